@@ -1,0 +1,80 @@
+import type { Encoder } from "./encoder.js";
+import { Ext } from "./ext.js";
+import { fail } from "./fault.js";
+import { ExtType, Format } from "./formats.js";
+import { putInt64 } from "./output.js";
+import { bytesOf, tagOf } from "./platform.js";
+import type { ValueWriter } from "./registry.js";
+import { smallestTimestampSize, writeTimestamp } from "./time.js";
+
+/** How the language's own kinds of object are written when no extension claims them. */
+export function builtInFor(value: object): ValueWriter | undefined {
+  const tag = tagOf(value);
+  const is = (type: { name: string }): boolean =>
+    tag === type.name || value instanceof (type as never);
+  let write: ValueWriter["write"] | undefined;
+  if (is(Date)) write = writeDate;
+  else if (bytesOf(value)) write = writeBinary;
+  else if (is(Map)) write = writeMap;
+  else if (is(Set)) write = writeSet;
+  else if (is(Error)) write = writeError;
+  else if (value instanceof Ext) write = writeExt;
+  else if (tag === "Blob" || tag === "File") write = writeBlob;
+  return write && { write };
+}
+
+function writeDate(encoder: Encoder, date: Date): void {
+  const milliseconds = date.getTime();
+  if (Number.isNaN(milliseconds)) {
+    encoder.byte(Format.Nil);
+  } else if (encoder.dialect.notepackDates) {
+    encoder.startExt(ExtType.Notepack, 8);
+    const at = encoder.advance(8);
+    putInt64(encoder.view, at, milliseconds);
+  } else {
+    const seconds = Math.floor(milliseconds / 1000);
+    const nanoseconds = (milliseconds - seconds * 1000) * 1e6;
+    const size = smallestTimestampSize(seconds, nanoseconds);
+    encoder.startExt(ExtType.Timestamp, size);
+    writeTimestamp(encoder, size, seconds, nanoseconds);
+  }
+}
+
+function writeBinary(encoder: Encoder, value: object): void {
+  const bytes = bytesOf(value) as Uint8Array;
+  encoder.startBin(bytes.length);
+  // Copying from a buffer that was transferred away throws, though it is empty.
+  if (bytes.length > 0) encoder.raw(bytes);
+}
+
+function writeMap(encoder: Encoder, map: Map<unknown, unknown>, depth: number): void {
+  encoder.map(map, map, depth);
+}
+
+function writeSet(encoder: Encoder, set: Set<unknown>, depth: number): void {
+  encoder.array([...set], depth, undefined, set);
+}
+
+function writeError(encoder: Encoder, error: Error, depth: number): void {
+  const { name, message, stack: _, ...fields } = error;
+  encoder.map(Object.entries({ name, message, ...fields }), error, depth);
+}
+
+function writeExt(encoder: Encoder, { type, data }: Ext, depth: number): void {
+  const bytes = bytesOf(data) as Uint8Array;
+  const mark = encoder.mark();
+  encoder.startExt(type, bytes.length);
+  encoder.raw(bytes);
+  encoder.dialect.checkExt(encoder.bytes.subarray(encoder.start + mark, encoder.position), depth);
+}
+
+function writeBlob(encoder: Encoder, blob: Blob): void {
+  if (!encoder.dialect.splicesBlobs) {
+    fail(
+      "UNSUPPORTED_BLOB",
+      "only a Socket.IO client in a browser can send a Blob; pass `await blob.arrayBuffer()`",
+    );
+  }
+  encoder.startBin(blob.size);
+  encoder.blobs.push({ mark: encoder.mark(), blob });
+}

@@ -1,0 +1,82 @@
+import type { Decoder } from "./decoder.js";
+import type { Encoder } from "./encoder.js";
+import { Engine, readOne } from "./engine.js";
+import { whileReading } from "./fault.js";
+import { type CodecOptions, codecRules, resolveOptions, type Settings } from "./options.js";
+
+/** Bytes to read: a `Buffer`, any other view, or an `ArrayBuffer`. */
+export type Bytes = ArrayBufferView | ArrayBufferLike;
+
+export interface Codec {
+  /**
+   * The MessagePack bytes of a value: a `Buffer` in Node. They never change afterwards, and may
+   * share their `buffer` with other messages.
+   */
+  encode(value: unknown): Uint8Array<ArrayBuffer>;
+  /** The one value in `bytes`. */
+  decode(bytes: Bytes): unknown;
+  /** Every value in `bytes`, in order. */
+  decodeAll(bytes: Bytes): unknown[];
+}
+
+/** A symbol from the shared registry, so that the package's other copy finds it too. */
+const ENGINE = /* @__PURE__ */ Symbol.for("sockpack.engine");
+
+/** A codec with its own extensions and options. */
+export function createCodec<Context = unknown>(options?: CodecOptions<Context>): Codec {
+  return codecFor(resolveOptions<Settings>(options === undefined ? {} : options, codecRules()));
+}
+
+export function codecFor(settings: Settings): Codec {
+  const engine = new Engine(settings);
+  const codec: Codec = {
+    encode: (value) => engine.write(writeOne, value),
+    decode: (bytes) => engine.read(readOne, bytes, undefined),
+    decodeAll: (bytes) => engine.read(readAll, bytes, undefined),
+  };
+  return Object.defineProperty(codec, ENGINE, { value: engine });
+}
+
+let sharedCodec: Codec | undefined;
+
+/** Made at first use, so that importing the package costs nothing. */
+export function defaultCodec(): Codec {
+  sharedCodec ??= createCodec();
+  return sharedCodec;
+}
+
+/** The parts of a codec, for the entry points that build on them. */
+export function engineOf(codec: Codec = defaultCodec()): Engine {
+  const engine = (codec as { [ENGINE]?: Engine } | null)?.[ENGINE];
+  if (!engine)
+    throw new TypeError("The codec must come from createCodec(), or be a parser's codec");
+  return engine;
+}
+
+/** Encodes with the default options. */
+export function encode(value: unknown): Uint8Array<ArrayBuffer> {
+  return defaultCodec().encode(value);
+}
+
+/** Decodes with the default options. */
+export function decode(bytes: Bytes): unknown {
+  return defaultCodec().decode(bytes);
+}
+
+export function writeOne(encoder: Encoder, value: unknown, depth: number): Uint8Array<ArrayBuffer> {
+  encoder.item(value, depth, "");
+  return encoder.finish() as Uint8Array<ArrayBuffer>;
+}
+
+function readAll(decoder: Decoder, depth: number): unknown[] {
+  const values: unknown[] = [];
+  while (decoder.position < decoder.end) {
+    const start = decoder.position;
+    try {
+      values.push(decoder.value(depth));
+    } catch (thrown) {
+      throw whileReading(thrown, start);
+    }
+  }
+  return values;
+}

@@ -1,0 +1,3 @@
+export * from "../extensions/index.js";
+export { type Bytes, type Codec, createCodec, decode, encode } from "./codec.js";
+export type { CodecOptions } from "./options.js";

@@ -1,0 +1,3 @@
+export function watchKeys(_size: number): ((key: unknown) => void) | undefined {
+  return undefined;
+}

@@ -1,0 +1,117 @@
+import { ownBrand } from "./brand.js";
+import type { Decoder } from "./decoder.js";
+import type { Encoder } from "./encoder.js";
+import { ExtType } from "./formats.js";
+import type { Settings } from "./options.js";
+import { tagOf } from "./platform.js";
+
+/** Writes one kind of value, header and all. */
+export interface ValueWriter {
+  /** Present on extensions. */
+  readonly type?: number;
+  write(encoder: Encoder, value: never, depth: number): void;
+}
+
+/** An extension, bound to a codec's context. */
+export interface Handler extends ValueWriter {
+  readonly type: number;
+  /** Claims instances of these classes and of their subclasses. */
+  readonly classes?: readonly { readonly prototype: object; readonly name: string }[];
+  /** Leaves this subclass of one of `classes` to the codec's own rules. */
+  readonly except?: unknown;
+  /** Claims the values that pass. It sees every value but `null` and `undefined`. */
+  readonly test?: (value: never) => boolean;
+  /** Claims a primitive type; for strings, those that pass `test`. */
+  readonly primitive?: "string" | "bigint" | "undefined";
+  /** Reads a payload of `length` bytes, which are known to be there, and moves past it. */
+  read(decoder: Decoder, length: number, depth: number): unknown;
+}
+
+/** The extensions of one codec, by code and by the values that they claim. */
+export class Registry {
+  /** Indexed by the code's byte, so -1 is at 255. */
+  readonly byType: (Handler | undefined)[] = new Array(256).fill(undefined);
+  /** Whether plain objects, arrays, numbers and booleans must be offered to extensions. */
+  claimsPlainValues = false;
+  claimsStrings = false;
+  private readonly tests: Handler[] = [];
+  /** By prototype, by brand, or by the name of a primitive type. */
+  private readonly byKind = new Map<unknown, Handler>();
+  /** What the walk up a prototype chain found, so that it happens once for each class. */
+  private readonly byPrototype = new WeakMap<object, ValueWriter | null>();
+
+  constructor(
+    { extensions, context }: Settings,
+    private readonly builtInFor: (value: object) => ValueWriter | undefined,
+  ) {
+    for (const extension of extensions) {
+      const handler = (typeof extension === "function" && extension(context)) as Handler;
+      if (!handler?.write) {
+        throw new TypeError(
+          "Each of the extensions must be the result of a call: extension({ … }), uuid(), ...richTypes()",
+        );
+      }
+      this.register(handler);
+    }
+  }
+
+  /** What writes an object: its nearest registered class, a test, or a built-in rule. */
+  forObject(value: object): ValueWriter | undefined {
+    const prototype = Object.getPrototypeOf(value);
+    let writer = prototype && this.byPrototype.get(prototype);
+    if (writer === undefined) {
+      writer = this.nearestClass(value) ?? this.builtInFor(value) ?? null;
+      this.byPrototype.set(prototype, writer);
+    }
+    return writer?.type === undefined ? (this.tested(value) ?? writer ?? undefined) : writer;
+  }
+
+  /** The extension that claims a value which is no object. */
+  forPrimitive(value: unknown): Handler | undefined {
+    const handler = this.byKind.get(typeof value);
+    if (handler && (!handler.test || handler.test(value as never))) return handler;
+    return value === undefined ? undefined : this.tested(value);
+  }
+
+  private tested(value: unknown): Handler | undefined {
+    for (const handler of this.tests) if (handler.test?.(value as never)) return handler;
+    return undefined;
+  }
+
+  private register(handler: Handler): void {
+    const { type, classes = [], test, primitive } = handler;
+    if (!Number.isInteger(type) || type < ExtType.Timestamp || type > 127) {
+      throw new TypeError("An extension's type must be from 0 to 127, or -1 for timestamps");
+    }
+    if (this.byType[type & 0xff]) throw new TypeError(`Extension type ${type} is registered twice`);
+    this.byType[type & 0xff] = handler;
+
+    const claim = (kind: unknown, name: string): void => {
+      if (this.byKind.has(kind)) throw new TypeError(`${name} is registered twice`);
+      this.byKind.set(kind, handler);
+    };
+    for (const { prototype, name } of classes) {
+      claim(ownBrand(prototype) ?? prototype, `Class ${name}`);
+      // The encoder knows plain values by their constructor, which these instances share.
+      this.claimsPlainValues ||= [Object, Array].includes(prototype.constructor as never);
+    }
+    if (primitive) claim(primitive, primitive);
+    else if (test) this.tests.push(handler);
+    this.claimsPlainValues ||= this.tests.length > 0;
+    this.claimsStrings ||= !!test;
+  }
+
+  private nearestClass(value: object): Handler | undefined {
+    // A `Map` of another realm counts as one of this realm's.
+    const local = (globalThis as unknown as Record<string, { prototype?: object }>)[tagOf(value)];
+    const foreign = value instanceof Object ? undefined : local?.prototype;
+    for (const first of [Object.getPrototypeOf(value), foreign]) {
+      for (let prototype = first; prototype; prototype = Object.getPrototypeOf(prototype)) {
+        const handler = this.byKind.get(ownBrand(prototype) ?? prototype);
+        if (!handler) continue;
+        return handler.except && value instanceof (handler.except as never) ? undefined : handler;
+      }
+    }
+    return undefined;
+  }
+}

@@ -1,0 +1,70 @@
+import { Format, Longest } from "./formats.js";
+import type { Output } from "./output.js";
+
+/** The most keys that are cached; at this count the cache starts again. */
+const MOST_KEYS = 4096;
+/** One miss in this many is cached: keys that repeat soon are, and keys that never do cost little. */
+const ADMIT_EVERY = 8;
+/** The four words of a cached key. */
+const KEY_ROOM = 32;
+
+/**
+ * A short ASCII key with its bytes ready, header included. They are kept as doubles, the widest
+ * store that there is without a bigint. ASCII never spells a NaN, whose bits an engine may change.
+ */
+export class WriteKey {
+  private readonly word0: number;
+  private readonly word1: number;
+  private readonly word2: number;
+  private readonly word3: number;
+  private readonly size: number;
+  /** The key that followed this one last time. */
+  next: WriteKey | undefined = undefined;
+  /** The first key of the last object found under this one. */
+  first: WriteKey | undefined = undefined;
+
+  constructor(readonly name: string) {
+    spelling.setUint8(0, Format.Fixstr | name.length);
+    for (let at = 1; at < KEY_ROOM; at++) spelling.setUint8(at, name.charCodeAt(at - 1));
+    this.word0 = spelling.getFloat64(0, true);
+    this.word1 = spelling.getFloat64(8, true);
+    this.word2 = spelling.getFloat64(16, true);
+    this.word3 = spelling.getFloat64(24, true);
+    this.size = name.length + 1;
+  }
+
+  write(output: Output): void {
+    const at = output.reserve(KEY_ROOM);
+    const { view } = output;
+    const size = this.size;
+    view.setFloat64(at, this.word0, true);
+    if (size > 8) {
+      view.setFloat64(at + 8, this.word1, true);
+      view.setFloat64(at + 16, this.word2, true);
+      view.setFloat64(at + 24, this.word3, true);
+    }
+    output.position = at + size;
+  }
+}
+
+const spelling = /* @__PURE__ */ new DataView(new ArrayBuffer(KEY_ROOM));
+/** What stands above the value at the top, and in for a key that is not cached. */
+export const UNKNOWN_KEY = /* @__PURE__ */ new WriteKey("");
+const keys = /* @__PURE__ */ new Map<string, WriteKey>();
+let misses = 0;
+
+export function findWriteKey(name: string): WriteKey | undefined {
+  if (name.length > Longest.Fixstr) return undefined;
+  const cached = keys.get(name);
+  if (cached || ++misses < ADMIT_EVERY) return cached;
+  misses = 0;
+  if (/[^ -~]/.test(name)) return undefined;
+  if (keys.size === MOST_KEYS) {
+    for (const key of [UNKNOWN_KEY, ...keys.values()]) key.next = key.first = undefined;
+    keys.clear();
+  }
+  // A property's name is the engine's one copy of that string: quick to compare, and no slice.
+  const key = new WriteKey(Object.keys({ __proto__: null, [name]: 0 })[0] as string);
+  keys.set(key.name, key);
+  return key;
+}

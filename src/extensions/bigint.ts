@@ -1,0 +1,41 @@
+import type { Decoder } from "../codec/decoder.js";
+import type { Encoder } from "../codec/encoder.js";
+import type { Extension } from "../codec/options.js";
+import { decodeUtf8 } from "../codec/utf8.js";
+import { type BuiltInOptions, builtIn, Code, failPayload } from "./built-in.js";
+
+const WORD_DIGITS = 8;
+
+/**
+ * Sends every bigint, of any size, so that it comes back a bigint. The layout is that of Ruby's
+ * msgpack gem: a sign byte, then 32-bit big-endian words, the least significant first.
+ */
+export function bigint(options?: BuiltInOptions): Extension {
+  // Both ways go through hex, which is linear; shifting a word at a time would be quadratic.
+  return builtIn(Code.Bigint, options, ({ type }) => ({
+    type,
+    primitive: "bigint",
+    write(encoder: Encoder, value: bigint): void {
+      const digits = value ? (value < 0 ? -value : value).toString(16) : "";
+      encoder.startExt(type, 1 + 4 * Math.ceil(digits.length / WORD_DIGITS));
+      encoder.byte(value < 0 ? 1 : 0);
+      for (let end = digits.length; end > 0; end -= WORD_DIGITS) {
+        const at = encoder.advance(4);
+        encoder.view.setUint32(at, Number.parseInt(digits.substring(end - WORD_DIGITS, end), 16));
+      }
+    },
+    read(decoder: Decoder, size: number): bigint {
+      if (size % 4 !== 1 || decoder.peek() > 1) failPayload("a bigint", "a sign and whole words");
+      const negative = decoder.uint8() === 1;
+      const digits = new Uint8Array(2 * (size - 1));
+      for (let at = digits.length; at > 0; ) {
+        let word = decoder.uint32();
+        for (let count = 0; count < WORD_DIGITS; count++, word >>>= 4) {
+          digits[--at] = "0123456789abcdef".charCodeAt(word & 15);
+        }
+      }
+      const magnitude = BigInt(`0x0${decodeUtf8(digits, 0, digits.length)}`);
+      return negative ? -magnitude : magnitude;
+    },
+  }));
+}

@@ -1,0 +1,40 @@
+import { fail } from "../codec/fault.js";
+import { type Extension, type Rule, resolveOptions, wholeNumber } from "../codec/options.js";
+import type { Handler } from "../codec/registry.js";
+
+/** The default codes of the built-in extensions. They are part of the wire format. */
+export const enum Code {
+  Uuid = 2,
+  Bigint = 112,
+  Map = 113,
+  Set = 114,
+  RegExp = 115,
+  Url = 116,
+  Error = 117,
+  TypedArray = 118,
+  Undefined = 119,
+}
+
+export interface BuiltInOptions {
+  /** The ext code, from 0 to 127, in place of the default. */
+  type?: number;
+}
+
+/** Checks a built-in's options, and makes the extension. Built-ins ignore the context. */
+export function builtIn<Options extends BuiltInOptions>(
+  defaultType: number,
+  options: Options | undefined,
+  create: (settings: Required<Options>) => Handler,
+  rules?: Record<Exclude<keyof Options, "type">, Rule>,
+): Extension {
+  const all = { type: wholeNumber(defaultType, -1), ...rules } as Record<keyof Options, Rule>;
+  const handler = create(resolveOptions<Required<Options>>(options ?? {}, all));
+  return () => handler;
+}
+
+export function failPayload(name: string, expected: string): never {
+  fail(
+    "INVALID_EXTENSION",
+    `the payload of ${name} must be ${expected}; do both ends agree on its code?`,
+  );
+}

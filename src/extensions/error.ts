@@ -1,0 +1,90 @@
+import type { Decoder } from "../codec/decoder.js";
+import type { Encoder } from "../codec/encoder.js";
+import { storeFor } from "../codec/object-stores.js";
+import { type Extension, oneOf } from "../codec/options.js";
+import { bytesOf } from "../codec/platform.js";
+import { decodeUtf8 } from "../codec/utf8.js";
+import { type BuiltInOptions, builtIn, Code, failPayload } from "./built-in.js";
+import { readContainer } from "./collections.js";
+
+export interface ErrorExtensionOptions extends BuiltInOptions {
+  /** Send the stack too. Default `false`, since it shows the peer your files. */
+  stack?: boolean;
+}
+
+/** The properties that the language keeps out of enumeration. */
+const HIDDEN = ["name", "message", "stack", "cause"];
+
+/**
+ * Sends an `Error` as a map of its name, message, cause and own enumerable fields. A standard
+ * class comes back as itself, and any other as an `Error` with that name.
+ */
+export function error(options?: ErrorExtensionOptions): Extension {
+  return builtIn(
+    Code.Error,
+    options,
+    ({ type, stack }) => ({
+      type,
+      classes: [Error],
+      write(encoder: Encoder, value: Error, depth: number): void {
+        encoder.nested(type, value, depth, writePairs, pairsOf(value, stack));
+      },
+      read(decoder: Decoder, size: number, depth: number): Error {
+        const fields = decoder.nested(size, depth, readContainer);
+        return fields instanceof Map ? errorFrom(fields) : failPayload("an Error", "a map");
+      },
+    }),
+    { stack: oneOf(false, true) },
+  );
+}
+
+function pairsOf(value: Error, withStack: boolean): [string, unknown][] {
+  const pairs: [string, unknown][] = [
+    ["name", String(value.name)],
+    ["message", String(value.message)],
+  ];
+  if (withStack && typeof value.stack === "string") pairs.push(["stack", value.stack]);
+  if ("cause" in value) pairs.push(["cause", value.cause]);
+  const fields = Object.entries(value).filter(([key]) => !HIDDEN.includes(key));
+  if (
+    value.name === "AggregateError" &&
+    "errors" in value &&
+    !Object.keys(value).includes("errors")
+  ) {
+    pairs.push(["errors", value.errors]);
+  }
+  return pairs.concat(fields);
+}
+
+function writePairs(encoder: Encoder, pairs: [string, unknown][], depth: number): void {
+  encoder.map(pairs, pairs, depth);
+}
+
+function errorFrom(fields: Map<unknown, unknown>): Error {
+  const name = textOf(fields.get("name"));
+  const message = textOf(fields.get("message"));
+  const standard = [EvalError, RangeError, ReferenceError, SyntaxError, TypeError, URIError];
+  const aggregate = name === "AggregateError" && fields.has("errors");
+  const result = aggregate
+    ? new AggregateError([], message)
+    : new (standard.find((type) => type.name === name) ?? Error)(message);
+  const hide = (key: string, value: unknown): void => {
+    Object.defineProperty(result, key, { value, writable: true, configurable: true });
+  };
+  if (result.name !== name) hide("name", name);
+  // The decoder's own stack would only mislead.
+  hide("stack", fields.has("stack") ? textOf(fields.get("stack")) : `${name}: ${message}`);
+  for (const [key, value] of fields) {
+    if (typeof key !== "string") failPayload("an Error", "a map with string keys");
+    if (key === "cause" || (aggregate && key === "errors")) hide(key, value);
+    else if (!HIDDEN.includes(key)) storeFor(key)(result as never, key, value);
+  }
+  return result;
+}
+
+/** Under `rawStrings`, text arrives as bytes. */
+function textOf(value: unknown): string {
+  if (typeof value === "string") return value;
+  const bytes = bytesOf(value) ?? failPayload("an Error", "a map with a name and a message");
+  return decodeUtf8(bytes, 0, bytes.length);
+}

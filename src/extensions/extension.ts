@@ -1,0 +1,173 @@
+import type { Decoder } from "../codec/decoder.js";
+import type { Encoder } from "../codec/encoder.js";
+import { fail, quote } from "../codec/fault.js";
+import type { Extension } from "../codec/options.js";
+import { bytesOf } from "../codec/platform.js";
+import type { Handler } from "../codec/registry.js";
+
+/** A class whose instances are `T`, even an abstract one or one with a private constructor. */
+type Class<T> = { prototype: T; name: string } | (abstract new (...args: never[]) => T);
+
+/** Which values an extension claims. */
+type Claim<T> = {
+  /** The ext code: 0 to 127, or -1 to take over timestamps. */
+  type: number;
+} & (
+  | {
+      /** Claims its instances and its subclasses'. The nearest registered class wins. */
+      class: Class<T>;
+      test?: never;
+    }
+  | {
+      /** Claims what passes. It is called for every value but `null`, `undefined` and keys. */
+      test: ((value: unknown) => value is T) | ((value: unknown) => boolean);
+      class?: never;
+    }
+);
+
+interface BytesForm<T, Context> {
+  encode: (value: T, context: Context) => Uint8Array;
+  /** `bytes` is a view of the input, unless `copyBinary` is set. They come from the peer. */
+  decode: (bytes: Uint8Array, context: Context) => T;
+}
+
+interface ValueForm<T, Data, Context> {
+  /** The result is written with the same extensions, so it may hold other registered types. */
+  serialize: (value: T, context: Context) => Data;
+  /** `data` has the type that `serialize` gives, but comes from the peer: check it. */
+  deserialize: (data: NoInfer<Data>, context: Context) => NoInfer<T>;
+}
+
+interface FieldsForm<T> {
+  /** Arrives as an object of the class with these set. The constructor does not run. */
+  fields: readonly (keyof NoInfer<T> & string)[];
+  /** `"map"` (default) sends the names. `"array"` does not, so only add fields at its end. */
+  layout?: "map" | "array";
+}
+
+/** Anything. Naming a tuple makes TypeScript infer `[number, string]` from an array literal. */
+type Serialized = [] | NonNullable<unknown> | null | undefined;
+
+type Spec = { type: number; class?: Class<unknown>; test?: (value: unknown) => boolean } & Partial<
+  BytesForm<unknown, unknown> & ValueForm<unknown, unknown, unknown> & FieldsForm<never>
+>;
+type Form = (context: unknown) => Pick<Handler, "write" | "read">;
+
+/** Registers a type, as a value that the codec writes for it. */
+export function extension<T, Data extends Serialized | unknown, Context = unknown>(
+  spec: Claim<T> & ValueForm<T, Data, Context>,
+): Extension<Context>;
+/** Registers a type, as bytes that you write and read. */
+export function extension<T, Context = unknown>(
+  spec: Claim<T> & BytesForm<T, Context>,
+): Extension<Context>;
+/** Registers a type, as a list of its fields. */
+export function extension<T>(spec: Claim<T> & FieldsForm<T>): Extension;
+export function extension(given: object): Extension {
+  const spec = given as Spec;
+  const { type, class: claimed, test } = spec;
+  if (typeof (claimed ?? test) !== "function" || (claimed && (test || !claimed.prototype))) {
+    throw new TypeError("An extension needs either a class or a test function");
+  }
+  const form = formOf(spec);
+  const claim = claimed ? { classes: [claimed as never] } : { test };
+  return (context) => ({ type, ...claim, ...form(context) });
+}
+
+function formOf(spec: Spec): Form {
+  const { type: _type, class: _class, test: _test, ...rest } = spec;
+  const names = Object.keys(rest).sort().join();
+  const callable = Object.values(rest).every((member) => typeof member === "function");
+  if (callable && names === "decode,encode") return bytesForm(spec as never);
+  if (callable && names === "deserialize,serialize") return valueForm(spec as never);
+  if (names === "fields" || names === "fields,layout") return fieldsForm(spec);
+  throw new TypeError(
+    `An extension takes the functions encode and decode, or serialize and deserialize, or fields and layout; got ${quote(names)}`,
+  );
+}
+
+function bytesForm({ type, encode, decode }: { type: number } & BytesForm<unknown, unknown>): Form {
+  return (context) => ({
+    write(encoder: Encoder, value: unknown): void {
+      const bytes =
+        bytesOf(encode(value, context)) ??
+        fail("EXTENSION_FAILED", `encode of extension ${type} must return a Uint8Array`);
+      encoder.startExt(type, bytes.length);
+      encoder.raw(bytes);
+    },
+    read(decoder: Decoder, size: number): unknown {
+      const bytes = decoder.raw(size);
+      return decode(decoder.settings.copyBinary ? bytes.slice() : bytes, context);
+    },
+  });
+}
+
+function valueForm(spec: { type: number } & ValueForm<unknown, unknown, unknown>): Form {
+  const { type, serialize, deserialize } = spec;
+  return (context) => ({
+    write(encoder: Encoder, value: unknown, depth: number): void {
+      encoder.nested(type, value, depth, writeValue, serialize(value, context));
+    },
+    read: (decoder: Decoder, size: number, depth: number) =>
+      deserialize(decoder.nested(size, depth, readValue), context),
+  });
+}
+
+function fieldsForm({ type, class: claimed, fields: given, layout = "map" }: Spec): Form {
+  const fields = Array.isArray(given) ? ([...given] as string[]) : [];
+  if (
+    !Array.isArray(given) ||
+    fields.some((field) => typeof field !== "string" || field === "__proto__") ||
+    (layout !== "map" && layout !== "array")
+  ) {
+    throw new TypeError('fields must be a list of property names, and layout "map" or "array"');
+  }
+  const prototype = claimed ? claimed.prototype : Object.prototype;
+
+  function writeFields(encoder: Encoder, value: Record<string, unknown>, depth: number): void {
+    // The payload has an owner of its own, or it would be taken for a cycle back to the value.
+    if (layout === "map") {
+      const pairs = fields.map((field): [string, unknown] => [field, value[field]]);
+      encoder.map(pairs, pairs, depth);
+      return;
+    }
+    const items = fields.map((field) => value[field]);
+    while (items.length > 0 && items[items.length - 1] === undefined) items.pop();
+    encoder.array(items, depth);
+  }
+
+  return () => ({
+    write(encoder: Encoder, value: Record<string, unknown>, depth: number): void {
+      encoder.nested(type, value, depth, writeFields, value);
+    },
+    read(decoder: Decoder, size: number, depth: number): unknown {
+      const data = decoder.nested(size, depth, readFields);
+      const instance = Object.create(prototype);
+      // Either layout is read, so a type can change from one to the other.
+      for (let index = 0; index < fields.length; index++) {
+        const field = fields[index] as string;
+        if (!Array.isArray(data)) {
+          if (data.has(field)) instance[field] = data.get(field);
+        } else if (index < data.length) {
+          instance[field] = data[index];
+        }
+      }
+      return instance;
+    },
+  });
+}
+
+function writeValue(encoder: Encoder, data: unknown, depth: number): void {
+  encoder.item(data, depth, "");
+}
+
+function readValue(decoder: Decoder, depth: number): unknown {
+  return decoder.value(depth);
+}
+
+function readFields(decoder: Decoder, depth: number): unknown[] | Map<unknown, unknown> {
+  return (
+    decoder.container(depth) ??
+    fail("INVALID_EXTENSION", "the payload of a type with fields must be a map or an array")
+  );
+}

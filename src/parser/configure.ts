@@ -1,0 +1,128 @@
+import { Emitter } from "@socket.io/component-emitter";
+import { type Codec, codecFor } from "../codec/codec.js";
+import type { Encoder as ValueEncoder } from "../codec/encoder.js";
+import { Engine } from "../codec/engine.js";
+import { DecodeError } from "../codec/errors.js";
+import { ExtType } from "../codec/formats.js";
+import {
+  type CodecOptions,
+  codecRules,
+  oneOf,
+  resolveOptions,
+  type Settings,
+  wholeNumber,
+} from "../codec/options.js";
+import { nativeBuffer } from "../codec/platform.js";
+import { offersRecovery, type Packet, protocol, Type } from "./packet.js";
+import { type Receiver, readPacket } from "./read-packet.js";
+import { type Frame, writeCompactPacket, writeMapPacket } from "./write-packet.js";
+
+interface PacketOptions {
+  /**
+   * What is written; all three are always read. `"standard"` (default) suits any MessagePack peer,
+   * `"notepack"` writes dates for socket.io-msgpack-parser, and `"compact"` is the smallest.
+   */
+  wire?: "standard" | "notepack" | "compact";
+  /** Items in a received payload, the event's name included. Default 100. */
+  maxArguments?: number;
+  /** Called with each decode error before it is thrown, and the connection closed. */
+  onError?: (error: DecodeError) => void;
+}
+
+export type ParserOptions<Context = unknown> = CodecOptions<Context> & PacketOptions;
+
+export interface PacketEncoder {
+  /** One frame: a `Buffer` in Node; in a browser a `Uint8Array`, or a `Blob` if the packet has one. */
+  encode(packet: Packet): [Uint8Array];
+}
+
+export interface PacketDecoder
+  extends Emitter<{ decoded: (packet: Packet) => void }, { decoded: (packet: Packet) => void }> {
+  /** Reads one frame and emits `decoded`, or throws a `DecodeError`. */
+  add(frame: unknown): void;
+  destroy(): void;
+}
+
+/** What Socket.IO takes as its `parser` option. */
+export interface Parser {
+  readonly protocol: number;
+  readonly Encoder: new () => PacketEncoder;
+  readonly Decoder: new () => PacketDecoder;
+  /** The same extensions and options, for values outside Socket.IO's packets. */
+  readonly codec: Codec;
+}
+
+type Listener = (packet: Packet) => void;
+type ParserSettings = Settings & Required<Omit<PacketOptions, "onError">> & PacketOptions;
+
+/** A parser with its own extensions and options, for `new Server()` and `io()`. */
+export function configure<Context = unknown>(options?: ParserOptions<Context>): Parser {
+  const { wire, maxArguments, onError, ...rest } = resolveOptions<ParserSettings>(
+    options === undefined ? {} : options,
+    {
+      ...codecRules(),
+      wire: oneOf("standard", "notepack", "compact"),
+      maxArguments: wholeNumber(100, 1),
+      onError: [undefined, (value) => typeof value === "function", "a function"],
+    },
+  );
+  // Resolved again, so that every engine's settings have one shape.
+  const settings = (overrides?: object): Settings =>
+    resolveOptions<Settings>({ ...rest, ...overrides }, codecRules());
+  const inBrowser = !nativeBuffer;
+  const engine = new Engine(settings(inBrowser ? { binary: rest.binary ?? "ArrayBuffer" } : {}), {
+    readsNotepack: true,
+    notepackDates: wire === "notepack",
+    splicesBlobs: inBrowser,
+  });
+  if (wire === "notepack" && engine.registry.byType[ExtType.Notepack]) {
+    throw new TypeError('wire: "notepack" writes dates under code 0; give that extension another');
+  }
+  const writePacket = wire === "compact" ? writeCompactPacket : writeMapPacket;
+
+  class Encoder implements PacketEncoder {
+    private recovers = false;
+    private readonly write = (encoder: ValueEncoder, packet: Packet, depth: number): Frame =>
+      writePacket(encoder, packet, depth, this.recovers);
+
+    encode(packet: Packet): [Uint8Array] {
+      if ((packet.type as number) === Type.Connect) this.recovers ||= offersRecovery(packet.data);
+      return [engine.write(this.write, packet) as Uint8Array];
+    }
+  }
+
+  class Decoder extends Emitter<never, { decoded: Listener }> implements Receiver {
+    recovers = false;
+    readonly maxArguments = maxArguments;
+    /** Where `Emitter` keeps its listeners. */
+    declare _callbacks?: { $decoded?: Listener[] };
+
+    add(frame: unknown): void {
+      let packet: Packet;
+      try {
+        packet = engine.read(readPacket, binaryOnly(frame), this as Receiver);
+      } catch (error) {
+        onError?.(error as DecodeError);
+        throw error;
+      }
+      // `emit` copies its arguments and its listeners, which costs as much as a small packet.
+      const listeners = this._callbacks?.$decoded;
+      if (listeners?.length === 1) (listeners[0] as Listener).call(this, packet);
+      else this.emit("decoded", packet);
+    }
+
+    destroy(): void {
+      this.recovers = false;
+    }
+  }
+
+  return { protocol, Encoder, Decoder: Decoder as never, codec: codecFor(settings()) };
+}
+
+function binaryOnly(frame: unknown): unknown {
+  if (typeof frame !== "string") return frame;
+  throw new DecodeError(
+    "TEXT_FRAME",
+    "Got a text frame: the peer runs Socket.IO's default JSON parser. Give both ends this parser, or call acceptJsonClients on the server",
+  );
+}

@@ -1,10 +1,11 @@
 // tsc checks the source and turns format names into literals. Rolldown then joins the modules, so
-// that calls between them are direct in CommonJS too, and writes both formats.
-import { execFileSync } from "node:child_process";
+// that calls between them are direct in CommonJS too, and writes each format of each build.
+import { spawnSync } from "node:child_process";
 import { chmodSync, cpSync, readFileSync, rmSync, statSync, writeFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { dirname, join } from "node:path";
 import { build } from "rolldown";
+import { shortenInternalNames } from "./internal-names.mjs";
 
 const manifest = JSON.parse(readFileSync("package.json", "utf8"));
 const entries = Object.fromEntries(
@@ -15,24 +16,30 @@ const entries = Object.fromEntries(
 
 for (const folder of ["build", "dist"]) rmSync(folder, { recursive: true, force: true });
 const typescript = dirname(createRequire(import.meta.url).resolve("typescript/package.json"));
-execFileSync(process.execPath, [join(typescript, "bin/tsc")], { stdio: "inherit" });
+const tsc = spawnSync(process.execPath, [join(typescript, "bin/tsc")], { stdio: "inherit" });
+if (tsc.status !== 0) process.exit(1);
 
-for (const format of ["esm", "cjs"]) {
-  const dir = `dist/${format}`;
-  const commands =
-    format === "esm" && manifest.bin ? { "inspect/bin": "build/inspect/bin.js" } : {};
-  await build({
-    input: { ...entries, ...commands },
-    external: /^[^./](?!uild\/)/,
-    platform: "neutral",
-    transform: { target: "es2020" },
-    output: { dir, format, exports: "named", esModule: true, chunkFileNames: "shared/[name].js" },
-  });
-  cpSync("build", dir, {
-    recursive: true,
-    filter: (path) => path.endsWith(".d.ts") || statSync(path).isDirectory(),
-  });
+for (const forBrowsers of [false, true]) {
+  const plugins = forBrowsers ? [shortenInternalNames()] : [];
+  for (const format of ["esm", "cjs"]) {
+    const dir = forBrowsers ? `dist/browser/${format}` : `dist/${format}`;
+    const commands =
+      dir === "dist/esm" && manifest.bin ? { "inspect/bin": "build/inspect/bin.js" } : {};
+    await build({
+      input: { ...entries, ...commands },
+      external: (id) => !/^(\.|\/|build\/|\w:)/.test(id),
+      platform: "neutral",
+      plugins,
+      treeshake: { moduleSideEffects: false },
+      optimization: { inlineConst: { mode: "all", pass: 3 } },
+      transform: { target: "es2021", define: { FAST_PATHS: String(!forBrowsers) } },
+      output: { dir, format, exports: "named", esModule: true, chunkFileNames: "shared/[name].js" },
+    });
+    const type = format === "esm" ? "module" : "commonjs";
+    writeFileSync(`${dir}/package.json`, `${JSON.stringify({ type, sideEffects: false })}\n`);
+    const filter = (path) => path.endsWith(".d.ts") || statSync(path).isDirectory();
+    if (!forBrowsers) cpSync("build", dir, { recursive: true, filter });
+  }
 }
-writeFileSync("dist/cjs/package.json", '{ "type": "commonjs", "sideEffects": false }\n');
 for (const command of Object.values(manifest.bin ?? {})) chmodSync(command, 0o755);
 rmSync("build", { recursive: true });

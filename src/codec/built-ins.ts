@@ -2,7 +2,6 @@ import type { Encoder } from "./encoder.js";
 import { Ext } from "./ext.js";
 import { fail } from "./fault.js";
 import { ExtType, Format } from "./formats.js";
-import { putInt64 } from "./output.js";
 import { bytesOf, tagOf } from "./platform.js";
 import type { ValueWriter } from "./registry.js";
 import { smallestTimestampSize, writeTimestamp } from "./time.js";
@@ -29,8 +28,7 @@ function writeDate(encoder: Encoder, date: Date): void {
     encoder.byte(Format.Nil);
   } else if (encoder.dialect.notepackDates) {
     encoder.startExt(ExtType.Notepack, 8);
-    const at = encoder.advance(8);
-    putInt64(encoder.view, at, milliseconds);
+    encoder.twoWords(milliseconds);
   } else {
     const seconds = Math.floor(milliseconds / 1000);
     const nanoseconds = (milliseconds - seconds * 1000) * 1e6;
@@ -43,29 +41,29 @@ function writeDate(encoder: Encoder, date: Date): void {
 function writeBinary(encoder: Encoder, value: object): void {
   const bytes = bytesOf(value) as Uint8Array;
   encoder.startBin(bytes.length);
-  // Copying from a buffer that was transferred away throws, though it is empty.
-  if (bytes.length > 0) encoder.raw(bytes);
+  encoder.rawBytes(bytes);
 }
 
 function writeMap(encoder: Encoder, map: Map<unknown, unknown>, depth: number): void {
-  encoder.map(map, map, depth);
+  encoder.writeMap([...map.keys()], (key) => map.get(key), map, depth);
 }
 
 function writeSet(encoder: Encoder, set: Set<unknown>, depth: number): void {
-  encoder.array([...set], depth, undefined, set);
+  encoder.list([...set], set, depth);
 }
 
 function writeError(encoder: Encoder, error: Error, depth: number): void {
-  const { name, message, stack: _, ...fields } = error;
-  encoder.map(Object.entries({ name, message, ...fields }), error, depth);
+  const keys = new Set(["name", "message", ...Object.keys(error)]);
+  keys.delete("stack");
+  encoder.writeMap([...keys], (key) => error[key as "name"], error, depth);
 }
 
 function writeExt(encoder: Encoder, { type, data }: Ext, depth: number): void {
   const bytes = bytesOf(data) as Uint8Array;
   const mark = encoder.mark();
   encoder.startExt(type, bytes.length);
-  encoder.raw(bytes);
-  encoder.dialect.checkExt(encoder.bytes.subarray(encoder.start + mark, encoder.position), depth);
+  encoder.rawBytes(bytes);
+  encoder.dialect.checkExt(encoder.slab.subarray(encoder.start + mark, encoder.position), depth);
 }
 
 function writeBlob(encoder: Encoder, blob: Blob): void {

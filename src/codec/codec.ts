@@ -64,7 +64,7 @@ export function decode(bytes: Bytes): unknown {
 }
 
 export function writeOne(encoder: Encoder, value: unknown, depth: number): Uint8Array<ArrayBuffer> {
-  encoder.item(value, depth, "");
+  encoder.anyValue(value, depth, "");
   return encoder.finish() as Uint8Array<ArrayBuffer>;
 }
 
@@ -73,7 +73,7 @@ function readAll(decoder: Decoder, depth: number): unknown[] {
   while (decoder.position < decoder.end) {
     const start = decoder.position;
     try {
-      values.push(decoder.value(depth));
+      values.push(decoder.anyValue(depth));
     } catch (thrown) {
       throw whileReading(thrown, start);
     }

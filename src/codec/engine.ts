@@ -1,4 +1,3 @@
-import { builtInFor } from "./built-ins.js";
 import { Decoder } from "./decoder.js";
 import { Encoder, type WriteDialect } from "./encoder.js";
 import type { DecodeError } from "./errors.js";
@@ -35,7 +34,7 @@ export class Engine implements WriteDialect {
     readonly settings: Settings,
     dialect: Dialect = {},
   ) {
-    this.registry = new Registry(settings, builtInFor);
+    this.registry = new Registry(settings);
     this.notepackDates = !!dialect.notepackDates;
     this.splicesBlobs = !!dialect.splicesBlobs;
     this.readsNotepack = !!dialect.readsNotepack;
@@ -58,14 +57,14 @@ export class Engine implements WriteDialect {
     if (level === encoders.length) encoders.push(this.newEncoder());
     const encoder = encoders[level] as Encoder;
     // Transferring a message's buffer to a worker takes the slab with it.
-    if (encoder.bytes.length !== encoder.capacity) encoder.discard();
+    if (encoder.slab.length < encoder.capacity) encoder.reset();
     this.writing = level + 1;
     try {
       return write(encoder, value, this.startingDepth(encoders, level, 0));
     } catch (thrown) {
-      encoder.discard();
       throw toEncodeError(thrown);
     } finally {
+      encoder.reset();
       this.writing = level;
       if (level >= KEPT_LEVELS) encoders.pop();
     }
@@ -84,12 +83,12 @@ export class Engine implements WriteDialect {
     const decoder = decoders[level] as Decoder;
     this.reading = level + 1;
     try {
-      decoder.open(bytesOf(input) ?? failInput());
+      decoder.load(bytesOf(input) ?? failInput());
       return read(decoder, this.startingDepth(decoders, level, depth), extra);
     } catch (thrown) {
       throw toDecodeError(thrown, 0, base);
     } finally {
-      decoder.close();
+      decoder.load();
       this.reading = level;
       if (level >= KEPT_LEVELS) decoders.pop();
     }
@@ -118,7 +117,7 @@ export function failInput(): never {
 }
 
 export function readOne(decoder: Decoder, depth: number): unknown {
-  const value = decoder.value(depth);
+  const value = decoder.anyValue(depth);
   decoder.expectEnd();
   return value;
 }

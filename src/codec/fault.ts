@@ -29,8 +29,13 @@ export function fail(code: FaultCode, reason: string): never {
   throw new Fault(code, reason);
 }
 
-export function failLimit(option: string, length: number, limit: number): never {
-  fail("MAX_LENGTH", `a length of ${length} is over ${option} (${limit}); send less or raise it`);
+/** `kind` names the option, as in `maxStrLength`. */
+export function checkLength(length: number, limit: number, kind: string): void {
+  if (length > limit) failLength(length, limit, kind);
+}
+
+function failLength(length: number, limit: number, kind: string): never {
+  fail("MAX_LENGTH", `its length, ${length}, is over max${kind}Length (${limit}); raise that`);
 }
 
 export function tooDeep(limit: number): Fault {

@@ -1,42 +1,44 @@
 import { Format, Longest } from "./formats.js";
-import { allocate, nativeBuffer, platformView } from "./platform.js";
+import { nativeBuffer, platformView } from "./platform.js";
 import { encodeUtf8 } from "./utf8.js";
 
-/** Messages are cut from slabs of up to this size, since an allocation costs more than a small one. */
+/** Messages are cut from slabs of up to this size: an allocation costs more than a small message. */
 const SLAB_SIZE = 64 * 1024;
-/** Up to this many characters, a loop beats a call into the platform. */
-const LOOP_UP_TO = nativeBuffer ? 24 : Longest.Fixstr;
 /** From this many characters, counting a string's bytes beats reserving three for each. */
 const COUNT_FROM = 4096;
-/** Up to this many bytes, a loop beats a call to `copyWithin`. */
-const MOVE_BY_LOOP = 64;
-/** The longest header, with room for a word that is written past a value's end. */
-const HEADER_ROOM = 16;
+const LONGEST_HEADER = 6;
 
 /**
  * The wire layer of writing: formats in, bytes out. Finished messages are views of a slab, and
  * nothing before `start` is ever written again.
  *
- * Growing moves the unfinished message, so positions that outlive a write are kept as marks, which
- * count from `start`.
+ * Growing moves the unfinished message, so a position that must outlive a write is kept as a mark,
+ * which counts from `start`.
  */
 export class Output {
-  bytes: Uint8Array = new Uint8Array(0);
-  /** Kept beside `bytes`, because reading `bytes.buffer` is a call into the engine. */
-  private buffer: ArrayBufferLike = this.bytes.buffer;
-  view: DataView = new DataView(this.buffer);
-  capacity = 0;
-  start = 0;
-  position = 0;
+  slab!: Uint8Array;
+  /** Kept beside the slab, because reading its `buffer` is a call into the engine. */
+  private memory!: ArrayBufferLike;
+  view!: DataView;
+  capacity!: number;
+  start!: number;
+  position!: number;
 
-  constructor(readonly oldSpec: boolean) {}
+  constructor(private readonly hasStr8: boolean) {
+    this.useSlab(0);
+  }
 
   /** The size of the message so far, which is also the mark of the next byte. */
   mark(): number {
     return this.position - this.start;
   }
 
-  /** Makes room, and returns the position to write at. Read `view` and `bytes` afterwards. */
+  /** Goes on writing at a mark. */
+  seek(mark: number): void {
+    this.position = this.start + mark;
+  }
+
+  /** Makes room, and returns the position to write at. Read `view` and `slab` afterwards. */
   reserve(size: number): number {
     if (this.position + size > this.capacity) this.grow(size);
     return this.position;
@@ -52,18 +54,16 @@ export class Output {
   /** Hands out the message. */
   finish(): Uint8Array {
     const size = this.mark();
-    const message = platformView(this.buffer, this.start, size);
+    const message = platformView(this.memory, this.start, size);
+    const wasteful = this.capacity > SLAB_SIZE && this.capacity > 3 * size;
     this.start = this.position;
-    if (this.capacity <= SLAB_SIZE) return message;
-    const wasteful = this.capacity > 3 * size;
-    this.use(new Uint8Array(0));
     return wasteful ? platformView(new Uint8Array(message).buffer, 0, size) : message;
   }
 
-  /** Drops the unfinished message, and a slab that is oversized or was transferred away. */
-  discard(): void {
+  /** Drops an unfinished message, and a slab that is oversized or was transferred away. */
+  reset(): void {
     this.position = this.start;
-    if (this.capacity > SLAB_SIZE || this.bytes.length === 0) this.use(new Uint8Array(0));
+    if (this.capacity > SLAB_SIZE || this.slab.length < this.capacity) this.useSlab(0);
   }
 
   byte(byte: number): void {
@@ -71,60 +71,94 @@ export class Output {
     this.view.setUint8(at, byte);
   }
 
-  raw(bytes: Uint8Array): void {
+  /** The low 32 bits of an integer. */
+  word(value: number): void {
+    const at = this.advance(4);
+    this.view.setInt32(at, value);
+  }
+
+  /** A safe integer as 64 bits, without making a bigint. */
+  twoWords(value: number): void {
+    this.word(Math.floor(value / 2 ** 32));
+    this.word(value);
+  }
+
+  rawBytes(bytes: Uint8Array): void {
     const at = this.advance(bytes.length);
-    this.bytes.set(bytes, at);
+    // Copying from a buffer that was transferred away throws, though it is empty.
+    if (bytes.length > 0) this.slab.set(bytes, at);
+  }
+
+  /** A format byte, and an integer of `width` bytes after it. */
+  sized(format: number, width: number, value: number): void {
+    const at = this.reserve(9);
+    this.view.setUint8(at, format);
+    this.position = at + 1;
+    if (width === 8) {
+      this.twoWords(value);
+    } else {
+      this.view.setInt32(at + 1, value << (32 - 8 * width));
+      this.position += width;
+    }
   }
 
   /** A safe integer in the smallest format, and any other number as a float64. */
-  number(value: number): void {
-    const at = this.reserve(HEADER_ROOM);
-    this.position = putNumber(this.view, at, value);
+  anyNumber(value: number): void {
+    if (!isWhole(value)) {
+      this.float(value, false);
+    } else if (value >= -32 && value <= Format.PositiveFixintMax) {
+      this.byte(value);
+    } else {
+      // A signed format spends a bit on the sign. The formats of each kind go up by width.
+      const magnitude = value < 0 ? -2 * value - 1 : value;
+      const step =
+        +(magnitude > Longest.Uint8) +
+        +(magnitude > Longest.Uint16) +
+        +(magnitude > Longest.Uint32);
+      this.sized((value < 0 ? Format.Int8 : Format.Uint8) + step, 1 << step, value);
+    }
   }
 
-  float32(value: number): void {
-    const at = this.advance(5);
-    this.view.setUint8(at, Format.Float32);
-    this.view.setFloat32(at + 1, value);
-  }
-
-  float64(value: number): void {
-    const at = this.advance(9);
-    this.view.setUint8(at, Format.Float64);
-    this.view.setFloat64(at + 1, value);
+  float(value: number, single: boolean): void {
+    this.byte(single ? Format.Float32 : Format.Float64);
+    const at = this.advance(single ? 4 : 8);
+    if (single) this.view.setFloat32(at, value);
+    else this.view.setFloat64(at, value);
   }
 
   /** A bigint that fits 64 bits, at that width. */
-  int64(value: bigint): void {
-    const at = this.advance(9);
-    this.view.setUint8(at, value < 0 ? Format.Int64 : Format.Uint64);
-    this.view.setBigUint64(at + 1, value);
+  wideInteger(value: bigint, signed: boolean): void {
+    this.byte(signed ? Format.Int64 : Format.Uint64);
+    const at = this.advance(8);
+    this.view.setBigUint64(at, value);
   }
 
   /** Returns the string's size in bytes. */
-  string(text: string): number {
+  str(text: string): number {
     const length = text.length;
-    if (length > LOOP_UP_TO) return this.anyString(text);
-    const at = this.reserve(length + 1);
-    const view = this.view;
-    for (let index = 0; index < length; index++) {
-      const unit = text.charCodeAt(index);
-      if (unit > 0x7f) return this.anyString(text);
-      view.setUint8(at + 1 + index, unit);
+    const room = nativeBuffer && length >= COUNT_FROM ? nativeBuffer.byteLength(text) : length * 3;
+    this.reserve(room + 2 * LONGEST_HEADER);
+    const mark = this.mark();
+    // The header is right already if the text is ASCII.
+    this.strHeader(length);
+    const guess = this.mark() - mark;
+    const size = encodeUtf8(text, this.slab, this.position);
+    this.position += size;
+    if (size !== length) {
+      const end = this.mark();
+      this.strHeader(size);
+      this.moveHeader(end, mark, guess);
     }
-    view.setUint8(at, Format.Fixstr | length);
-    this.position = at + 1 + length;
-    return length;
+    return size;
   }
 
   strHeader(size: number): void {
     if (size <= Longest.Fixstr) this.byte(Format.Fixstr | size);
-    else this.lengthHeader(Format.Str16, size, !this.oldSpec);
+    else this.lengthHeader(Format.Str16, size, this.hasStr8);
   }
 
   binHeader(size: number): void {
-    if (this.oldSpec) this.strHeader(size);
-    else this.lengthHeader(Format.Bin16, size, true);
+    this.lengthHeader(Format.Bin16, size, true);
   }
 
   arrayHeader(length: number): void {
@@ -138,152 +172,63 @@ export class Output {
   }
 
   extHeader(type: number, size: number): void {
-    if (isFixextSize(size)) this.byte(Format.Fixext1 + 31 - Math.clz32(size));
+    const isFixed = size > 0 && size <= 16 && (size & (size - 1)) === 0;
+    if (isFixed) this.byte(Format.Fixext1 + 31 - Math.clz32(size));
     else this.lengthHeader(Format.Ext16, size, true);
     this.byte(type);
   }
 
   /**
-   * For a header that is written after its content: turns the `reserved` bytes at `mark` into
-   * `needed`, and steps back to them. Returns the mark at which the content now ends.
+   * For a header that depends on its content, and so was written after it, at the mark `end`: puts
+   * it in place of the `reserved` bytes at `mark`. Returns how far the content has moved.
    */
-  reopen(mark: number, reserved: number, needed: number): number {
-    const end = this.reserve(HEADER_ROOM);
-    const at = this.start + mark;
-    const shift = needed - reserved;
-    if (shift < 0 && end - at <= MOVE_BY_LOOP) {
-      const view = this.view;
-      for (let from = at + reserved; from < end; from += 4) {
-        view.setInt32(from + shift, view.getInt32(from, true), true);
-      }
-    } else if (shift !== 0) {
-      this.bytes.copyWithin(at + needed, at + reserved, end);
+  moveHeader(end: number, mark: number, reserved: number): number {
+    const size = this.mark() - end;
+    const shift = size - reserved;
+    this.reserve(LONGEST_HEADER);
+    const { slab, start } = this;
+    // The header goes along, since longer content would run over it.
+    const from = start + mark + reserved;
+    if (FAST_PATHS) moveBytes(this, from + shift, from, this.position);
+    else slab.copyWithin(from + shift, from, this.position);
+    this.seek(end + shift);
+    for (let index = 0; index < size; index++) {
+      slab[start + mark + index] = slab[this.position + index] as number;
     }
-    this.position = at;
-    return end + shift - this.start;
-  }
-
-  /** Goes on writing at a mark. */
-  seek(mark: number): void {
-    this.position = this.start + mark;
-  }
-
-  private anyString(text: string): number {
-    const length = text.length;
-    const room = nativeBuffer && length >= COUNT_FROM ? nativeBuffer.byteLength(text) : length * 3;
-    const at = this.reserve(room + HEADER_ROOM);
-    const guess = this.strHeaderSize(length);
-    const size = encodeUtf8(text, this.bytes, at + guess);
-    const needed = this.strHeaderSize(size);
-    if (needed !== guess) this.bytes.copyWithin(at + needed, at + guess, at + guess + size);
-    this.strHeader(size);
-    this.position += size;
-    return size;
-  }
-
-  private strHeaderSize(size: number): number {
-    return size <= Longest.Fixstr ? 1 : lengthHeaderSize(size, !this.oldSpec);
+    return shift;
   }
 
   /** In each family the formats for 8, 16 and 32 bits of length are neighbours. */
   private lengthHeader(format16: Format, length: number, has8: boolean): void {
-    const size = lengthHeaderSize(length, has8);
-    const at = this.advance(size);
-    const view = this.view;
-    if (size === 2) {
-      view.setUint16(at, ((format16 - 1) << 8) | length);
-    } else if (size === 3) {
-      view.setUint8(at, format16);
-      view.setUint16(at + 1, length);
-    } else {
-      view.setUint8(at, format16 + 1);
-      view.setUint32(at + 1, length);
-    }
+    const step = length > Longest.Uint16 ? 1 : has8 && length <= Longest.Uint8 ? -1 : 0;
+    this.sized(format16 + step, 1 << (step + 1), length);
   }
 
   private grow(room: number): void {
-    const size = this.mark();
+    const unfinished = this.slab.subarray(this.start, this.position);
+    const size = unfinished.length;
     // Slabs start small, so that a codec which is hardly used holds hardly anything.
-    const slab = Math.min(SLAB_SIZE, 2 * this.capacity);
-    const bytes = allocate(Math.max(slab, 2 * size + room + 256));
-    if (size > 0) bytes.set(this.bytes.subarray(this.start, this.position));
-    this.use(bytes);
-    this.position = size;
+    this.useSlab(Math.max(Math.min(SLAB_SIZE, 2 * this.capacity), 2 * size + room + 256));
+    this.rawBytes(unfinished);
   }
 
-  private use(bytes: Uint8Array): void {
-    this.bytes = bytes;
-    this.buffer = bytes.buffer;
-    this.view = new DataView(this.buffer);
-    this.capacity = bytes.length;
+  private useSlab(size: number): void {
+    this.slab = nativeBuffer ? nativeBuffer.allocUnsafeSlow(size) : new Uint8Array(size);
+    this.memory = this.slab.buffer;
+    this.view = new DataView(this.memory);
+    this.capacity = size;
     this.start = this.position = 0;
   }
 }
 
-export function lengthHeaderSize(length: number, has8: boolean): number {
-  return has8 && length <= Longest.Uint8 ? 2 : length <= Longest.Uint16 ? 3 : 5;
+/** Whether a number is written as an integer. */
+export function isWhole(value: number): boolean {
+  return Number.isSafeInteger(value) && !Object.is(value, -0);
 }
 
-export function isFixextSize(size: number): boolean {
-  return size > 0 && size <= 16 && (size & (size - 1)) === 0;
-}
-
-/** Writes a number where 9 bytes are free, and returns its end. Small, so that loops inline it. */
-export function putNumber(view: DataView, at: number, value: number): number {
-  if (Number.isInteger(value)) return putInteger(view, at, value);
-  view.setUint8(at, Format.Float64);
-  view.setFloat64(at + 1, value);
-  return at + 9;
-}
-
-function putInteger(view: DataView, at: number, value: number): number {
-  if (value > 0 && value <= Longest.Uint16) {
-    if (value <= Format.PositiveFixintMax) {
-      view.setUint8(at, value);
-      return at + 1;
-    }
-    if (value <= Longest.Uint8) {
-      view.setUint16(at, (Format.Uint8 << 8) | value);
-      return at + 2;
-    }
-    view.setUint8(at, Format.Uint16);
-    view.setUint16(at + 1, value);
-    return at + 3;
-  }
-  return putRareInteger(view, at, value);
-}
-
-function putRareInteger(view: DataView, at: number, value: number): number {
-  if (!Number.isSafeInteger(value) || Object.is(value, -0)) {
-    view.setUint8(at, Format.Float64);
-    view.setFloat64(at + 1, value);
-    return at + 9;
-  }
-  if (value > Longest.Uint32 || value < -0x80000000) {
-    view.setUint8(at, value < 0 ? Format.Int64 : Format.Uint64);
-    putInt64(view, at + 1, value);
-    return at + 9;
-  }
-  if (value > 0 || value < -0x8000) {
-    view.setUint8(at, value < 0 ? Format.Int32 : Format.Uint32);
-    view.setInt32(at + 1, value);
-    return at + 5;
-  }
-  if (value >= -32) {
-    view.setInt8(at, value);
-    return at + 1;
-  }
-  if (value >= -0x80) {
-    view.setUint16(at, (Format.Int8 << 8) | (value & 0xff));
-    return at + 2;
-  }
-  view.setUint8(at, Format.Int16);
-  view.setInt16(at + 1, value);
-  return at + 3;
-}
-
-/** A safe integer as 64 bits, without making a bigint. */
-export function putInt64(view: DataView, at: number, value: number): void {
-  view.setInt32(at, Math.floor(value / 2 ** 32));
-  view.setInt32(at + 4, value);
+/** `copyWithin` is a call into the engine, which a short move back can do without. */
+function moveBytes({ slab, view }: Output, to: number, from: number, end: number): void {
+  if (to === from) return;
+  if (to > from || end - from > 96) slab.copyWithin(to, from, end);
+  else for (let at = 0; at < end - from; at += 4) view.setInt32(to + at, view.getInt32(from + at));
 }

@@ -16,24 +16,25 @@ interface NativeBuffer extends ViewConstructor {
   from(buffer: ArrayBufferLike, offset: number, length: number): Uint8Array;
 }
 
-const globalBuffer = (globalThis as unknown as { Buffer?: NativeBuffer }).Buffer;
-
 /** `Buffer` in Node, Bun and Deno. A bundler's polyfill lacks these methods and does not count. */
-export const nativeBuffer = globalBuffer?.prototype?.latin1Slice && globalBuffer;
+export const nativeBuffer = FAST_PATHS ? findBuffer() : undefined;
 
-const species = nativeBuffer?.[Symbol.species];
 /** Node's own constructor for views, at half the cost of `Buffer.from`. */
-const FastBuffer = species === nativeBuffer ? undefined : species;
+const FastBuffer =
+  nativeBuffer && nativeBuffer[Symbol.species] !== nativeBuffer
+    ? nativeBuffer[Symbol.species]
+    : undefined;
+
+function findBuffer(): NativeBuffer | undefined {
+  const { Buffer } = globalThis as unknown as { Buffer?: NativeBuffer };
+  return typeof Buffer?.prototype?.latin1Slice === "function" ? Buffer : undefined;
+}
 
 /** A `Buffer` where the platform has them, else a `Uint8Array`. */
 export function platformView(buffer: ArrayBufferLike, offset: number, length: number): Uint8Array {
   if (FastBuffer) return new FastBuffer(buffer, offset, length);
-  return nativeBuffer?.from(buffer, offset, length) ?? new Uint8Array(buffer, offset, length);
-}
-
-/** Memory of its own, which may not be zeroed. */
-export function allocate(size: number): Uint8Array {
-  return nativeBuffer ? nativeBuffer.allocUnsafeSlow(size) : new Uint8Array(size);
+  if (nativeBuffer) return nativeBuffer.from(buffer, offset, length);
+  return new Uint8Array(buffer, offset, length);
 }
 
 /** The built-in kind of a value from any realm, such as "Date". */
@@ -43,7 +44,7 @@ export function tagOf(value: unknown): string {
 
 /** The bytes of a view or buffer from any realm, uncopied. */
 export function bytesOf(value: unknown): Uint8Array | undefined {
-  if (value instanceof Uint8Array) return value;
+  if (FAST_PATHS && value instanceof Uint8Array) return value;
   if (ArrayBuffer.isView(value)) {
     return new Uint8Array(value.buffer, value.byteOffset, value.byteLength);
   }

@@ -1,4 +1,5 @@
 import { ownBrand } from "./brand.js";
+import { builtInFor } from "./built-ins.js";
 import type { Decoder } from "./decoder.js";
 import type { Encoder } from "./encoder.js";
 import { ExtType } from "./formats.js";
@@ -32,18 +33,15 @@ export class Registry {
   /** Indexed by the code's byte, so -1 is at 255. */
   readonly byType: (Handler | undefined)[] = new Array(256).fill(undefined);
   /** Whether plain objects, arrays, numbers and booleans must be offered to extensions. */
-  claimsPlainValues = false;
-  claimsStrings = false;
+  declare claimsPlainValues: boolean;
+  declare claimsStrings: boolean;
   private readonly tests: Handler[] = [];
   /** By prototype, by brand, or by the name of a primitive type. */
   private readonly byKind = new Map<unknown, Handler>();
   /** What the walk up a prototype chain found, so that it happens once for each class. */
   private readonly byPrototype = new WeakMap<object, ValueWriter | null>();
 
-  constructor(
-    { extensions, context }: Settings,
-    private readonly builtInFor: (value: object) => ValueWriter | undefined,
-  ) {
+  constructor({ extensions, context }: Settings) {
     for (const extension of extensions) {
       const handler = (typeof extension === "function" && extension(context)) as Handler;
       if (!handler?.write) {
@@ -53,29 +51,33 @@ export class Registry {
       }
       this.register(handler);
     }
-  }
-
-  /** What writes an object: its nearest registered class, a test, or a built-in rule. */
-  forObject(value: object): ValueWriter | undefined {
-    const prototype = Object.getPrototypeOf(value);
-    let writer = prototype && this.byPrototype.get(prototype);
-    if (writer === undefined) {
-      writer = this.nearestClass(value) ?? this.builtInFor(value) ?? null;
-      this.byPrototype.set(prototype, writer);
+    if (FAST_PATHS) {
+      this.claimsStrings = this.byKind.has("string");
+      // The fast paths know plain values by their constructor, which an old-style class may share.
+      this.claimsPlainValues =
+        this.tests.length > 0 ||
+        [...this.byKind.keys()].some((kind) => [Object, Array].includes(Object(kind).constructor));
     }
-    return writer?.type === undefined ? (this.tested(value) ?? writer ?? undefined) : writer;
   }
 
-  /** The extension that claims a value which is no object. */
-  forPrimitive(value: unknown): Handler | undefined {
-    const handler = this.byKind.get(typeof value);
-    if (handler && (!handler.test || handler.test(value as never))) return handler;
-    return value === undefined ? undefined : this.tested(value);
-  }
-
-  private tested(value: unknown): Handler | undefined {
-    for (const handler of this.tests) if (handler.test?.(value as never)) return handler;
-    return undefined;
+  /** What writes a value: its nearest registered class, a test, or a built-in rule. */
+  writerFor(value: unknown): ValueWriter | undefined {
+    let writer: ValueWriter | null | undefined;
+    if (typeof value !== "object") {
+      const handler = this.byKind.get(typeof value);
+      if (handler?.test?.(value as never) !== false) writer = handler;
+    } else if (value !== null) {
+      const prototype = Object.getPrototypeOf(value);
+      writer = prototype && this.byPrototype.get(prototype);
+      if (writer === undefined) {
+        writer = this.nearestClass(value) ?? builtInFor(value) ?? null;
+        this.byPrototype.set(prototype, writer);
+      }
+    }
+    if (writer?.type === undefined && value !== undefined && value !== null) {
+      for (const handler of this.tests) if (handler.test?.(value as never)) return handler;
+    }
+    return writer ?? undefined;
   }
 
   private register(handler: Handler): void {
@@ -92,13 +94,9 @@ export class Registry {
     };
     for (const { prototype, name } of classes) {
       claim(ownBrand(prototype) ?? prototype, `Class ${name}`);
-      // The encoder knows plain values by their constructor, which these instances share.
-      this.claimsPlainValues ||= [Object, Array].includes(prototype.constructor as never);
     }
     if (primitive) claim(primitive, primitive);
     else if (test) this.tests.push(handler);
-    this.claimsPlainValues ||= this.tests.length > 0;
-    this.claimsStrings ||= !!test;
   }
 
   private nearestClass(value: object): Handler | undefined {

@@ -11,33 +11,27 @@ const MEAN_KEY_LENGTH = 32;
 /** The shapes of one message. */
 export class Shapes<Shape> {
   readonly slots: Shape[] = [];
-  private count = 0;
+  private defined = 0;
 
-  define(shape: Shape): void {
-    this.slots[this.count++ % SHAPE_SLOTS] = shape;
+  addShape(shape: Shape): void {
+    this.slots[this.defined++ % SHAPE_SLOTS] = shape;
   }
 }
 
-export function withinKeyBudget(keyCount: number, totalLength: number): boolean {
-  return totalLength <= MEAN_KEY_LENGTH * keyCount;
+/** Whether a record may use these keys. */
+export function canBorrow(keys: readonly unknown[]): boolean {
+  let spare = MEAN_KEY_LENGTH * keys.length;
+  for (const key of keys) spare -= typeof key === "string" ? key.length : Infinity;
+  return spare >= 0;
 }
 
-/** A map as one flat list: key, value, key, value. */
-export type Entries = unknown[];
-
-/** The slot whose keys a record for these entries can use, or -1. */
-export function findShape({ slots }: Shapes<Entries>, entries: Entries): number {
-  const length = entries.length;
-  candidates: for (let slot = slots.length - 1; slot >= 0; slot--) {
-    const shape = slots[slot] as Entries;
-    if (shape.length !== length) continue;
-    let totalLength = 0;
-    for (let index = 0; index < length; index += 2) {
-      const key = entries[index];
-      if (key !== shape[index] || typeof key !== "string") continue candidates;
-      totalLength += key.length;
+/** The last slot with just these keys, if a record may use them; else -1. */
+export function findShape({ slots }: Shapes<unknown[]>, keys: unknown[]): number {
+  for (let slot = slots.length - 1; slot >= 0; slot--) {
+    const shape = slots[slot] as unknown[];
+    if (shape.length === keys.length && shape.every((key, index) => key === keys[index])) {
+      return canBorrow(keys) ? slot : -1;
     }
-    return withinKeyBudget(length / 2, totalLength) ? slot : -1;
   }
   return -1;
 }

@@ -1,6 +1,6 @@
 import { fail } from "./fault.js";
 import type { Input } from "./input.js";
-import { type Output, putInt64 } from "./output.js";
+import type { Output } from "./output.js";
 
 /*
  * https://github.com/msgpack/msgpack/blob/master/spec.md#timestamp-extension-type
@@ -25,15 +25,13 @@ export function writeTimestamp(
   seconds: number,
   nanoseconds: number,
 ): void {
-  const at = output.advance(size);
-  const view = output.view;
   if (size === 12) {
-    view.setUint32(at, nanoseconds);
-    putInt64(view, at + 4, seconds);
+    output.word(nanoseconds);
+    output.twoWords(seconds);
     return;
   }
-  if (size === 8) view.setInt32(at, (nanoseconds << 2) | (seconds / 2 ** 32));
-  view.setUint32(at + size - 4, seconds);
+  if (size === 8) output.word((nanoseconds << 2) | (seconds / 2 ** 32));
+  output.word(seconds);
 }
 
 /** Reads a payload. Seconds past the safe range come rounded, for `make` to refuse. */
@@ -43,12 +41,11 @@ export function readTimestamp<T>(
   make: (seconds: number, nanoseconds: number) => T,
 ): T {
   if (size === 4) return make(input.uint32(), 0);
-  if (size !== 8 && size !== 12) {
-    fail("INVALID_EXTENSION", `a timestamp has 4, 8 or 12 bytes, not ${size}`);
-  }
-  const first = input.uint32();
+  const first = size === 8 || size === 12 ? input.uint32() : -1;
   const nanoseconds = size === 8 ? first >>> 2 : first;
-  if (nanoseconds >= 1e9) fail("INVALID_EXTENSION", "a timestamp's nanoseconds are out of range");
+  if (nanoseconds < 0 || nanoseconds >= 1e9) {
+    fail("INVALID_EXTENSION", "a timestamp has 4, 8 or 12 bytes, and under 1e9 nanoseconds");
+  }
   const seconds = size === 8 ? (first & 3) * 2 ** 32 + input.uint32() : input.roundedInt64(true);
   return make(seconds, nanoseconds);
 }
@@ -59,10 +56,7 @@ export function dateFromTimestamp(seconds: number, nanoseconds: number): Date {
 
 export function dateFromMilliseconds(milliseconds: number): Date {
   if (Math.abs(milliseconds) > DATE_RANGE) {
-    fail(
-      "INVALID_EXTENSION",
-      "the time is outside the range of a Date; timestamp() reaches further",
-    );
+    fail("INVALID_EXTENSION", "this time is out of range for a Date; add timestamp()");
   }
   return new Date(milliseconds);
 }

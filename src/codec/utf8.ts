@@ -5,14 +5,14 @@ const REPLACEMENT = 0xfffd;
 const WEB_CODEC_FROM = 96;
 const UNITS_PER_CALL = 2048;
 
-const native = nativeBuffer?.prototype;
 const webEncoder = typeof TextEncoder === "function" ? new TextEncoder() : undefined;
 const webDecoder =
   typeof TextDecoder === "function" ? new TextDecoder("utf-8", { ignoreBOM: true }) : undefined;
 
 /** Writes `text` at `start`, where there is room for it, and returns its size in bytes. */
 export function encodeUtf8(text: string, bytes: Uint8Array, start: number): number {
-  if (native) return native.utf8Write.call(bytes, text, start, bytes.length - start);
+  if (nativeBuffer)
+    return nativeBuffer.prototype.utf8Write.call(bytes, text, start, bytes.length - start);
   if (text.length >= WEB_CODEC_FROM && webEncoder?.encodeInto) {
     return webEncoder.encodeInto(text, bytes.subarray(start)).written;
   }
@@ -35,7 +35,7 @@ export function encodeUtf8(text: string, bytes: Uint8Array, start: number): numb
 
 /** Reads as `TextDecoder` does, and keeps a leading BOM. */
 export function decodeUtf8(bytes: Uint8Array, start: number, end: number): string {
-  if (native) return native.utf8Slice.call(bytes, start, end);
+  if (nativeBuffer) return nativeBuffer.prototype.utf8Slice.call(bytes, start, end);
   if (end - start >= WEB_CODEC_FROM && webDecoder && bytes.buffer instanceof ArrayBuffer) {
     return webDecoder.decode(bytes.subarray(start, end));
   }

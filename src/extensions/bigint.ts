@@ -20,8 +20,7 @@ export function bigint(options?: BuiltInOptions): Extension {
       encoder.startExt(type, 1 + 4 * Math.ceil(digits.length / WORD_DIGITS));
       encoder.byte(value < 0 ? 1 : 0);
       for (let end = digits.length; end > 0; end -= WORD_DIGITS) {
-        const at = encoder.advance(4);
-        encoder.view.setUint32(at, Number.parseInt(digits.substring(end - WORD_DIGITS, end), 16));
+        encoder.word(Number.parseInt(digits.substring(end - WORD_DIGITS, end), 16));
       }
     },
     read(decoder: Decoder, size: number): bigint {

@@ -1,6 +1,7 @@
 import type { Decoder } from "../codec/decoder.js";
 import type { Encoder } from "../codec/encoder.js";
-import { watchKeys } from "../codec/key-flood.js";
+import { whileWriting } from "../codec/fault.js";
+import { isArray, isMap } from "../codec/formats.js";
 import type { Extension } from "../codec/options.js";
 import { type BuiltInOptions, builtIn, Code, failPayload } from "./built-in.js";
 
@@ -30,8 +31,6 @@ export function set(options?: BuiltInOptions): Extension {
     read(decoder: Decoder, size: number, depth: number): unknown {
       const items = decoder.nested(size, depth, readContainer);
       if (!Array.isArray(items)) failPayload("a Set", "an array");
-      const watch = watchKeys(items.length);
-      if (watch) items.forEach(watch);
       return new Set(items);
     },
   }));
@@ -40,16 +39,30 @@ export function set(options?: BuiltInOptions): Extension {
 /** Keeps the order and every entry, whatever the options say about objects. */
 function writeMap(encoder: Encoder, value: Map<unknown, unknown>, depth: number): void {
   const pairs = [...value];
-  encoder.pairs(pairs, depth);
+  encoder.enter(pairs, depth);
+  encoder.startMap(pairs.length, -1);
+  for (const [key, item] of pairs) {
+    try {
+      if (typeof key === "string") encoder.limitedStr(key);
+      else encoder.anyValue(key, depth + 1, "");
+      encoder.anyValue(item, depth + 1, "");
+    } catch (thrown) {
+      throw whileWriting(thrown, pairs, key);
+    }
+  }
 }
 
 function writeItems(encoder: Encoder, items: unknown[], depth: number): void {
-  encoder.array(items, depth);
+  encoder.list(items, items, depth);
 }
 
+/** Reads an array, or a map as a `Map` whatever the options; undefined for any other value. */
 export function readContainer(
   decoder: Decoder,
   depth: number,
 ): unknown[] | Map<unknown, unknown> | undefined {
-  return decoder.container(depth);
+  const format = decoder.peek();
+  if (isArray(format)) return decoder.anyValue(depth) as unknown[];
+  if (!isMap(format)) return undefined;
+  return decoder.readMap(decoder.lengthOf(decoder.uint8()), depth, true) as Map<unknown, unknown>;
 }

@@ -1,7 +1,7 @@
 import type { Decoder } from "../codec/decoder.js";
 import type { Encoder } from "../codec/encoder.js";
-import { storeFor } from "../codec/object-stores.js";
 import { type Extension, oneOf } from "../codec/options.js";
+import { setOwn } from "../codec/own-property.js";
 import { bytesOf } from "../codec/platform.js";
 import { decodeUtf8 } from "../codec/utf8.js";
 import { type BuiltInOptions, builtIn, Code, failPayload } from "./built-in.js";
@@ -57,7 +57,8 @@ function pairsOf(value: Error, withStack: boolean): [string, unknown][] {
 }
 
 function writePairs(encoder: Encoder, pairs: [string, unknown][], depth: number): void {
-  encoder.map(pairs, pairs, depth);
+  const fields = new Map<unknown, unknown>(pairs);
+  encoder.writeMap([...fields.keys()], (key) => fields.get(key), fields, depth);
 }
 
 function errorFrom(fields: Map<unknown, unknown>): Error {
@@ -77,7 +78,7 @@ function errorFrom(fields: Map<unknown, unknown>): Error {
   for (const [key, value] of fields) {
     if (typeof key !== "string") failPayload("an Error", "a map with string keys");
     if (key === "cause" || (aggregate && key === "errors")) hide(key, value);
-    else if (!HIDDEN.includes(key)) storeFor(key)(result as never, key, value);
+    else if (!HIDDEN.includes(key)) setOwn(result as never, key, value);
   }
   return result;
 }

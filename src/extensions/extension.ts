@@ -4,6 +4,7 @@ import { fail, quote } from "../codec/fault.js";
 import type { Extension } from "../codec/options.js";
 import { bytesOf } from "../codec/platform.js";
 import type { Handler } from "../codec/registry.js";
+import { readContainer } from "./collections.js";
 
 /** A class whose instances are `T`, even an abstract one or one with a private constructor. */
 type Class<T> = { prototype: T; name: string } | (abstract new (...args: never[]) => T);
@@ -93,10 +94,10 @@ function bytesForm({ type, encode, decode }: { type: number } & BytesForm<unknow
         bytesOf(encode(value, context)) ??
         fail("EXTENSION_FAILED", `encode of extension ${type} must return a Uint8Array`);
       encoder.startExt(type, bytes.length);
-      encoder.raw(bytes);
+      encoder.rawBytes(bytes);
     },
     read(decoder: Decoder, size: number): unknown {
-      const bytes = decoder.raw(size);
+      const bytes = decoder.rawBytes(size);
       return decode(decoder.settings.copyBinary ? bytes.slice() : bytes, context);
     },
   });
@@ -127,13 +128,12 @@ function fieldsForm({ type, class: claimed, fields: given, layout = "map" }: Spe
   function writeFields(encoder: Encoder, value: Record<string, unknown>, depth: number): void {
     // The payload has an owner of its own, or it would be taken for a cycle back to the value.
     if (layout === "map") {
-      const pairs = fields.map((field): [string, unknown] => [field, value[field]]);
-      encoder.map(pairs, pairs, depth);
+      encoder.writeMap([...fields], (field) => value[field as string], {}, depth);
       return;
     }
     const items = fields.map((field) => value[field]);
     while (items.length > 0 && items[items.length - 1] === undefined) items.pop();
-    encoder.array(items, depth);
+    encoder.list(items, items, depth);
   }
 
   return () => ({
@@ -158,16 +158,16 @@ function fieldsForm({ type, class: claimed, fields: given, layout = "map" }: Spe
 }
 
 function writeValue(encoder: Encoder, data: unknown, depth: number): void {
-  encoder.item(data, depth, "");
+  encoder.anyValue(data, depth, "");
 }
 
 function readValue(decoder: Decoder, depth: number): unknown {
-  return decoder.value(depth);
+  return decoder.anyValue(depth);
 }
 
 function readFields(decoder: Decoder, depth: number): unknown[] | Map<unknown, unknown> {
   return (
-    decoder.container(depth) ??
+    readContainer(decoder, depth) ??
     fail("INVALID_EXTENSION", "the payload of a type with fields must be a map or an array")
   );
 }

@@ -1,6 +1,6 @@
 import type { Decoder } from "../codec/decoder.js";
 import type { Encoder } from "../codec/encoder.js";
-import { failLimit } from "../codec/fault.js";
+import { checkLength } from "../codec/fault.js";
 import type { Extension } from "../codec/options.js";
 import { utf8Bytes } from "../codec/utf8.js";
 import { type BuiltInOptions, builtIn, Code, failPayload } from "./built-in.js";
@@ -14,7 +14,7 @@ export function regExp(options?: BuiltInOptions): Extension {
       writeText(encoder, type, `/${source}/${flags}`);
     },
     read(decoder: Decoder, size: number): RegExp {
-      const text = decoder.text(size);
+      const text = decoder.utf8(size);
       const end = text.lastIndexOf("/");
       if (text[0] !== "/" || end < 1) failPayload("a RegExp", "/source/flags");
       const pattern = new RegExp(text.slice(1, end), text.slice(end + 1));
@@ -33,7 +33,7 @@ export function url(options?: BuiltInOptions): Extension {
       writeText(encoder, type, href);
     },
     read(decoder: Decoder, size: number): URL {
-      const address = new URL(decoder.text(size));
+      const address = new URL(decoder.utf8(size));
       checkRewritable(decoder, address.href);
       return address;
     },
@@ -58,11 +58,10 @@ export function undefinedValue(options?: BuiltInOptions): Extension {
 function writeText(encoder: Encoder, type: number, text: string): void {
   const bytes = utf8Bytes(text);
   encoder.startExt(type, bytes.length);
-  encoder.raw(bytes);
+  encoder.rawBytes(bytes);
 }
 
 /** Parsing adds escapes, and what was read must still fit the limit when it is sent on. */
 function checkRewritable({ settings: { maxExtLength } }: Decoder, text: string): void {
-  const size = text.length * 3 > maxExtLength ? utf8Bytes(text).length : 0;
-  if (size > maxExtLength) failLimit("maxExtLength", size, maxExtLength);
+  if (text.length * 3 > maxExtLength) checkLength(utf8Bytes(text).length, maxExtLength, "Ext");
 }

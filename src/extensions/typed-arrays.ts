@@ -45,7 +45,7 @@ export function typedArrays(options?: BuiltInOptions): Extension {
       const bytes = bytesOf(value) as Uint8Array;
       encoder.startExt(type, 1 + bytes.length);
       encoder.byte(index);
-      if (bytes.length > 0) encoder.raw(littleEndian(bytes, kinds[index]?.BYTES_PER_ELEMENT ?? 1));
+      encoder.rawBytes(littleEndian(bytes, kinds[index]?.BYTES_PER_ELEMENT ?? 1));
     },
     read(decoder: Decoder, size: number): object {
       const kind = size > 0 ? kinds[decoder.uint8()] : undefined;
@@ -53,7 +53,7 @@ export function typedArrays(options?: BuiltInOptions): Extension {
       if (!kind || (size - 1) % width !== 0) {
         failPayload("a typed array", "a kind that this runtime has, then whole elements");
       }
-      const { buffer } = littleEndian(decoder.raw(size - 1), width).slice();
+      const { buffer } = littleEndian(decoder.rawBytes(size - 1), width).slice();
       return kind.name === "ArrayBuffer" ? buffer : new kind(buffer);
     },
   }));

@@ -15,7 +15,7 @@ import {
 import { nativeBuffer } from "../codec/platform.js";
 import { offersRecovery, type Packet, protocol, Type } from "./packet.js";
 import { type Receiver, readPacket } from "./read-packet.js";
-import { type Frame, writeCompactPacket, writeMapPacket } from "./write-packet.js";
+import { type Frame, writePacket } from "./write-packet.js";
 
 interface PacketOptions {
   /**
@@ -78,12 +78,12 @@ export function configure<Context = unknown>(options?: ParserOptions<Context>): 
   if (wire === "notepack" && engine.registry.byType[ExtType.Notepack]) {
     throw new TypeError('wire: "notepack" writes dates under code 0; give that extension another');
   }
-  const writePacket = wire === "compact" ? writeCompactPacket : writeMapPacket;
+  const compact = wire === "compact";
 
   class Encoder implements PacketEncoder {
     private recovers = false;
     private readonly write = (encoder: ValueEncoder, packet: Packet, depth: number): Frame =>
-      writePacket(encoder, packet, depth, this.recovers);
+      writePacket(encoder, packet, depth, compact, this.recovers);
 
     encode(packet: Packet): [Uint8Array] {
       if ((packet.type as number) === Type.Connect) this.recovers ||= offersRecovery(packet.data);

@@ -1,15 +1,25 @@
 /** The version of the Socket.IO protocol. */
 export const protocol = 5;
 
-export enum PacketType {
-  CONNECT,
-  DISCONNECT,
-  EVENT,
-  ACK,
-  CONNECT_ERROR,
-  BINARY_EVENT,
-  BINARY_ACK,
-}
+/** Like socket.io-parser's enum, names by number included, but a bundler can drop it. */
+export const PacketType = {
+  CONNECT: 0,
+  DISCONNECT: 1,
+  EVENT: 2,
+  ACK: 3,
+  CONNECT_ERROR: 4,
+  BINARY_EVENT: 5,
+  BINARY_ACK: 6,
+  0: "CONNECT",
+  1: "DISCONNECT",
+  2: "EVENT",
+  3: "ACK",
+  4: "CONNECT_ERROR",
+  5: "BINARY_EVENT",
+  6: "BINARY_ACK",
+} as const;
+
+export type PacketType = 0 | 1 | 2 | 3 | 4 | 5 | 6;
 
 export interface Packet {
   type: PacketType;
@@ -29,30 +39,32 @@ export const enum Type {
   BinaryAck = 6,
 }
 
-/** The envelope's keys as big-endian words: the letters of the longer two, `a3 "nsp"`, `a2 "id"`. */
-export const enum Word {
-  Type = 0x74797065,
-  Data = 0x64617461,
-  Nsp = 0xa36e7370 | 0,
-  Id = 0xa26964,
-}
-
 export const MAIN_NAMESPACE = "/";
 
 /** The strings in a CONNECT's or CONNECT_ERROR's data that Socket.IO reads for itself. */
 export const HANDSHAKE_FIELDS: readonly unknown[] = ["sid", "pid", "offset", "message"];
 
-/** One end of Socket.IO's traffic: a server's encoder, or a client's decoder. */
-export interface Endpoint {
-  /**
-   * Whether a CONNECT has shown that connection state recovery is on. From then, a string at the
-   * end of an event with no ack is the recovery offset.
-   */
-  recovers: boolean;
-}
-
-/** Whether this is a server's answer to a CONNECT, from a server with recovery. */
+/**
+ * Whether this is the answer to a CONNECT from a server with connection state recovery. From then
+ * on, a string at the end of an event may be the recovery offset.
+ */
 export function offersRecovery(data: unknown): boolean {
   const { sid, pid } = (data ?? {}) as { sid?: unknown; pid?: unknown };
   return typeof sid === "string" && typeof pid === "string";
+}
+
+export function isEvent(type: number): boolean {
+  return type === Type.Event || type === Type.BinaryEvent;
+}
+
+/** A peer that could send one of these would run the app's own handler for it. */
+export function isReserved(name: unknown): boolean {
+  return (
+    name === "connect" ||
+    name === "connect_error" ||
+    name === "disconnect" ||
+    name === "disconnecting" ||
+    name === "newListener" ||
+    name === "removeListener"
+  );
 }

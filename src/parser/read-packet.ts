@@ -1,223 +1,131 @@
-import { type Decoder, NOT_SCALAR } from "../codec/decoder.js";
-import { fail, quote, whileReading } from "../codec/fault.js";
+import type { Decoder } from "../codec/decoder.js";
+import { Fault, fail, whileReading } from "../codec/fault.js";
 import { ExtType, Format, isArray, isMap, isStr } from "../codec/formats.js";
-import { storeFor } from "../codec/object-stores.js";
-import { type ReadKey, readKey } from "../codec/read-keys.js";
 import { Shapes } from "../codec/shapes.js";
 import {
-  type Endpoint,
   HANDSHAKE_FIELDS,
+  isReserved,
   MAIN_NAMESPACE,
   offersRecovery,
   type Packet,
   Type,
-  Word,
 } from "./packet.js";
+import { readUsualEvent, skipUsualStart } from "./usual-envelope.js";
 
 /** What reading a packet needs to know of its connection. */
-export interface Receiver extends Endpoint {
+export interface Receiver {
   readonly maxArguments: number;
+  /** Whether the server has offered connection state recovery. */
+  recovers: boolean;
 }
-
-/** A peer that could send one of these would run the app's own handler for it. */
-const RESERVED_EVENTS = [
-  "connect",
-  "connect_error",
-  "disconnect",
-  "disconnecting",
-  "newListener",
-  "removeListener",
-];
-/** `type`, a type, `nsp`, "/", `data`: how nearly every packet starts after its map header. */
-const USUAL_START = 17;
-const FIXSTR_4 = Format.Fixstr | 4;
-/** `a1 "/"`, and the header of the key that follows. */
-const MAIN_NAMESPACE_WORD = 0xa12fa4;
-/** Event names are cached as keys, at a place that no key has. */
-const EVENT_NAME_PLACE = -1;
 
 /** Reads and checks a packet in any of the three wires. */
 export function readPacket(decoder: Decoder, depth: number, receiver: Receiver): Packet {
-  const { view } = decoder;
-  const format = decoder.uint8();
-  let packet: Packet;
-  if (
-    format === (Format.Fixmap | 3) &&
-    decoder.end > USUAL_START + 1 &&
-    view.getUint8(1) === FIXSTR_4 &&
-    view.getInt32(2) === Word.Type &&
-    view.getUint8(6) === Type.Event &&
-    view.getInt32(7) === Word.Nsp &&
-    view.getUint32(11) >>> 8 === MAIN_NAMESPACE_WORD &&
-    view.getInt32(14) === Word.Data
-  ) {
-    decoder.position = USUAL_START + 1;
-    const data = readData(decoder, Type.Event, depth, receiver, true);
-    packet = { type: Type.Event as number, nsp: MAIN_NAMESPACE, data };
-  } else if (isMap(format)) {
-    packet = readMapPacket(decoder, decoder.length(format), depth, receiver);
-  } else if (isArray(format)) {
-    packet = readCompactPacket(decoder, decoder.length(format), depth, receiver);
-  } else {
-    failPacket("a packet is a map or an array; does the peer use a MessagePack parser?");
+  const format = decoder.peek();
+  const isCompact = isArray(format);
+  if (FAST_PATHS && skipUsualStart(decoder)) {
+    const data = readData(decoder, Type.Event, isCompact, depth, receiver);
+    decoder.expectEnd();
+    return { type: Type.Event, nsp: MAIN_NAMESPACE, data };
+  }
+  if (!isCompact && !isMap(format))
+    failPacket("a packet is a map or an array; check the peer's parser");
+  const length = decoder.lengthOf(decoder.uint8());
+  // Each field is given once. Null stands for absent.
+  const fields: { type?: number; nsp?: string | null; id?: number | null; data?: unknown } = {};
+  let dataStart = 0;
+  for (let index = 0; index < length; index++) {
+    const name = isCompact ? compactField(decoder, index, length) : decoder.scalar();
+    const start = decoder.position;
+    if (name === "data" && fields.type !== undefined && !dataStart && !(name in fields)) {
+      fields.data = readData(decoder, fields.type, isCompact, depth, receiver);
+      continue;
+    }
+    try {
+      if (name === "type" || name === "nsp" || name === "id") {
+        if (name in fields) failPacket("it is given twice");
+        fields[name] = readField(decoder, name) as never;
+        continue;
+      }
+      // How data is read depends on the type, so data that comes first is left for later.
+      if (name === "data") {
+        if (dataStart || name in fields) failPacket("it is given twice");
+        dataStart = start;
+      }
+      if (name === undefined) decoder.skipValue();
+      decoder.skipValue();
+    } catch (thrown) {
+      throw whileReading(thrown, start, name);
+    }
   }
   decoder.expectEnd();
+  const { type, nsp, id } = fields;
+  if (type === undefined) failPacket("a packet needs a type");
+  let { data } = fields;
+  if (dataStart) {
+    decoder.position = dataStart;
+    data = readData(decoder, type, false, depth, receiver);
+  }
+  if (data === undefined && type > Type.Disconnect) failPacket("this type of packet needs data");
+  const packet: Packet = { type: type as Packet["type"], nsp: nsp ?? MAIN_NAMESPACE };
+  if (data !== undefined) packet.data = data;
+  if (typeof id === "number") packet.id = id;
   return packet;
 }
 
-function readMapPacket(decoder: Decoder, size: number, depth: number, receiver: Receiver): Packet {
-  let type: number | undefined;
-  let nsp: string | undefined;
-  let id: number | undefined;
-  let data: unknown;
-  let dataStart = -1;
-  let dataIsRead = false;
-  for (let index = 0; index < size; index++) {
-    const key = decoder.scalar();
-    if (key === "type") {
-      // The data has been checked against the first.
-      if (type !== undefined) failPacket("a packet has one type");
-      type = readType(decoder);
-    } else if (key === "nsp") {
-      nsp = readField(decoder, "nsp", isNamespace, "a string");
-    } else if (key === "id") {
-      id = readField(decoder, "id", isId, "a non-negative safe integer");
-    } else if (key === "data") {
-      if (dataStart >= 0) failPacket("a packet has one data");
-      dataStart = decoder.position;
-      // How data is read depends on the type, and with recovery on the id: either may come later.
-      dataIsRead = type !== undefined && !receiver.recovers;
-      if (dataIsRead) data = readData(decoder, type as number, depth, receiver, false);
-      else skipData(decoder);
-    } else {
-      if (key === NOT_SCALAR) decoder.skip();
-      decoder.skip();
-    }
+function compactField(decoder: Decoder, index: number, length: number): string {
+  if (length < 2) failPacket("a compact packet has a type and data");
+  if (index === 0) return "type";
+  return index === length - 1 ? "data" : isStr(decoder.peek()) ? "nsp" : "id";
+}
+
+function readField(decoder: Decoder, name: "type" | "nsp" | "id"): unknown {
+  if (name !== "type" && skipAbsent(decoder)) return null;
+  const value = decoder.scalar() as number;
+  if (name === "nsp") return typeof value === "string" ? value : failPacket("it must be a string");
+  const highest = name === "id" ? Number.MAX_SAFE_INTEGER : Type.BinaryAck;
+  if (!Number.isInteger(value) || value < 0 || value > highest) {
+    failPacket(`it must be an integer from 0 to ${highest}`);
   }
-  if (type === undefined) failPacket("the packet has no type");
-  if (!dataIsRead) data = readDataAt(decoder, dataStart, type, depth, receiver, id === undefined);
-  return assemble(type, nsp, data, id);
-}
-
-function readCompactPacket(
-  decoder: Decoder,
-  length: number,
-  depth: number,
-  receiver: Receiver,
-): Packet {
-  if (length < 1 || length > 4) failPacket("a compact packet has one to four items");
-  const type = readType(decoder);
-  const dataStart = length > 1 ? decoder.position : -1;
-  if (type === Type.Disconnect && length > 1 && decoder.peek() !== Format.Nil) {
-    failPacket("a compact DISCONNECT has no data");
-  }
-  if (type === Type.Event || type === Type.Ack) decoder.shapes = new Shapes();
-  const readsNow = length > 1 && (length === 2 || !receiver.recovers);
-  let data = readsNow ? readData(decoder, type, depth, receiver, length === 2) : undefined;
-  if (!readsNow && length > 1) skipData(decoder);
-
-  const hasNsp = length > 2 && isStr(decoder.peek());
-  const nsp = hasNsp ? (decoder.scalar() as string) : undefined;
-  const rest = length - 2 - +hasNsp;
-  if (rest > 1) failPacket("only a namespace and an id may follow the data");
-  const id = rest > 0 ? readField(decoder, "id", isId, "a non-negative safe integer") : undefined;
-  if (!readsNow) data = readDataAt(decoder, dataStart, type, depth, receiver, id === undefined);
-  return assemble(type, nsp, data, id);
-}
-
-function assemble(type: number, nsp = MAIN_NAMESPACE, data: unknown, id?: number): Packet {
-  if (id !== undefined) return data === undefined ? { type, nsp, id } : { type, nsp, data, id };
-  return data === undefined ? { type, nsp } : { type, nsp, data };
-}
-
-function readType(decoder: Decoder): number {
-  const type = readField(decoder, "type", isType, "from 0 to 6") ?? failPacket("the type is nil");
-  return type >= Type.BinaryEvent ? type - (Type.BinaryEvent - Type.Event) : type;
-}
-
-function isType(value: unknown): value is number {
-  return isId(value) && value <= Type.BinaryAck;
-}
-
-function isId(value: unknown): value is number {
-  return Number.isSafeInteger(value) && (value as number) >= 0;
-}
-
-function isNamespace(value: unknown): value is string {
-  return typeof value === "string";
-}
-
-function readField<T>(
-  decoder: Decoder,
-  name: string,
-  isValid: (value: unknown) => value is T,
-  expected: string,
-): T | undefined {
-  const start = decoder.position;
-  try {
-    if (skipAbsent(decoder)) return undefined;
-    const value = decoder.scalar();
-    return isValid(value) ? value : failPacket(`it must be ${expected}`);
-  } catch (thrown) {
-    throw whileReading(thrown, start, name);
-  }
+  const isBinaryType = name === "type" && value >= Type.BinaryEvent;
+  // Adding 0 turns -0 into 0.
+  return value + (isBinaryType ? Type.Event - Type.BinaryEvent : 0);
 }
 
 /** Moves past a nil, or the `undefined` of notepack.io, whoever has registered its code. */
 function skipAbsent(decoder: Decoder): boolean {
-  const format = decoder.peek();
-  const isUndefined =
-    format === Format.Fixext1 &&
-    decoder.end - decoder.position >= 3 &&
-    decoder.view.getUint16(decoder.position + 1) === ExtType.Notepack;
-  if (format !== Format.Nil && !isUndefined) return false;
-  decoder.skip();
-  return true;
+  const { position } = decoder;
+  const format = decoder.uint8();
+  if (format === Format.Nil) return true;
+  if (format === Format.Fixext1 && decoder.unsigned(2) === ExtType.Notepack) return true;
+  decoder.position = position;
+  return false;
 }
 
-function skipData(decoder: Decoder): void {
-  const start = decoder.position;
-  try {
-    decoder.skip();
-  } catch (thrown) {
-    throw whileReading(thrown, start, "data");
-  }
-}
-
-/** Goes back for data that was skipped; `start` is -1 if the packet has none. */
-function readDataAt(
-  decoder: Decoder,
-  start: number,
-  type: number,
-  depth: number,
-  receiver: Receiver,
-  hasNoId: boolean,
-): unknown {
-  if (start < 0) return type <= Type.Disconnect ? undefined : failPacket("the packet has no data");
-  const end = decoder.position;
-  decoder.position = start;
-  const data = readData(decoder, type, depth, receiver, hasNoId);
-  decoder.position = end;
-  return data;
-}
-
+/** What Socket.IO itself reads comes plainly, whatever the options and extensions say. */
 function readData(
   decoder: Decoder,
   type: number,
+  isCompact: boolean,
   depth: number,
   receiver: Receiver,
-  hasNoId: boolean,
 ): unknown {
   const start = decoder.position;
   try {
     if (type === Type.Event || type === Type.Ack) {
-      return readArguments(decoder, type === Type.Event, depth, receiver, hasNoId);
+      if (isCompact) decoder.shapes = new Shapes();
+      const usual =
+        FAST_PATHS && type === Type.Event ? readUsualEvent(decoder, depth, receiver) : undefined;
+      return usual ?? readArguments(decoder, type === Type.Event, depth, receiver);
     }
-    if (type === Type.Disconnect) return decoder.skip();
-    if (type === Type.Connect && skipAbsent(decoder)) return undefined;
+    if (skipAbsent(decoder)) return undefined;
+    if (type === Type.Disconnect && !isCompact) return decoder.skipValue();
     if (type === Type.ConnectError && isStr(decoder.peek())) return decoder.scalar();
-    const data = readHandshake(decoder, depth);
-    if (type === Type.Connect && offersRecovery(data)) receiver.recovers = true;
+    const format = decoder.uint8();
+    if (type === Type.Disconnect || !isMap(format))
+      failPacket("it must be a map, or nil on a DISCONNECT");
+    const data = decoder.readMap(decoder.lengthOf(format), depth, false, HANDSHAKE_FIELDS);
+    receiver.recovers ||= offersRecovery(data);
     return data;
   } catch (thrown) {
     throw whileReading(thrown, start, "data");
@@ -229,72 +137,28 @@ function readArguments(
   isEvent: boolean,
   depth: number,
   { maxArguments, recovers }: Receiver,
-  hasNoId: boolean,
 ): unknown[] {
   const format = decoder.uint8();
-  if (!isArray(format)) failPacket("the data of an EVENT or ACK must be an array");
-  const length = decoder.length(format);
+  if (!isArray(format)) failPacket("it must be an array");
+  const length = decoder.lengthOf(format);
   if (length > maxArguments) {
-    fail("MAX_ARGUMENTS", `${length} items are over maxArguments (${maxArguments}); raise it`);
+    fail(
+      "MAX_ARGUMENTS",
+      `its length, ${length}, is over maxArguments (${maxArguments}); raise that`,
+    );
   }
-  if (isEvent && length === 0) failPacket("the event has no name");
-  decoder.startArray(length, depth);
-  const items = new Array(length);
-  const offsetIndex = isEvent && recovers && hasNoId ? length - 1 : -1;
-  let index = 0;
-  let start = decoder.position;
-  try {
-    let above: ReadKey | undefined;
-    if (isEvent) {
-      if (isStr(decoder.peek())) {
-        above = readKey(decoder, start, decoder.length(decoder.uint8()), EVENT_NAME_PLACE, 0);
-      }
-      items[0] = checkEventName(above ? above.name : decoder.scalar());
-      index++;
-    }
-    for (; index < length; index++) {
-      start = decoder.position;
-      const isOffset = index === offsetIndex && isStr(decoder.peek());
-      items[index] = isOffset ? decoder.scalar() : decoder.value(depth + 1, above);
-    }
-  } catch (thrown) {
-    throw whileReading(thrown, start, index);
-  }
-  return items;
-}
+  if (!isEvent) return decoder.list(length, depth);
 
-function checkEventName(name: unknown): unknown {
-  if (typeof name !== "string") {
-    return typeof name === "number" ? name : failPacket("an event's name is a string or a number");
+  const start = decoder.position;
+  const name = length > 0 ? decoder.scalar() : undefined;
+  if (typeof name !== "number" && (typeof name !== "string" || isReserved(name))) {
+    const reason = "an event's name must be a number or a string that is not reserved";
+    throw whileReading(new Fault("INVALID_PACKET", reason), start, 0);
   }
-  for (let index = 0; index < RESERVED_EVENTS.length; index++) {
-    if (name === RESERVED_EVENTS[index]) failPacket(`${quote(name)} is a reserved event name`);
-  }
-  return name;
-}
-
-/** Socket.IO reads this data itself, so it is a plain object under every option. */
-function readHandshake(decoder: Decoder, depth: number): object {
-  const format = decoder.uint8();
-  if (!isMap(format)) failPacket("the data of a CONNECT or CONNECT_ERROR must be a map");
-  const size = decoder.length(format);
-  decoder.startMap(size, depth);
-  const data = {};
-  for (let index = 0; index < size; index++) {
-    let start = decoder.position;
-    let key: string | undefined;
-    try {
-      const scalar = decoder.scalar();
-      if (scalar === NOT_SCALAR) failPacket("its keys must be strings");
-      key = String(scalar);
-      start = decoder.position;
-      const isPlain = HANDSHAKE_FIELDS.includes(key) && isStr(decoder.peek());
-      storeFor(key)(data, key, isPlain ? decoder.scalar() : decoder.value(depth + 1));
-    } catch (thrown) {
-      throw whileReading(thrown, start, key);
-    }
-  }
-  return data;
+  decoder.position = start;
+  const isOffset = (index: number): boolean =>
+    recovers && index === length - 1 && isStr(decoder.peek());
+  return decoder.list(length, depth, (index) => index === 0 || isOffset(index));
 }
 
 function failPacket(reason: string): never {

@@ -1,142 +1,90 @@
 import type { Encoder } from "../codec/encoder.js";
+import { writeFastEvent } from "../codec/fast/write.js";
 import { whileWriting } from "../codec/fault.js";
 import { Format } from "../codec/formats.js";
 import { Shapes } from "../codec/shapes.js";
-import type { WriteKey } from "../codec/write-keys.js";
-import { HANDSHAKE_FIELDS, MAIN_NAMESPACE, type Packet, Type, Word } from "./packet.js";
+import { HANDSHAKE_FIELDS, isEvent, MAIN_NAMESPACE, type Packet } from "./packet.js";
+import { writeUsualStart } from "./usual-envelope.js";
 
 export type Frame = Uint8Array | Blob;
 
-/** The longest run of constant bytes below. */
-const ENVELOPE_ROOM = 16;
-
-/** `{ type, nsp, id, data }`, in words, since most packets are small and this is half of them. */
-export function writeMapPacket(
+/** `{ type, nsp, data, id }` less what is absent, or in the compact wire `[type, nsp?, id?, data]`. */
+export function writePacket(
   encoder: Encoder,
   { type, nsp = MAIN_NAMESPACE, data, id }: Packet,
   depth: number,
-  recovers: boolean,
-): Frame {
-  const hasId = id !== undefined && id !== null;
-  const hasData = data !== undefined && data !== null;
-  let at = encoder.reserve(ENVELOPE_ROOM);
-  const { view } = encoder;
-  view.setUint16(at, ((Format.Fixmap | (2 + +hasId + +hasData)) << 8) | Format.Fixstr | 4);
-  view.setInt32(at + 2, Word.Type);
-  view.setUint8(at + 6, type);
-  view.setInt32(at + 7, Word.Nsp);
-  encoder.position = at + 11;
-  encoder.string(nsp);
-  if (hasData) {
-    at = encoder.advance(5);
-    encoder.view.setUint8(at, Format.Fixstr | 4);
-    encoder.view.setInt32(at + 1, Word.Data);
-    writeData(encoder, type, data, depth, recovers && !hasId, false);
-  }
-  if (hasId) {
-    encoder.string("id");
-    encoder.number(id);
-  }
-  return finishFrame(encoder);
-}
-
-/** `[type, data, nsp, id]`, less what is absent or the default. */
-export function writeCompactPacket(
-  encoder: Encoder,
-  { type, nsp = MAIN_NAMESPACE, data, id }: Packet,
-  depth: number,
-  recovers: boolean,
-): Frame {
-  const hasId = id !== undefined && id !== null;
-  const hasData = data !== undefined && data !== null;
-  const hasNsp = nsp !== MAIN_NAMESPACE;
-  encoder.arrayHeader(1 + +(hasData || hasNsp || hasId) + +hasNsp + +hasId);
-  encoder.byte(type);
-  if (hasData) writeData(encoder, type, data, depth, recovers && !hasId, true);
-  else if (hasNsp || hasId) encoder.byte(Format.Nil);
-  if (hasNsp) encoder.string(nsp);
-  if (hasId) encoder.number(id);
-  return finishFrame(encoder);
-}
-
-/** What Socket.IO itself reads is written plainly, whatever the options and extensions say. */
-function writeData(
-  encoder: Encoder,
-  type: number,
-  data: unknown,
-  depth: number,
-  mayEndInOffset: boolean,
   compact: boolean,
-): void {
+  recovers: boolean,
+): Frame {
+  const hasId = id !== undefined && id !== null;
+  const hasData = data !== undefined && data !== null;
+  if (compact) {
+    const hasNsp = nsp !== MAIN_NAMESPACE;
+    encoder.arrayHeader(2 + +hasNsp + +hasId);
+    encoder.byte(type);
+    if (hasNsp) encoder.str(nsp);
+    if (hasId) encoder.anyNumber(id);
+    if (!hasData) encoder.byte(Format.Nil);
+  } else if (FAST_PATHS && hasData) {
+    writeUsualStart(encoder, type, nsp, hasId);
+  } else {
+    encoder.mapHeader(2 + +hasData + +hasId);
+    encoder.str("type");
+    encoder.byte(type);
+    encoder.str("nsp");
+    encoder.str(nsp);
+    if (hasData) encoder.str("data");
+  }
+
+  // What Socket.IO itself reads is written plainly, whatever the options and extensions say.
   try {
     if (Array.isArray(data)) {
       if (compact) encoder.shapes = new Shapes();
-      const isEvent = type === Type.Event || type === Type.BinaryEvent;
-      writeArguments(encoder, data, depth, isEvent, isEvent && mayEndInOffset);
-      encoder.shapes = undefined;
+      writeArguments(encoder, data, depth, isEvent(type), recovers);
     } else if (typeof data === "string") {
-      encoder.string(data);
-    } else {
-      writeHandshake(encoder, data as object, depth);
+      encoder.str(data);
+    } else if (hasData) {
+      const fields = encoder.converted(data, "") as Record<string, unknown>;
+      const valueAt = (key: unknown): unknown => fields[key as string];
+      encoder.writeMap(Object.keys(fields), valueAt, fields, depth, HANDSHAKE_FIELDS);
     }
   } catch (thrown) {
     throw whileWriting(thrown, undefined, "data");
   }
+
+  if (hasId && !compact) {
+    encoder.str("id");
+    encoder.anyNumber(id);
+  }
+  const bytes = encoder.finish();
+  return encoder.blobs.length === 0 ? bytes : spliceBlobs(bytes, encoder);
 }
 
 function writeArguments(
   encoder: Encoder,
   items: unknown[],
   depth: number,
-  startsWithName: boolean,
-  endsInOffset: boolean,
+  named: boolean,
+  recovers: boolean,
 ): void {
   const length = items.length;
+  const endsInOffset = named && recovers === true && typeof items[length - 1] === "string";
+  if (FAST_PATHS && named && !endsInOffset && writeFastEvent(encoder, items, depth)) return;
   encoder.startArray(length);
-  let index = 0;
-  try {
-    const name = items[0];
-    let above: WriteKey | undefined;
-    if (startsWithName && typeof name === "string") {
-      above = encoder.name(name);
-      index++;
-    } else if (startsWithName && typeof name === "number") {
-      encoder.number(name);
-      index++;
-    }
-    for (; index < length; index++) {
-      const item = items[index];
-      if (endsInOffset && index === length - 1 && typeof item === "string") encoder.string(item);
-      else encoder.item(item, depth + 1, index, above);
-    }
-  } catch (thrown) {
-    throw whileWriting(thrown, items, index);
-  }
-}
-
-/** The data of a CONNECT or CONNECT_ERROR must be a map, so no extension may claim it. */
-function writeHandshake(encoder: Encoder, given: object, depth: number): void {
-  const data = encoder.converted(given, "") as object;
-  const entries = encoder.listEntries(data instanceof Map ? data : Object.entries(data), data);
-  encoder.startMap(entries.length / 2);
-  for (let index = 0; index < entries.length; index += 2) {
-    const key = String(entries[index]);
-    const value = entries[index + 1];
-    encoder.string(key);
+  for (let index = 0; index < length; index++) {
+    const item = items[index];
+    const isPlain = index === 0 ? named : endsInOffset && index === length - 1;
     try {
-      if (typeof value === "string" && HANDSHAKE_FIELDS.includes(key)) encoder.string(value);
-      else encoder.item(value, depth + 1, undefined);
+      if (isPlain && typeof item === "string") encoder.str(item);
+      else if (isPlain && typeof item === "number") encoder.anyNumber(item);
+      else encoder.anyValue(item, depth + 1, index);
     } catch (thrown) {
-      throw whileWriting(thrown, data, key);
+      throw whileWriting(thrown, items, index);
     }
   }
 }
 
-function finishFrame(encoder: Encoder): Frame {
-  const { blobs } = encoder;
-  const bytes = encoder.finish();
-  if (blobs.length === 0) return bytes;
-  encoder.blobs = [];
+function spliceBlobs(bytes: Uint8Array, { blobs }: Encoder): Blob {
   const parts: Frame[] = [];
   let from = 0;
   for (const { mark, blob } of blobs) {

@@ -1,24 +1,26 @@
-import type { Input } from "./input.js";
-import {
-  claimStoreSite,
-  LARGEST_RECORD,
-  type PlainObject,
-  storeAny,
-  storeFor,
-} from "./object-stores.js";
+import type { Decoder } from "../decoder.js";
+import { Format, Longest } from "../formats.js";
+import { needsCare, type PlainObject, setOwn } from "../own-property.js";
+import { claimStoreSite, LARGEST_RECORD, storeAny } from "./objects.js";
 import { mix } from "./short-strings.js";
 import type { Store } from "./store-sites.js";
+import { readText } from "./text.js";
 
 /** The most keys that are cached; at this count the cache starts again. */
 const MOST_KEYS = 4096;
 const SLOT_BITS = 14;
 /** Bytes in the longest key that is cached. */
-const LONGEST_KEY = 64;
+export const LONGEST_KEY = 64;
 /** One miss in this many is cached: keys that repeat soon are, and keys that never do cost little. */
 const ADMIT_EVERY = 8;
 /** Uses after which a key gets a store site. */
 const HOT_AFTER = 300;
-const NO_WORDS: number[] = [];
+/** The size of a key that is not cached: it matches no input. */
+const UNCACHED = 0;
+
+/** The words between the first and the last of every cached key, side by side. */
+const middles = /* @__PURE__ */ new Int32Array((MOST_KEYS * LONGEST_KEY) / 4);
+let middlesEnd = 0;
 
 /**
  * A map key in its place: after given keys, in a map of a given size. So it stands for one step in
@@ -26,16 +28,16 @@ const NO_WORDS: number[] = [];
  * always compared with the input before it is used.
  */
 export class ReadKey {
-  /** Its size on the wire, header included; 0 if it is not cached. */
-  size = 0;
-  /** The first and the last word of those bytes, which may overlap, and the words between. */
+  /** Its size on the wire, header included. */
+  size = UNCACHED;
+  /** The first and the last word of those bytes, which may overlap, and where the rest are. */
   head = 0;
   tail = 0;
-  middle = NO_WORDS;
+  middle = 0;
   /** The key that followed this one last time. */
-  next: ReadKey | undefined = undefined;
+  next: ReadKey = this;
   /** The first key of the last map found under this one. */
-  first: ReadKey | undefined = undefined;
+  first: ReadKey = this;
   private usesUntilHot = 0;
   private store: Store;
 
@@ -45,14 +47,27 @@ export class ReadKey {
     readonly hash: number,
     readonly mapSize: number,
   ) {
-    this.store = storeFor(name);
+    this.store = needsCare(name) ? setOwn : storeAny;
+  }
+
+  isCached(): boolean {
+    return this.size !== UNCACHED;
+  }
+
+  forget(): void {
+    this.size = UNCACHED;
+    this.next = this.first = this;
   }
 
   matches(view: DataView, at: number, end: number): boolean {
     const size = this.size;
     if (size > end - at) return false;
     if (size < 4) {
-      return view.getUint16(at, true) === this.head && view.getUint8(at + size - 1) === this.tail;
+      return (
+        size !== UNCACHED &&
+        view.getUint16(at, true) === this.head &&
+        view.getUint8(at + size - 1) === this.tail
+      );
     }
     return (
       view.getInt32(at, true) === this.head &&
@@ -72,42 +87,47 @@ export class ReadKey {
     this.size = size;
     this.head = size < 4 ? view.getUint16(at, true) : view.getInt32(at, true);
     this.tail = size < 4 ? view.getUint8(at + size - 1) : view.getInt32(at + size - 4, true);
-    this.middle = [];
-    for (let word = 4; word < size - 4; word += 4) this.middle.push(view.getInt32(at + word, true));
+    this.middle = middlesEnd;
+    for (let word = 4; word < size - 4; word += 4) {
+      middles[middlesEnd++] = view.getInt32(at + word, true);
+    }
     if (this.store === storeAny && this.mapSize <= LARGEST_RECORD) this.usesUntilHot = HOT_AFTER;
   }
 
   private middleMatches(view: DataView, at: number): boolean {
-    const middle = this.middle;
-    for (let index = 0; index < middle.length; index++) {
-      if (view.getInt32(at + 4 + 4 * index, true) !== middle[index]) return false;
+    const last = at + this.size - 4;
+    for (let word = at + 4, index = this.middle; word < last; word += 4) {
+      if (view.getInt32(word, true) !== middles[index++]) return false;
     }
     return true;
   }
 }
 
-/** What stands above the value at the top. */
-export const ROOT_KEY = /* @__PURE__ */ new ReadKey("", 0, 0);
+/** What stands above the value at the top, and in for a key that nothing foretells. */
+export const NO_KEY = /* @__PURE__ */ new ReadKey("", 0, 0);
 
 const slots = /* @__PURE__ */ new Array<ReadKey | undefined>(1 << SLOT_BITS).fill(undefined);
 /** Every cached key, evicted ones too, since links may still lead to them. */
 const admitted: ReadKey[] = [];
 let misses = 0;
 
-/** Reads a str, whose header starts at `start` and has been read, as the key at a place. */
+/** Reads the key at `start`. Gives undefined, and reads nothing, unless it is a short, whole str. */
 export function readKey(
-  input: Input,
+  decoder: Decoder,
   start: number,
-  length: number,
   place: number,
   mapSize: number,
-): ReadKey {
-  const at = input.take(length);
-  const { view, position: end } = input;
+): ReadKey | undefined {
+  const view = decoder.view;
+  if (start + 2 > decoder.end) return undefined;
+  const format = view.getUint8(start);
+  const at = format === Format.Str8 ? start + 2 : start + 1;
+  const length = format === Format.Str8 ? view.getUint8(start + 1) : format - Format.Fixstr;
+  const end = at + length;
+  const longest = format === Format.Str8 ? LONGEST_KEY : Longest.Fixstr;
+  if (length <= 0 || length > longest || end > decoder.end) return undefined;
   const size = end - start;
-  if (length === 0 || length > LONGEST_KEY) {
-    return new ReadKey(input.textAt(at, length), place, mapSize);
-  }
+  decoder.position = end;
 
   let hash = place;
   if (size < 4) {
@@ -119,13 +139,14 @@ export function readKey(
   // Two slots for each hash, so that two hot keys seldom evict each other.
   let slot = hash >>> (32 - SLOT_BITS);
   let cached = slots[slot];
-  if (cached && cached.hash !== hash) {
+  if (cached !== undefined && cached.hash !== hash) {
     slot ^= 1;
     cached = slots[slot];
   }
-  if (cached?.hash === hash && cached.matches(view, start, end)) return cached;
+  if (cached !== undefined && cached.hash === hash && cached.matches(view, start, end))
+    return cached;
 
-  const name = input.textAt(at, length);
+  const name = readText(decoder, at, end);
   if (++misses < ADMIT_EVERY) return new ReadKey(name, hash, mapSize);
   misses = 0;
   if (admitted.length === MOST_KEYS) forgetKeys();
@@ -138,6 +159,7 @@ export function readKey(
 }
 
 function forgetKeys(): void {
-  for (const key of [ROOT_KEY, ...admitted.splice(0)]) key.next = key.first = undefined;
+  for (const key of [NO_KEY, ...admitted.splice(0)]) key.forget();
+  middlesEnd = 0;
   slots.fill(undefined);
 }

@@ -1,3 +1,6 @@
+import type { Decoder } from "../decoder.js";
+import { readText } from "./text.js";
+
 /**
  * Short string values repeat (states, kinds, tags, units), and finding one by its bytes is several
  * times cheaper than making it again. The cache is direct-mapped, so a collision only evicts.
@@ -8,12 +11,12 @@ export const SHORT_STRING = 12;
 const SLOT_BITS = 10;
 
 /** For each slot: the size, then the first, middle and last word. */
-const words = new Int32Array(4 << SLOT_BITS);
-const strings = /* @__PURE__ */ new Array<string | undefined>(1 << SLOT_BITS).fill(undefined);
-let missedSlot = 0;
+const words = /* @__PURE__ */ new Int32Array(4 << SLOT_BITS);
+const strings = /* @__PURE__ */ new Array<string>(1 << SLOT_BITS).fill("");
 
-/** On a miss, takes the slot for these bytes; `cacheShortString` then fills it. */
-export function cachedShortString(view: DataView, at: number, size: number): string | undefined {
+export function readShortString(decoder: Decoder, at: number, size: number): string {
+  if (size === 0) return "";
+  const view = decoder.view;
   let first: number;
   let middle: number;
   let last: number;
@@ -32,22 +35,16 @@ export function cachedShortString(view: DataView, at: number, size: number): str
     words[base + 1] === first &&
     words[base + 2] === middle &&
     words[base + 3] === last &&
-    words[base] === size &&
-    strings[slot] !== undefined
+    words[base] === size
   ) {
-    return strings[slot];
+    return strings[slot] as string;
   }
+  const text = readText(decoder, at, at + size);
+  strings[slot] = text;
   words[base] = size;
   words[base + 1] = first;
   words[base + 2] = middle;
   words[base + 3] = last;
-  strings[slot] = undefined;
-  missedSlot = slot;
-  return undefined;
-}
-
-export function cacheShortString(text: string): string {
-  strings[missedSlot] = text;
   return text;
 }
 

@@ -1,5 +1,4 @@
-import { Format, Longest } from "./formats.js";
-import type { Output } from "./output.js";
+import { Format, Longest } from "../formats.js";
 
 /** The most keys that are cached; at this count the cache starts again. */
 const MOST_KEYS = 4096;
@@ -19,11 +18,13 @@ export class WriteKey {
   private readonly word3: number;
   private readonly size: number;
   /** The key that followed this one last time. */
-  next: WriteKey | undefined = undefined;
+  next: WriteKey;
   /** The first key of the last object found under this one. */
-  first: WriteKey | undefined = undefined;
+  first: WriteKey;
 
   constructor(readonly name: string) {
+    // Any key will do as a wrong guess, and spares the loop a test for none.
+    this.next = this.first = this;
     spelling.setUint8(0, Format.Fixstr | name.length);
     for (let at = 1; at < KEY_ROOM; at++) spelling.setUint8(at, name.charCodeAt(at - 1));
     this.word0 = spelling.getFloat64(0, true);
@@ -33,34 +34,35 @@ export class WriteKey {
     this.size = name.length + 1;
   }
 
-  write(output: Output): void {
-    const at = output.reserve(KEY_ROOM);
-    const { view } = output;
+  /** Writes the key where there is room for all four words, and returns its end. */
+  put(view: DataView, at: number): number {
     const size = this.size;
     view.setFloat64(at, this.word0, true);
-    if (size > 8) {
-      view.setFloat64(at + 8, this.word1, true);
-      view.setFloat64(at + 16, this.word2, true);
-      view.setFloat64(at + 24, this.word3, true);
-    }
-    output.position = at + size;
+    if (size > 8) this.putRest(view, at);
+    return at + size;
+  }
+
+  private putRest(view: DataView, at: number): void {
+    view.setFloat64(at + 8, this.word1, true);
+    view.setFloat64(at + 16, this.word2, true);
+    view.setFloat64(at + 24, this.word3, true);
   }
 }
 
 const spelling = /* @__PURE__ */ new DataView(new ArrayBuffer(KEY_ROOM));
 /** What stands above the value at the top, and in for a key that is not cached. */
-export const UNKNOWN_KEY = /* @__PURE__ */ new WriteKey("");
+export const NO_KEY = /* @__PURE__ */ new WriteKey("");
 const keys = /* @__PURE__ */ new Map<string, WriteKey>();
 let misses = 0;
 
 export function findWriteKey(name: string): WriteKey | undefined {
   if (name.length > Longest.Fixstr) return undefined;
   const cached = keys.get(name);
-  if (cached || ++misses < ADMIT_EVERY) return cached;
+  if (cached !== undefined || ++misses < ADMIT_EVERY) return cached;
   misses = 0;
   if (/[^ -~]/.test(name)) return undefined;
   if (keys.size === MOST_KEYS) {
-    for (const key of [UNKNOWN_KEY, ...keys.values()]) key.next = key.first = undefined;
+    for (const key of [NO_KEY, ...keys.values()]) key.next = key.first = key;
     keys.clear();
   }
   // A property's name is the engine's one copy of that string: quick to compare, and no slice.

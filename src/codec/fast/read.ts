@@ -1,0 +1,251 @@
+/**
+ * Objects, arrays, strings and common numbers under the usual options, as fast as they can be read.
+ * Whatever else turns up, or is wrong, goes back to the `Decoder`, which gives the same results.
+ *
+ * The loops are long and alike on purpose: the commonest values are read in line, with the position
+ * in a register. Flags are compared with `===`, because V8 tests a bare one against every falsy value.
+ */
+import { type Decoder, failRecord } from "../decoder.js";
+import { whileReading } from "../fault.js";
+import { Format, Longest } from "../formats.js";
+import type { Settings } from "../options.js";
+import type { PlainObject } from "../own-property.js";
+import { canBorrow } from "../shapes.js";
+import { finishObject, LARGEST_RECORD, startObject } from "./objects.js";
+import { LONGEST_KEY, NO_KEY, ReadKey, readKey } from "./read-keys.js";
+import { readShortString, SHORT_STRING } from "./short-strings.js";
+import { readText } from "./text.js";
+
+const FLOAT_SIZE = 9;
+
+/** How deep the fast paths may go: they skip the checks that short values always pass. */
+export function fastReadDepth(settings: Settings): number {
+  const isUsual =
+    settings.maps === "object" &&
+    !settings.rawStrings &&
+    settings.maxStrLength >= 3 * LONGEST_KEY &&
+    Math.min(settings.maxArrayLength, settings.maxMapLength) >= Longest.Fixcontainer;
+  // Kept a small integer, which is quicker to compare. No stack is this deep.
+  return isUsual ? Math.min(settings.maxDepth, 2 ** 20) : 0;
+}
+
+export function readFast(decoder: Decoder, depth: number): unknown {
+  return readValue(decoder, decoder.position, depth, NO_KEY);
+}
+
+/** Reads the value at `at`, and leaves the decoder after it. `above` foretells the keys below. */
+export function readValue(decoder: Decoder, at: number, depth: number, above: ReadKey): unknown {
+  const { view, end } = decoder;
+  const format = at < end ? view.getUint8(at) : Format.NeverUsed;
+  const next = at + 1;
+  decoder.position = next;
+  if (format <= Format.PositiveFixintMax) return format;
+  if (format < Format.Fixarray)
+    return readMap(decoder, format & Longest.Fixcontainer, depth, above);
+  if (format < Format.Fixstr)
+    return readArray(decoder, format & Longest.Fixcontainer, depth, above);
+  if (format < Format.Nil) return readFixstr(decoder, format & Longest.Fixstr);
+  switch (format) {
+    case Format.Nil:
+      return null;
+    case Format.False:
+      return false;
+    case Format.True:
+      return true;
+    case Format.Float64:
+      return view.getFloat64(decoder.take(8));
+    case Format.Uint8:
+      return view.getUint8(decoder.take(1));
+    case Format.Uint16:
+      return view.getUint16(decoder.take(2));
+    case Format.Uint32:
+      return view.getUint32(decoder.take(4));
+    default:
+      return readRarer(decoder, format, depth, above);
+  }
+}
+
+function readRarer(decoder: Decoder, format: number, depth: number, above: ReadKey): unknown {
+  switch (format) {
+    case Format.Str8:
+      if (decoder.settings.maxStrLength < Longest.Uint8) break;
+      return decoder.limited(readText(decoder, decoder.take(decoder.uint8()), decoder.position));
+    case Format.Array16:
+    case Format.Array32:
+      return readArray(decoder, decoder.lengthOf(format), depth, above);
+    case Format.Map16:
+    case Format.Map32:
+      return readMap(decoder, decoder.lengthOf(format), depth, above);
+    case Format.Ext8:
+      return decoder.ext(format, decoder.uint8(), depth);
+    case Format.Fixext4:
+    case Format.Fixext8:
+    case Format.Fixext16:
+      return decoder.ext(format, 1 << (format - Format.Fixext1), depth);
+    case Format.Int8:
+      return decoder.view.getInt8(decoder.take(1));
+    case Format.Int16:
+      return decoder.view.getInt16(decoder.take(2));
+    case Format.Int32:
+      return decoder.view.getInt32(decoder.take(4));
+    case Format.Uint64: {
+      // Millisecond times are of this format.
+      const start = decoder.position;
+      const value = decoder.roundedInt64(false);
+      if (value <= Number.MAX_SAFE_INTEGER && decoder.settings.int64 !== "bigint") return value;
+      decoder.position = start;
+      break;
+    }
+    default:
+      if (format >= Format.NegativeFixint) return format - 0x100;
+  }
+  decoder.position--;
+  return decoder.generalValue(depth);
+}
+
+function readFixstr(decoder: Decoder, size: number): string {
+  const at = decoder.take(size);
+  return size <= SHORT_STRING
+    ? readShortString(decoder, at, size)
+    : readText(decoder, at, at + size);
+}
+
+function readArray(decoder: Decoder, length: number, depth: number, above: ReadKey): unknown[] {
+  if (length > Longest.Fixcontainer || depth >= decoder.fastDepth)
+    decoder.enter(length, depth, "Array");
+  if (length === 0) return [];
+  const { view, end } = decoder;
+  let at = decoder.position;
+  if (at + FLOAT_SIZE * length <= end && view.getUint8(at) === Format.Float64) {
+    const floats = readFloats(view, at, length);
+    if (floats !== undefined) {
+      decoder.position = at + FLOAT_SIZE * length;
+      return floats;
+    }
+  }
+  const items = new Array(length);
+  let index = 0;
+  try {
+    for (; index < length; index++) {
+      items[index] = readValue(decoder, at, depth + 1, above);
+      at = decoder.position;
+    }
+  } catch (thrown) {
+    throw whileReading(thrown, at, index);
+  }
+  return items;
+}
+
+/** An array of nothing but float64 has code of its own, where the engine keeps it unboxed. */
+function readFloats(view: DataView, start: number, length: number): number[] | undefined {
+  for (let index = 1; index < length; index++) {
+    if (view.getUint8(start + FLOAT_SIZE * index) !== Format.Float64) return undefined;
+  }
+  // Pairs are points and price levels. A literal is allocated in line.
+  if (length === 2) return [view.getFloat64(start + 1), view.getFloat64(start + FLOAT_SIZE + 1)];
+  const items = new Array<number>(length);
+  for (let index = 0; index < length; index++) {
+    items[index] = view.getFloat64(start + FLOAT_SIZE * index + 1);
+  }
+  return items;
+}
+
+/** In the compact wire, a shape is kept as its `ReadKey`s. */
+function readMap(decoder: Decoder, size: number, depth: number, above: ReadKey): PlainObject {
+  const { shapes } = decoder;
+  if (shapes === undefined || size === 0) return readObject(decoder, size, depth, above, undefined);
+  const borrowed = decoder.recordKeys(size) as Shape | undefined;
+  if (borrowed !== undefined) return readRecord(decoder, borrowed, depth);
+  const keys: Shape = [];
+  const object = readObject(decoder, size, depth, above, keys);
+  shapes.addShape(keys);
+  return object;
+}
+
+type Shape = ReadKey[] & { isChecked?: true };
+
+/** The hottest loop. Most keys are the one that came at this point last time. */
+function readObject(
+  decoder: Decoder,
+  size: number,
+  depth: number,
+  above: ReadKey,
+  keys: Shape | undefined,
+): PlainObject {
+  if (size > Longest.Fixcontainer || depth >= decoder.fastDepth) decoder.enter(size, depth, "Map");
+  const { view, end } = decoder;
+  const object = startObject(size);
+  let at = decoder.position;
+  let previous = NO_KEY;
+  let key = above.first.mapSize === size ? above.first : NO_KEY;
+  for (let index = 0; index < size; index++) {
+    if (key.matches(view, at, end)) {
+      at += key.size;
+    } else {
+      key = readUnexpectedKey(decoder, at, size, index === 0 ? undefined : previous, above);
+      at = decoder.position;
+    }
+    if (keys !== undefined) keys.push(key);
+    let value: unknown;
+    const format = at < end ? view.getUint8(at) : Format.NeverUsed;
+    if (format <= Format.PositiveFixintMax) {
+      value = format;
+      at++;
+    } else if (format === Format.Float64 && at + FLOAT_SIZE <= end) {
+      value = view.getFloat64(at + 1);
+      at += FLOAT_SIZE;
+    } else {
+      try {
+        value = readValue(decoder, at, depth + 1, key);
+      } catch (thrown) {
+        throw whileReading(thrown, at, key.name);
+      }
+      at = decoder.position;
+    }
+    key.set(object, value);
+    previous = key;
+    key = key.next;
+  }
+  decoder.position = at;
+  return finishObject(object, size);
+}
+
+function readRecord(decoder: Decoder, keys: Shape, depth: number): PlainObject {
+  if (keys.isChecked !== true && !canBorrow(keys.map((key) => key.name))) failRecord();
+  keys.isChecked = true;
+  const size = keys.length;
+  if (depth >= decoder.fastDepth) decoder.enter(size, depth, "Map");
+  const object = startObject(size);
+  for (let index = 0; index < size; index++) {
+    const key = keys[index] as ReadKey;
+    const at = decoder.position;
+    try {
+      key.set(object, readValue(decoder, at, depth + 1, key));
+    } catch (thrown) {
+      throw whileReading(thrown, at, key.name);
+    }
+  }
+  return finishObject(object, size);
+}
+
+function readUnexpectedKey(
+  decoder: Decoder,
+  at: number,
+  mapSize: number,
+  previous: ReadKey | undefined,
+  above: ReadKey,
+): ReadKey {
+  // The keys of a dictionary come in no fixed order, so they all share one place.
+  const isRecord = mapSize <= LARGEST_RECORD;
+  const place = isRecord ? (previous === undefined ? mapSize : previous.hash) : 0;
+  const key = readKey(decoder, at, place, mapSize);
+  if (key === undefined) {
+    decoder.position = at;
+    return new ReadKey(decoder.mapKey(0, false, false) as string, place, mapSize);
+  }
+  if (key.isCached()) {
+    if (previous === undefined) above.first = key;
+    else previous.next = key;
+  }
+  return key;
+}

@@ -1,0 +1,362 @@
+/**
+ * Plain objects and arrays under the usual options, as fast as they can be written. Whatever else
+ * turns up goes back to the `Encoder`, and the bytes are always those that it would have written.
+ *
+ * The loops are long and alike on purpose. The position is passed along as `at` and returned, which
+ * keeps it in a register; numbers are handled in line, because passing one on would box it; and
+ * flags are compared with `===`, because V8 tests a bare one against every falsy value.
+ */
+import type { Encoder } from "../encoder.js";
+import { whileWriting } from "../fault.js";
+import { Format, Longest } from "../formats.js";
+import type { Settings } from "../options.js";
+import type { PlainObject } from "../own-property.js";
+import type { Registry } from "../registry.js";
+import { canBorrow, type Shapes } from "../shapes.js";
+import { findWriteKey, NO_KEY, type WriteKey } from "./write-keys.js";
+
+/** Up to this many characters, a loop beats a call into the platform. */
+const SHORT_TEXT = 24;
+/** A cached key and then a number or a short string: one check makes room for both. */
+const ENTRY_ROOM = 64;
+/** In place of a position: JSON would leave the value out. */
+const LEFT_OUT = -1;
+
+const hasOwn = Object.prototype.hasOwnProperty;
+
+/** How deep the fast paths may go: they skip the checks that short values always pass. */
+export function fastWriteDepth(settings: Settings, registry: Registry, deepest: number): number {
+  const isUsual =
+    !registry.claimsPlainValues &&
+    !settings.sortKeys &&
+    !settings.integersAsFloats &&
+    settings.floats === "float64" &&
+    settings.maxStrLength >= Longest.Fixstr &&
+    Math.min(settings.maxArrayLength, settings.maxMapLength) >= Longest.Fixcontainer;
+  return isUsual ? Math.min(deepest, settings.maxDepth) : 0;
+}
+
+export function writeFastObject(encoder: Encoder, object: object, depth: number): void {
+  const write = encoder.shapes === undefined ? writeObject : writeCompactObject;
+  encoder.position = write(encoder, object as PlainObject, encoder.position, depth, NO_KEY);
+}
+
+export function writeFastArray(encoder: Encoder, items: readonly unknown[], depth: number): void {
+  encoder.position = writeArray(encoder, items, encoder.position, depth, NO_KEY);
+}
+
+/** Writes `[name, ...arguments]`, where the name foretells the keys that follow. */
+export function writeFastEvent(
+  encoder: Encoder,
+  items: readonly unknown[],
+  depth: number,
+): boolean {
+  const length = items.length;
+  const name = items[0];
+  const above = typeof name === "string" ? findWriteKey(name) : undefined;
+  if (above === undefined || depth >= encoder.fastDepth || length > Longest.Fixcontainer)
+    return false;
+  let at = encoder.reserve(ENTRY_ROOM);
+  encoder.view.setUint8(at, Format.Fixarray | length);
+  at = above.put(encoder.view, at + 1);
+  let index = 1;
+  try {
+    for (; index < length; index++)
+      at = writeItem(encoder, items[index], at, depth + 1, index, above);
+  } catch (thrown) {
+    throw whileWriting(thrown, items, index);
+  }
+  encoder.position = at;
+  return true;
+}
+
+function writeObject(
+  encoder: Encoder,
+  object: PlainObject,
+  start: number,
+  depth: number,
+  above: WriteKey,
+): number {
+  // The header needs the count, so it is filled in afterwards.
+  const mark = start - encoder.start;
+  let at = makeRoom(encoder, start) + 1;
+  let size = 0;
+  let previous: WriteKey | undefined;
+  let key = above.first;
+  let current = "";
+  try {
+    // With `hasOwn` just here, `for…in` reads each property without looking it up.
+    for (const name in object) {
+      if (!hasOwn.call(object, name)) continue;
+      current = name;
+      const value = object[name];
+      at = makeRoom(encoder, at);
+      const entryMark = at - encoder.start;
+      if (key.name === name) {
+        at = key.put(encoder.view, at);
+      } else {
+        key = writeUnexpectedKey(encoder, name, at, previous, above);
+        at = encoder.position;
+      }
+      if (typeof value === "number") {
+        at = putNumber(encoder, at, value);
+      } else if (typeof value === "string") {
+        at = putString(encoder, at, value, depth + 1);
+      } else if (typeof value === "boolean") {
+        encoder.view.setUint8(at++, value === true ? Format.True : Format.False);
+      } else {
+        at = writeOther(encoder, value, at, depth + 1, name, key);
+        if (at === LEFT_OUT) {
+          at = encoder.start + entryMark;
+          size--;
+        }
+      }
+      size++;
+      previous = key;
+      key = key.next;
+    }
+  } catch (thrown) {
+    throw whileWriting(thrown, object, current);
+  }
+  if (size <= Longest.Fixcontainer) {
+    encoder.view.setUint8(encoder.start + mark, Format.Fixmap | size);
+    return at;
+  }
+  encoder.position = at;
+  const end = encoder.mark();
+  encoder.startMap(size, -1);
+  encoder.moveHeader(end, mark, 1);
+  return encoder.position;
+}
+
+/** A record needs its keys known beforehand, so the properties are listed first. */
+function writeCompactObject(
+  encoder: Encoder,
+  object: PlainObject,
+  start: number,
+  depth: number,
+  above: WriteKey,
+): number {
+  const shapes = encoder.shapes as Shapes<unknown[]>;
+  // Sized for most objects, since growing would cost a second allocation.
+  const keys: string[] = new Array(8);
+  const values: unknown[] = [null, null, null, null, null, null, null, null];
+  let size = 0;
+  let current: string | undefined;
+  try {
+    for (const name in object) {
+      if (!hasOwn.call(object, name)) continue;
+      current = name;
+      let value = object[name];
+      if (typeof value !== "number" && typeof value !== "string" && typeof value !== "boolean") {
+        value = encoder.converted(value, name);
+        if (encoder.leavesOut(value) && encoder.registry.writerFor(value) === undefined) continue;
+      }
+      keys[size] = name;
+      values[size++] = value;
+    }
+    current = undefined;
+
+    const slot = findSlot(shapes.slots, keys, size);
+    encoder.position = start;
+    encoder.startMap(size, slot);
+    let at = encoder.position;
+    let previous: WriteKey | undefined;
+    let key = above.first;
+    for (let index = 0; index < size; index++) {
+      const value = values[index];
+      current = keys[index] as string;
+      at = makeRoom(encoder, at);
+      if (slot >= 0) {
+        // No key is written, but the one that would be still foretells the keys below.
+      } else if (key.name === current) {
+        at = key.put(encoder.view, at);
+      } else {
+        key = writeUnexpectedKey(encoder, current, at, previous, above);
+        at = encoder.position;
+      }
+      if (typeof value === "number") at = putNumber(encoder, at, value);
+      else if (typeof value === "string") at = putString(encoder, at, value, depth + 1);
+      else at = writeItem(encoder, value, at, depth + 1, undefined, key);
+      previous = key;
+      key = key.next;
+    }
+    if (slot < 0 && size > 0) shapes.addShape(keys.slice(0, size));
+    return at;
+  } catch (thrown) {
+    throw whileWriting(thrown, object, current);
+  }
+}
+
+/** `findShape`, for the first `size` of `keys`. */
+function findSlot(slots: unknown[][], keys: string[], size: number): number {
+  for (let slot = slots.length - 1; slot >= 0; slot--) {
+    const shape = slots[slot] as unknown[];
+    if (shape.length !== size) continue;
+    let index = 0;
+    while (index < size && shape[index] === keys[index]) index++;
+    if (index === size) return canBorrow(shape) ? slot : -1;
+  }
+  return -1;
+}
+
+function writeArray(
+  encoder: Encoder,
+  items: readonly unknown[],
+  start: number,
+  depth: number,
+  above: WriteKey,
+): number {
+  const length = items.length;
+  let at = makeRoom(encoder, start);
+  if (length <= Longest.Fixcontainer) {
+    encoder.view.setUint8(at++, Format.Fixarray | length);
+  } else {
+    encoder.position = at;
+    encoder.startArray(length);
+    at = encoder.position;
+  }
+  let index = 0;
+  try {
+    for (; index < length; index++) {
+      const item = items[index];
+      at = makeRoom(encoder, at);
+      if (typeof item === "number") at = putNumber(encoder, at, item);
+      else if (typeof item === "string") at = putString(encoder, at, item, depth + 1);
+      else at = writeItem(encoder, item, at, depth + 1, index, above);
+    }
+  } catch (thrown) {
+    throw whileWriting(thrown, items, index);
+  }
+  return at;
+}
+
+/** Writes a value, or nil for one that JSON would leave out. */
+function writeItem(
+  encoder: Encoder,
+  value: unknown,
+  at: number,
+  depth: number,
+  key: unknown,
+  above: WriteKey,
+): number {
+  const end = writeOther(encoder, value, at, depth, key, above);
+  if (end !== LEFT_OUT) return end;
+  encoder.byte(Format.Nil);
+  return encoder.position;
+}
+
+/** Writes a value that the loops do not handle themselves, or returns `LEFT_OUT`. */
+function writeOther(
+  encoder: Encoder,
+  value: unknown,
+  start: number,
+  depth: number,
+  key: unknown,
+  above: WriteKey,
+): number {
+  if (value === null || typeof value === "boolean") {
+    const at = makeRoom(encoder, start);
+    const format = value === null ? Format.Nil : value === true ? Format.True : Format.False;
+    encoder.view.setUint8(at, format);
+    return at + 1;
+  }
+  if (typeof value === "object" && depth < encoder.fastDepth) {
+    // The same two reads, twice: arrays have few shapes, and stay quick on a line of their own.
+    const object = value as PlainObject;
+    if (Array.isArray(value)) {
+      if (value.constructor === Array && object.toJSON === undefined) {
+        return writeArray(encoder, value, start, depth, above);
+      }
+    } else if (object.constructor === Object && object.toJSON === undefined) {
+      return encoder.shapes === undefined
+        ? writeObject(encoder, object, start, depth, above)
+        : writeCompactObject(encoder, object, start, depth, above);
+    }
+  }
+  encoder.position = start;
+  return encoder.keptValue(value, depth, key) ? encoder.position : LEFT_OUT;
+}
+
+function writeUnexpectedKey(
+  encoder: Encoder,
+  name: string,
+  at: number,
+  previous: WriteKey | undefined,
+  above: WriteKey,
+): WriteKey {
+  const key = findWriteKey(name);
+  if (key !== undefined) {
+    if (previous === undefined) above.first = key;
+    else previous.next = key;
+    encoder.position = key.put(encoder.view, at);
+    return key;
+  }
+  encoder.position = putAscii(encoder.view, at, name);
+  if (encoder.position === at) encoder.limitedStr(name);
+  encoder.reserve(ENTRY_ROOM);
+  return NO_KEY;
+}
+
+function makeRoom(encoder: Encoder, at: number): number {
+  if (at + ENTRY_ROOM <= encoder.capacity) return at;
+  encoder.position = at;
+  return encoder.reserve(ENTRY_ROOM);
+}
+
+function putNumber(encoder: Encoder, at: number, value: number): number {
+  if (Number.isInteger(value)) return putInteger(encoder, at, value);
+  const view = encoder.view;
+  view.setUint8(at, Format.Float64);
+  view.setFloat64(at + 1, value);
+  return at + 9;
+}
+
+function putInteger(encoder: Encoder, at: number, value: number): number {
+  const view = encoder.view;
+  const bits = value | 0;
+  // Dividing tells 0 from -0, which is a float.
+  if (bits !== value || bits < 0 || (bits === 0 && 1 / value < 0)) {
+    encoder.position = at;
+    encoder.anyNumber(value);
+    return encoder.position;
+  }
+  if (bits <= Format.PositiveFixintMax) {
+    view.setUint8(at, bits);
+    return at + 1;
+  }
+  if (bits <= Longest.Uint8) {
+    view.setUint16(at, (Format.Uint8 << 8) | bits);
+    return at + 2;
+  }
+  if (bits <= Longest.Uint16) {
+    view.setInt32(at, (Format.Uint16 << 24) | (bits << 8));
+    return at + 3;
+  }
+  view.setUint8(at, Format.Uint32);
+  view.setInt32(at + 1, bits);
+  return at + 5;
+}
+
+function putString(encoder: Encoder, at: number, text: string, depth: number): number {
+  const end = putAscii(encoder.view, at, text);
+  if (end !== at) return end;
+  encoder.position = at;
+  // The one extension for strings that leaves the fast paths on claims none that is short.
+  if (encoder.registry.claimsStrings === true) encoder.keptValue(text, depth, undefined);
+  else encoder.limitedStr(text);
+  return encoder.position;
+}
+
+/** Returns `at` itself if the text is long or not ASCII. */
+function putAscii(view: DataView, at: number, text: string): number {
+  const length = text.length;
+  if (length > SHORT_TEXT) return at;
+  for (let index = 0; index < length; index++) {
+    const unit = text.charCodeAt(index);
+    if (unit > 0x7f) return at;
+    view.setUint8((at + 1 + index) | 0, unit);
+  }
+  view.setUint8(at, Format.Fixstr | length);
+  return at + 1 + length;
+}

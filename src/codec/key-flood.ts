@@ -1,3 +1,0 @@
-export function watchKeys(_size: number): ((key: unknown) => void) | undefined {
-  return undefined;
-}

@@ -1,0 +1,37 @@
+import { fileURLToPath } from "node:url";
+import { defineConfig } from "vitest/config";
+
+/** Tests import the package by name, and get what `npm run build` wrote. */
+function project(name, folder, include) {
+  const dist = fileURLToPath(new URL(`dist/${folder}`, import.meta.url));
+  return {
+    resolve: {
+      alias: [
+        { find: /^sockpack$/, replacement: `${dist}/parser/index.js` },
+        { find: /^sockpack\/(\w+)$/, replacement: `${dist}/$1/index.js` },
+      ],
+    },
+    test: {
+      name,
+      include,
+      provide: { build: name },
+      server: { deps: { external: [/\/dist\//] } },
+      testTimeout: 60_000,
+      hookTimeout: 60_000,
+      execArgv: ["--expose-gc"],
+    },
+  };
+}
+
+export default defineConfig({
+  test: {
+    projects: [
+      project("node", "esm", ["test/**/*.test.ts"]),
+      project("browser", "browser/esm", [
+        "test/{codec,extensions,stream,inspect}/*.test.ts",
+        "test/parser/{packets,compact,vectors}.test.ts",
+        "test/ws/channel.test.ts",
+      ]),
+    ],
+  },
+});

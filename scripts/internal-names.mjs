@@ -2,35 +2,38 @@
 // itself. A name must be used by nothing public and nothing of the platform's; the tests run on
 // that build too. A name that is missing here only costs bytes.
 import { transformSync } from "esbuild";
+import { minify_sync } from "terser";
 
 const NAMES = `
   slab memory view capacity start position hasStr8 mark seek reserve advance finish reset byte word
-  twoWords rawBytes sized anyNumber float wideInteger str strHeader binHeader arrayHeader mapHeader
+  twoWords rawBytes sized anyNumber float wideInteger str strHeader arrayHeader mapHeader
   extHeader moveHeader lengthHeader grow useSlab load take peek uint8 uint32 unsigned roundedInt64
   lengthOf skipValue utf8 shapes blobs blob callbackDepth ancestors settings registry dialect
   anyValue keptValue list writeMap converted nested limitedStr startArray startMap startBin startExt
   enter leavesOut primitive mapKey claimed unclaimed readsNotepack expectEnd generalValue scalar
   limited readMap recordKeys ext member bin binaryValue slots defined addShape byType tests byKind
-  byPrototype writerFor register nearestClass classes except notepackDates splicesBlobs checkExt
-  encoders decoders writing reading newEncoder newDecoder startingDepth steps owners details
-  recovers word0 word1 word2 word3
+  byPrototype writerFor register nearestClass classes notepackDates splicesBlobs
+  encoders decoders workers level make acquire release engine writeWith readWith steps owners
+  details recovers argumentLimit writeFrame words inputBytes problem
 `;
 
 /** A Rolldown plugin. One instance gives a name the same short form in every file. */
 export function shortenInternalNames() {
   const mangleProps = new RegExp(`^(${NAMES.trim().split(/\s+/).join("|")})$`);
-  const letters = "etnrisoalcudhpfmgbyvwxkqjzETNRISOALCUDHPFMGBYVWXKQJZ_$";
-  const mangleCache = Object.fromEntries(
-    NAMES.trim()
-      .split(/\s+/)
-      .map((name, index) => [
-        name,
-        letters[index] ??
-          `${letters[index % letters.length]}${letters[Math.floor(index / letters.length)]}`,
-      ]),
-  );
+  const sources = [];
+  let mangleCache;
   return {
     name: "shorten-internal-names",
-    renderChunk: (code) => transformSync(code, { mangleProps, mangleCache }).code,
+    transform: (code) => void sources.push(transformSync(code, { format: "iife" }).code),
+    renderChunk(code) {
+      // A first pass over all the code gives the shortest forms to the commonest names.
+      const everything = { mangleProps, mangleCache: {}, minifyIdentifiers: true };
+      mangleCache ??= transformSync(sources.sort().join(""), everything).mangleCache;
+      // Terser also puts constants where they are used, which esbuild leaves to chance.
+      const compress = { inline: false, reduce_funcs: false, passes: 2, ecma: 2021 };
+      const format = { beautify: true, preserve_annotations: true };
+      const shortened = transformSync(code, { mangleProps, mangleCache }).code;
+      return minify_sync(shortened, { compress, format, mangle: false, toplevel: true }).code;
+    },
   };
 }

@@ -4,12 +4,13 @@
  * cannot put it.
  */
 export function ownBrand(prototype: object): string | undefined {
-  return Object.getOwnPropertyDescriptor(prototype, "sockpackBrand")?.get?.call(prototype);
+  return Object.getOwnPropertyDescriptor(prototype, "sockpackBrand")?.get?.();
 }
 
 /** `value instanceof type`, for an instance from either copy. */
-export function hasBrand(type: { prototype: object }, value: unknown): boolean {
-  if (Object.prototype.isPrototypeOf.call(type.prototype, value as object)) return true;
-  const brand = ownBrand(type.prototype);
-  return !!brand && !!value && Object.getPrototypeOf(value)?.sockpackBrand === brand;
+export function hasBrand({ prototype }: { prototype: object }, value: unknown): boolean {
+  const brand = ownBrand(prototype);
+  return brand
+    ? Object.getPrototypeOf(value ?? 0)?.sockpackBrand === brand
+    : prototype.isPrototypeOf(value as object);
 }

@@ -1,6 +1,7 @@
+import { readOne } from "./decoder.js";
 import type { Encoder } from "./encoder.js";
 import { Ext } from "./ext.js";
-import { fail } from "./fault.js";
+import { fail, toFault } from "./fault.js";
 import { ExtType, Format } from "./formats.js";
 import { bytesOf, tagOf } from "./platform.js";
 import type { ValueWriter } from "./registry.js";
@@ -26,7 +27,7 @@ function writeDate(encoder: Encoder, date: Date): void {
   const milliseconds = date.getTime();
   if (Number.isNaN(milliseconds)) {
     encoder.byte(Format.Nil);
-  } else if (encoder.dialect.notepackDates) {
+  } else if (encoder.engine.dialect.notepackDates) {
     encoder.startExt(ExtType.Notepack, 8);
     encoder.twoWords(milliseconds);
   } else {
@@ -58,20 +59,22 @@ function writeError(encoder: Encoder, error: Error, depth: number): void {
   encoder.writeMap([...keys], (key) => error[key as "name"], error, depth);
 }
 
-function writeExt(encoder: Encoder, { type, data }: Ext, depth: number): void {
+function writeExt(encoder: Encoder, { type, data }: Ext): void {
   const bytes = bytesOf(data) as Uint8Array;
   const mark = encoder.mark();
   encoder.startExt(type, bytes.length);
   encoder.rawBytes(bytes);
-  encoder.dialect.checkExt(encoder.slab.subarray(encoder.start + mark, encoder.position), depth);
+  // What these options would not read back is not sent.
+  try {
+    encoder.engine.readWith(readOne, encoder.slab.subarray(encoder.start + mark, encoder.position));
+  } catch (thrown) {
+    throw toFault(thrown, "INVALID_EXTENSION", "reading it back");
+  }
 }
 
 function writeBlob(encoder: Encoder, blob: Blob): void {
-  if (!encoder.dialect.splicesBlobs) {
-    fail(
-      "UNSUPPORTED_BLOB",
-      "only a Socket.IO client in a browser can send a Blob; pass `await blob.arrayBuffer()`",
-    );
+  if (!encoder.engine.dialect.splicesBlobs) {
+    fail("UNSUPPORTED_BLOB", "a Blob cannot be sent here; pass `await blob.arrayBuffer()`");
   }
   encoder.startBin(blob.size);
   encoder.blobs.push({ mark: encoder.mark(), blob });

@@ -1,6 +1,6 @@
-import type { Decoder } from "./decoder.js";
+import { type Decoder, readOne } from "./decoder.js";
 import type { Encoder } from "./encoder.js";
-import { Engine, readOne } from "./engine.js";
+import { Engine } from "./engine.js";
 import { whileReading } from "./fault.js";
 import { type CodecOptions, codecRules, resolveOptions, type Settings } from "./options.js";
 
@@ -24,15 +24,15 @@ const ENGINE = /* @__PURE__ */ Symbol.for("sockpack.engine");
 
 /** A codec with its own extensions and options. */
 export function createCodec<Context = unknown>(options?: CodecOptions<Context>): Codec {
-  return codecFor(resolveOptions<Settings>(options === undefined ? {} : options, codecRules()));
+  return codecFor(resolveOptions<Settings>(options, codecRules()));
 }
 
 export function codecFor(settings: Settings): Codec {
   const engine = new Engine(settings);
   const codec: Codec = {
-    encode: (value) => engine.write(writeOne, value),
-    decode: (bytes) => engine.read(readOne, bytes, undefined),
-    decodeAll: (bytes) => engine.read(readAll, bytes, undefined),
+    encode: (value) => engine.writeWith(writeOne, value),
+    decode: (bytes) => engine.readWith(readOne, bytes),
+    decodeAll: (bytes) => engine.readWith(readAll, bytes),
   };
   return Object.defineProperty(codec, ENGINE, { value: engine });
 }

@@ -1,13 +1,13 @@
+import type { Engine } from "./engine.js";
 import { Ext } from "./ext.js";
 import { fastReadDepth, readFast } from "./fast/read.js";
 import { TextWindow } from "./fast/text.js";
-import { checkLength, Fault, fail, toFault, tooDeep, whileReading } from "./fault.js";
+import { checkDepth, checkLength, Fault, fail, failKey, toFault, whileReading } from "./fault.js";
 import { ExtType, Format, isArray, isExt, isMap, isStr } from "./formats.js";
 import { failNeverUsed, failTruncated, Input } from "./input.js";
 import type { Settings } from "./options.js";
 import { setOwn } from "./own-property.js";
 import { platformView } from "./platform.js";
-import type { Registry } from "./registry.js";
 import { canBorrow, type Shapes } from "./shapes.js";
 import { dateFromMilliseconds, dateFromTimestamp, readTimestamp } from "./time.js";
 import { utf8Bytes } from "./utf8.js";
@@ -27,15 +27,13 @@ export class Decoder extends Input {
    */
   private unclaimed!: number;
 
-  constructor(
-    readonly settings: Settings,
-    private readonly registry: Registry,
-    /** Whether an unregistered ext 0 is read as notepack.io writes it. */
-    private readonly readsNotepack: boolean,
-  ) {
+  readonly settings: Settings;
+
+  constructor(private readonly engine: Engine) {
     super();
+    this.settings = engine.settings;
     if (FAST_PATHS) {
-      this.fastDepth = fastReadDepth(settings);
+      this.fastDepth = fastReadDepth(this.settings);
       this.textWindow = new TextWindow();
     }
     this.load();
@@ -50,7 +48,7 @@ export class Decoder extends Input {
 
   expectEnd(): void {
     if (this.position === this.end) return;
-    const fault = new Fault("TRAILING_BYTES", "more bytes follow; decodeAll reads several values");
+    const fault = new Fault("TRAILING_BYTES", "more bytes follow; use decodeAll");
     throw whileReading(fault, this.position);
   }
 
@@ -112,9 +110,9 @@ export class Decoder extends Input {
 
   /** Checks a container's header. `kind` names its limit. */
   enter(length: number, depth: number, kind: "Array" | "Map"): void {
-    const { maxArrayLength, maxMapLength, maxDepth } = this.settings;
+    const { maxArrayLength, maxMapLength } = this.settings;
     checkLength(length, kind === "Map" ? maxMapLength : maxArrayLength, kind);
-    if (depth >= maxDepth) throw tooDeep(maxDepth);
+    checkDepth(depth, this.settings);
     if (length > this.unclaimed) failTruncated();
     this.unclaimed -= length;
   }
@@ -162,7 +160,7 @@ export class Decoder extends Input {
     try {
       if (ofAnyType && !isStr(this.peek())) return this.anyValue(depth + 1);
       const key = this.scalar();
-      if (key === undefined) fail("INVALID_KEY", 'an object cannot have this key; set maps: "Map"');
+      if (key === undefined) failKey();
       return isExempt ? String(key) : this.limited(String(key));
     } catch (thrown) {
       throw whileReading(thrown, start);
@@ -171,12 +169,12 @@ export class Decoder extends Input {
 
   /** Reads an ext's payload as the one value that `read` reads. */
   nested<Data>(size: number, depth: number, read: (decoder: Decoder, depth: number) => Data): Data {
-    this.enter(0, depth, "Array");
+    checkDepth(depth, this.settings);
     const { end, shapes } = this;
     this.end = this.position + size;
     this.shapes = undefined;
     const data = read(this, depth + 1);
-    if (this.position !== this.end) fail("INVALID_EXTENSION", "its payload is not one value");
+    if (this.position !== this.end) fail("INVALID_EXTENSION", "the payload must be one value");
     this.end = end;
     this.shapes = shapes;
     this.callbackDepth = depth;
@@ -188,7 +186,7 @@ export class Decoder extends Input {
     checkLength(size, this.settings.maxExtLength, "Ext");
     if (size > this.end - this.position) failTruncated();
 
-    const handler = this.registry.byType[type & 0xff];
+    const handler = this.engine.registry.byType[type & 0xff];
     if (handler !== undefined) {
       try {
         this.callbackDepth = depth;
@@ -198,13 +196,13 @@ export class Decoder extends Input {
       }
     }
     if (type === ExtType.Timestamp) return readTimestamp(this, size, dateFromTimestamp);
-    if (type === ExtType.Notepack && this.readsNotepack) {
+    if (type === ExtType.Notepack && this.engine.dialect.readsNotepack) {
       if (format <= Format.Ext32) return this.bin(size);
       if (format === Format.Fixext8) return dateFromMilliseconds(this.roundedInt64(true));
       if (format === Format.Fixext1 && this.peek() === 0) return void this.take(1);
     }
     if (this.settings.unknownExtensions === "error") {
-      fail("UNKNOWN_EXTENSION", `no extension has type ${type}; add it to the extensions`);
+      fail("UNKNOWN_EXTENSION", `add type ${type} to the extensions`);
     }
     return new Ext(type, this.rawBytes(size).slice());
   }
@@ -226,7 +224,11 @@ export class Decoder extends Input {
   private binaryValue(size: number): unknown {
     const { binary, copyBinary } = this.settings;
     if (FAST_PATHS && !binary && !copyBinary) {
-      return platformView(this.source.buffer, this.source.byteOffset + this.take(size), size);
+      return platformView(
+        this.inputBytes.buffer,
+        this.inputBytes.byteOffset + this.take(size),
+        size,
+      );
     }
     const view = this.rawBytes(size);
     const bytes = copyBinary || binary === "ArrayBuffer" ? view.slice() : view;
@@ -236,5 +238,11 @@ export class Decoder extends Input {
 }
 
 export function failRecord(): never {
-  fail("INVALID_RECORD", "this record fits no earlier map");
+  fail("INVALID_RECORD", "it fits no earlier map");
+}
+
+export function readOne(decoder: Decoder, depth: number): unknown {
+  const value = decoder.anyValue(depth);
+  decoder.expectEnd();
+  return value;
 }

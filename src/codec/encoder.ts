@@ -1,5 +1,14 @@
+import type { Engine } from "./engine.js";
 import { fastWriteDepth, writeFastArray, writeFastObject } from "./fast/write.js";
-import { checkLength, fail, toFault, tooDeep, whileWriting } from "./fault.js";
+import {
+  checkDepth,
+  checkLength,
+  circular,
+  fail,
+  failKey,
+  toFault,
+  whileWriting,
+} from "./fault.js";
 import { Format } from "./formats.js";
 import type { Settings } from "./options.js";
 import { isWhole, Output } from "./output.js";
@@ -7,16 +16,11 @@ import { tagOf } from "./platform.js";
 import type { Registry, ValueWriter } from "./registry.js";
 import { findShape, type Shapes } from "./shapes.js";
 
-/** What the parser writes differently from the plain codec. */
-export interface WriteDialect {
-  readonly notepackDates: boolean;
-  readonly splicesBlobs: boolean;
-  /** Throws if the same options would not read this `Ext` back. */
-  checkExt(bytes: Uint8Array, depth: number): void;
-}
-
-/** Nearly all data is shallower than this, and is spared the watch for cycles. */
-const WATCH_FROM_DEPTH = 16;
+/**
+ * Nearly all data is shallower than this, so the fast paths do not watch for cycles, and end here.
+ * The owners that a fault collects then show where a cycle closed first.
+ */
+const WATCH_FROM_DEPTH = FAST_PATHS ? 16 : 0;
 const EXT32_HEADER = 6;
 
 /**
@@ -35,13 +39,14 @@ export class Encoder extends Output {
   /** The owners being written, by depth, from `WATCH_FROM_DEPTH` down. */
   private ancestors: unknown[] | undefined = undefined;
 
-  constructor(
-    readonly settings: Settings,
-    readonly registry: Registry,
-    readonly dialect: WriteDialect,
-  ) {
-    super(!settings.oldSpec);
-    if (FAST_PATHS) this.fastDepth = fastWriteDepth(settings, registry, WATCH_FROM_DEPTH);
+  readonly settings: Settings;
+  readonly registry: Registry;
+
+  constructor(readonly engine: Engine) {
+    super(!engine.settings.oldSpec);
+    this.settings = engine.settings;
+    this.registry = engine.registry;
+    if (FAST_PATHS) this.fastDepth = fastWriteDepth(this.settings, this.registry, WATCH_FROM_DEPTH);
   }
 
   override reset(): void {
@@ -70,7 +75,7 @@ export class Encoder extends Output {
       this.primitive(value);
     } else if (Array.isArray(value)) {
       this.list(value, value, depth);
-    } else if (value.constructor !== Object && isBoxed(value)) {
+    } else if (isBoxed(value)) {
       return this.keptValue(value.valueOf(), depth, undefined);
     } else if (FAST_PATHS && depth < this.fastDepth) {
       writeFastObject(this, value, depth);
@@ -81,8 +86,14 @@ export class Encoder extends Output {
     return true;
   }
 
-  list(items: readonly unknown[], owner: object, depth: number): void {
-    if (FAST_PATHS && depth < this.fastDepth && items === owner) {
+  /** `isPlain` picks the items whose strings and numbers no option may touch. */
+  list(
+    items: readonly unknown[],
+    owner: object,
+    depth: number,
+    isPlain?: (index: number) => boolean,
+  ): void {
+    if (FAST_PATHS && depth < this.fastDepth && items === owner && !isPlain) {
       writeFastArray(this, items, depth);
       return;
     }
@@ -91,7 +102,7 @@ export class Encoder extends Output {
     this.startArray(length);
     for (let index = 0; index < length; index++) {
       try {
-        this.anyValue(items[index], depth + 1, index);
+        this.member(items[index], depth, index, isPlain?.(index));
       } catch (thrown) {
         throw whileWriting(thrown, owner, index);
       }
@@ -122,11 +133,10 @@ export class Encoder extends Output {
       const slot = shapes ? findShape(shapes, keys) : -1;
       this.startMap(keys.length, slot);
       for (let index = 0; index < keys.length; index++) {
-        const value = values[index];
         key = keys[index];
-        if (slot < 0) this.mapKey(key, depth + 1, keys.length === 1);
-        if (typeof value === "string" && plainKeys?.includes(key)) this.str(value);
-        else this.anyValue(value, depth + 1, undefined);
+        if (plainKeys) this.str(key as string);
+        else if (slot < 0) this.mapKey(key, depth + 1, keys.length === 1);
+        this.member(values[index], depth, undefined, plainKeys?.includes(key));
       }
       if (slot < 0 && keys.length > 0) shapes?.addShape(keys);
     } catch (thrown) {
@@ -193,7 +203,7 @@ export class Encoder extends Output {
     const { oldSpec, maxStrLength, maxBinLength } = this.settings;
     checkLength(size, oldSpec ? maxStrLength : maxBinLength, oldSpec ? "Str" : "Bin");
     if (oldSpec) this.strHeader(size);
-    else this.binHeader(size);
+    else this.lengthHeader(Format.Bin16, size, true);
   }
 
   startExt(type: number, size: number): void {
@@ -201,24 +211,24 @@ export class Encoder extends Output {
     this.extHeader(type, size);
   }
 
-  /** In a cycle, the owner half as deep is soon the same one; the fault's owners then show where. */
   enter(owner: unknown, depth: number): void {
-    const { maxDepth } = this.settings;
-    if (depth >= WATCH_FROM_DEPTH) {
+    if (!FAST_PATHS || depth >= WATCH_FROM_DEPTH) {
       this.ancestors ??= [];
       this.ancestors[depth] = owner;
+      if (this.ancestors.indexOf(owner) < depth) throw circular();
     }
-    if (
-      depth >= maxDepth ||
-      (depth >= WATCH_FROM_DEPTH && this.ancestors?.[depth >> 1] === owner)
-    ) {
-      throw tooDeep(maxDepth);
-    }
+    checkDepth(depth, this.settings);
   }
 
   leavesOut(value: unknown): boolean {
     if (value === undefined) return !this.settings.undefinedAsNil;
     return typeof value === "function" || typeof value === "symbol";
+  }
+
+  private member(value: unknown, depth: number, key: unknown, isPlain: boolean | undefined): void {
+    if (isPlain && typeof value === "string") this.str(value);
+    else if (isPlain && typeof value === "number") this.anyNumber(value);
+    else this.anyValue(value, depth + 1, key);
   }
 
   /** Writes a primitive by the options, whatever the extensions claim. */
@@ -248,7 +258,7 @@ export class Encoder extends Output {
     } else if (this.settings.maps === "Map") {
       this.anyValue(key, depth, "");
     } else if (Object(key) === key || typeof key === "symbol") {
-      fail("INVALID_KEY", 'an object cannot have this key; set maps: "Map"');
+      failKey();
     } else {
       // The key will arrive as a string.
       checkLength(String(key ?? null).length, this.settings.maxStrLength, "Str");
@@ -285,7 +295,7 @@ function isBoxed(value: object): boolean {
 
 /** By type first, then by value. Keys that are objects keep their order. */
 function compareKeys(a: unknown, b: unknown): number {
-  if (typeof a !== typeof b) return typeof a < typeof b ? -1 : 1;
-  if (typeof a === "object" || typeof a === "symbol") return 0;
-  return (a as number) < (b as number) ? -1 : +((a as number) > (b as number));
+  const areAlike = typeof a === typeof b && Object(a) !== a;
+  const [x, y] = (areAlike ? [a, b] : [typeof a, typeof b]) as [string, string];
+  return x < y ? -1 : +(x > y);
 }

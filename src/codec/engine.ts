@@ -1,7 +1,6 @@
 import { Decoder } from "./decoder.js";
-import { Encoder, type WriteDialect } from "./encoder.js";
-import type { DecodeError } from "./errors.js";
-import { Fault, fail, toDecodeError, toEncodeError, tooDeep } from "./fault.js";
+import { Encoder } from "./encoder.js";
+import { fail, toDecodeError, toEncodeError } from "./fault.js";
 import type { Settings } from "./options.js";
 import { bytesOf } from "./platform.js";
 import { Registry } from "./registry.js";
@@ -17,107 +16,78 @@ export interface Dialect {
 const KEPT_LEVELS = 4;
 
 /**
- * Runs one message at a time through an encoder or a decoder. A callback may call the codec again,
- * so each level of such calls has its own, and goes on counting depth where the last one was.
+ * A callback may call the codec again, so each level of such calls has an encoder or decoder of its
+ * own, and goes on counting depth from where the callback was.
  */
-export class Engine implements WriteDialect {
+class Levels<Worker extends { callbackDepth: number }> {
+  private readonly workers: Worker[] = [];
+  private level = 0;
+
+  constructor(private readonly make: () => Worker) {}
+
+  acquire(): Worker {
+    const { workers } = this;
+    const level = this.level++;
+    if (level === workers.length) workers.push(this.make());
+    const worker = workers[level] as Worker;
+    worker.callbackDepth = level === 0 ? 0 : (workers[level - 1] as Worker).callbackDepth + 1;
+    return worker;
+  }
+
+  release(): void {
+    if (--this.level >= KEPT_LEVELS) this.workers.pop();
+  }
+}
+
+/** Runs one message at a time through an encoder or a decoder, and makes the public errors. */
+export class Engine {
   readonly registry: Registry;
-  readonly notepackDates: boolean;
-  readonly splicesBlobs: boolean;
-  private readonly readsNotepack: boolean;
-  private readonly encoders: Encoder[] = [];
-  private readonly decoders: Decoder[] = [];
-  private writing = 0;
-  private reading = 0;
+  private readonly encoders = new Levels(() => new Encoder(this));
+  private readonly decoders = new Levels(() => new Decoder(this));
 
   constructor(
     readonly settings: Settings,
-    dialect: Dialect = {},
+    readonly dialect: Dialect = {},
   ) {
     this.registry = new Registry(settings);
-    this.notepackDates = !!dialect.notepackDates;
-    this.splicesBlobs = !!dialect.splicesBlobs;
-    this.readsNotepack = !!dialect.readsNotepack;
-  }
-
-  newEncoder(): Encoder {
-    return new Encoder(this.settings, this.registry, this);
-  }
-
-  newDecoder(): Decoder {
-    return new Decoder(this.settings, this.registry, this.readsNotepack);
   }
 
   /** Writes one message with `write`, which also finishes it. */
-  write<Value, Message>(
+  writeWith<Value, Message>(
     write: (encoder: Encoder, value: Value, depth: number) => Message,
     value: Value,
   ): Message {
-    const { encoders, writing: level } = this;
-    if (level === encoders.length) encoders.push(this.newEncoder());
-    const encoder = encoders[level] as Encoder;
-    // Transferring a message's buffer to a worker takes the slab with it.
-    if (encoder.slab.length < encoder.capacity) encoder.reset();
-    this.writing = level + 1;
+    const encoder = this.encoders.acquire();
     try {
-      return write(encoder, value, this.startingDepth(encoders, level, 0));
+      // The last message's buffer may have been transferred to a worker, and the slab with it.
+      encoder.reset();
+      return write(encoder, value, encoder.callbackDepth);
     } catch (thrown) {
       throw toEncodeError(thrown);
     } finally {
       encoder.reset();
-      this.writing = level;
-      if (level >= KEPT_LEVELS) encoders.pop();
+      this.encoders.release();
     }
   }
 
   /** Reads `input` with `read`. `base` is the input's position within a longer stream. */
-  read<Result, Extra>(
+  readWith<Result, Extra>(
     read: (decoder: Decoder, depth: number, extra: Extra) => Result,
     input: unknown,
-    extra: Extra,
-    depth = 0,
+    extra?: Extra,
     base = 0,
   ): Result {
-    const { decoders, reading: level } = this;
-    if (level === decoders.length) decoders.push(this.newDecoder());
-    const decoder = decoders[level] as Decoder;
-    this.reading = level + 1;
+    const decoder = this.decoders.acquire();
     try {
-      decoder.load(bytesOf(input) ?? failInput());
-      return read(decoder, this.startingDepth(decoders, level, depth), extra);
+      decoder.load(
+        bytesOf(input) ?? fail("INVALID_INPUT", "it must be a Uint8Array or an ArrayBuffer"),
+      );
+      return read(decoder, decoder.callbackDepth, extra as Extra);
     } catch (thrown) {
-      throw toDecodeError(thrown, 0, base);
+      throw toDecodeError(thrown, base);
     } finally {
       decoder.load();
-      this.reading = level;
-      if (level >= KEPT_LEVELS) decoders.pop();
+      this.decoders.release();
     }
   }
-
-  checkExt(bytes: Uint8Array, depth: number): void {
-    try {
-      this.read(readOne, bytes, undefined, depth);
-    } catch (cause) {
-      const unknown = (cause as DecodeError).code === "UNKNOWN_EXTENSION";
-      const code = unknown ? "UNKNOWN_EXTENSION" : "INVALID_EXTENSION";
-      throw new Fault(code, "these options could not read this Ext back", { cause });
-    }
-  }
-
-  private startingDepth(stack: { callbackDepth: number }[], level: number, least: number): number {
-    const depth = level === 0 ? least : Math.max(least, (stack[level - 1]?.callbackDepth ?? 0) + 1);
-    if (depth > this.settings.maxDepth) throw tooDeep(this.settings.maxDepth);
-    (stack[level] as { callbackDepth: number }).callbackDepth = depth;
-    return depth;
-  }
-}
-
-export function failInput(): never {
-  fail("INVALID_INPUT", "the input must be a Uint8Array, another view or an ArrayBuffer");
-}
-
-export function readOne(decoder: Decoder, depth: number): unknown {
-  const value = decoder.anyValue(depth);
-  decoder.expectEnd();
-  return value;
 }

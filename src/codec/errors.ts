@@ -9,7 +9,6 @@ export type EncodeErrorCode =
   | "INVALID_KEY"
   | "MAX_DEPTH"
   | "MAX_LENGTH"
-  | "UNKNOWN_EXTENSION"
   | "UNSUPPORTED_BLOB";
 
 export type DecodeErrorCode =
@@ -29,64 +28,43 @@ export type DecodeErrorCode =
   | "TRUNCATED"
   | "UNKNOWN_EXTENSION";
 
-interface ErrorDetails {
-  path?: string;
-  cause?: unknown;
+abstract class CodecError<Code> extends Error {
+  /** Stable across releases, unlike the message. */
+  declare readonly code: Code;
+  /** Where the value is, such as `data[1].user.avatar`; empty for the value at the top. */
+  declare readonly path: string;
+
+  /** @internal */
+  constructor(
+    message: string,
+    fields: { code: Code; path: string; offset?: number },
+    options?: ErrorOptions,
+  ) {
+    super(message, options);
+    Object.assign(this, { name: (this as { sockpackBrand?: string }).sockpackBrand }, fields);
+  }
+
+  /** @internal */
+  static override [Symbol.hasInstance](value: unknown): boolean {
+    return hasBrand(this, value);
+  }
 }
 
 /** A value cannot be written. Nothing was sent. */
-export class EncodeError extends Error {
-  /** Stable across releases, unlike the message. */
-  readonly code: EncodeErrorCode;
-  /** Where the value is, such as `data[1].user.avatar`; empty for the value at the top. */
-  readonly path: string;
-
-  constructor(code: EncodeErrorCode, message: string, details: ErrorDetails = {}) {
-    super(message, details);
-    this.name = "EncodeError";
-    this.code = code;
-    this.path = details.path ?? "";
-  }
-
+export class EncodeError extends CodecError<EncodeErrorCode> {
   /** @internal */
   get sockpackBrand(): string {
     return "EncodeError";
   }
-
-  /** @internal */
-  static override [Symbol.hasInstance](value: unknown): boolean {
-    return hasBrand(this, value);
-  }
 }
 
 /** Bytes cannot be read. The decoder is ready for the next message. */
-export class DecodeError extends Error {
-  /** Stable across releases, unlike the message. */
-  readonly code: DecodeErrorCode;
-  /** Where the value is, such as `data[1].user.avatar`; empty for the value at the top. */
-  readonly path: string;
+export class DecodeError extends CodecError<DecodeErrorCode> {
   /** The first byte of the value at fault. */
-  readonly offset: number;
-
-  constructor(
-    code: DecodeErrorCode,
-    message: string,
-    details: ErrorDetails & { offset?: number } = {},
-  ) {
-    super(message, details);
-    this.name = "DecodeError";
-    this.code = code;
-    this.path = details.path ?? "";
-    this.offset = details.offset ?? 0;
-  }
+  declare readonly offset: number;
 
   /** @internal */
   get sockpackBrand(): string {
     return "DecodeError";
-  }
-
-  /** @internal */
-  static override [Symbol.hasInstance](value: unknown): boolean {
-    return hasBrand(this, value);
   }
 }

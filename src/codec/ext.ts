@@ -8,7 +8,7 @@ export class Ext {
     readonly data: Uint8Array,
   ) {
     if (type !== (type << 24) >> 24 || !ArrayBuffer.isView(data)) {
-      throw new TypeError("Ext takes a type from -128 to 127 and a Uint8Array");
+      throw new TypeError("An Ext must have a type from -128 to 127 and a Uint8Array");
     }
   }
 

@@ -11,12 +11,12 @@ export class Fault {
   /** Keys and indexes, innermost first. */
   readonly steps: unknown[] = [];
   /** The objects being written, innermost first, each with the number of steps inside it. */
-  readonly owners: [owner: unknown, steps: number][] = [];
+  declare owners?: [owner: unknown, steps: number][];
   offset: number | undefined;
 
   constructor(
     readonly code: FaultCode,
-    readonly reason: string,
+    readonly problem: string,
     readonly details?: { cause: unknown },
   ) {}
 
@@ -31,75 +31,93 @@ export function fail(code: FaultCode, reason: string): never {
 
 /** `kind` names the option, as in `maxStrLength`. */
 export function checkLength(length: number, limit: number, kind: string): void {
-  if (length > limit) failLength(length, limit, kind);
+  if (length > limit) failOver("MAX_LENGTH", `max${kind}Length`, limit);
 }
 
-function failLength(length: number, limit: number, kind: string): never {
-  fail("MAX_LENGTH", `its length, ${length}, is over max${kind}Length (${limit}); raise that`);
+export function failOver(code: FaultCode, option: string, limit: number): never {
+  fail(code, `it is over ${option} (${limit}); raise that or send less`);
 }
 
-export function tooDeep(limit: number): Fault {
-  return new Fault("MAX_DEPTH", `nested deeper than maxDepth (${limit}); flatten it or raise that`);
+/** For a container that has `depth` levels around it. */
+export function checkDepth(depth: number, { maxDepth }: { maxDepth: number }): void {
+  if (depth >= maxDepth) failOver("MAX_DEPTH", "maxDepth", maxDepth);
+}
+
+export function failKey(): never {
+  fail("INVALID_KEY", 'this key needs maps: "Map"');
+}
+
+export function circular(): Fault {
+  return new Fault("CIRCULAR", "it contains itself; break the cycle");
 }
 
 /** Wraps what user code or the engine threw. */
 export function toFault(thrown: unknown, code: FaultCode, culprit: string): Fault {
   if (hasBrand(Fault, thrown)) return thrown as Fault;
-  const message = (thrown as Error | undefined)?.message ?? thrown;
-  const quoted = typeof message === "string" ? `: ${quote(message, 200)}` : "";
+  const message = (thrown as Error | undefined)?.message;
+  const quoted = typeof message === "string" ? ` ${quote(message, 200)}` : "";
   return new Fault(code, `${culprit} threw${quoted}`, { cause: thrown });
 }
 
 /** Notes the container, and the key in it, of the value that could not be written. */
 export function whileWriting(thrown: unknown, owner?: unknown, step?: unknown): Fault {
-  const fault = toFault(thrown, "CALLBACK_FAILED", "a getter, toJSON or test");
+  const fault = toFault(thrown, "CALLBACK_FAILED", "a callback");
   if (step !== undefined) fault.steps.push(step);
-  fault.owners.push([owner, fault.steps.length]);
+  if (FAST_PATHS) {
+    fault.owners ??= [];
+    fault.owners.push([owner, fault.steps.length]);
+  }
   return fault;
 }
 
 /** Notes the first byte and the key of the value that could not be read. */
 export function whileReading(thrown: unknown, offset: number, step?: unknown): Fault {
-  const fault = toFault(thrown, "ENGINE_LIMIT", "the JavaScript engine");
+  const fault = toFault(thrown, "ENGINE_LIMIT", "the engine");
   fault.offset ??= offset;
   if (step !== undefined) fault.steps.push(step);
   return fault;
 }
 
 export function toEncodeError(thrown: unknown): EncodeError {
-  const fault = firstCycle(whileWriting(thrown));
-  const path = pathOf(fault);
-  const message = `Cannot encode ${abridge(path) || "the value"}: ${fault.reason}`;
-  return new EncodeError(fault.code as EncodeErrorCode, message, { ...fault.details, path });
+  const fault = FAST_PATHS ? firstCycle(whileWriting(thrown)) : whileWriting(thrown);
+  return toError(EncodeError, fault, "encode", "");
 }
 
 /** `base` is the position of the input within a longer stream. */
-export function toDecodeError(thrown: unknown, start: number, base = 0): DecodeError {
-  const fault = whileReading(thrown, start);
-  const path = pathOf(fault);
+export function toDecodeError(thrown: unknown, base: number): DecodeError {
+  const fault = whileReading(thrown, 0);
   const offset = base + (fault.offset as number);
-  return new DecodeError(
-    fault.code as DecodeErrorCode,
-    `Cannot decode ${abridge(path) || "the value"} at byte ${offset}: ${fault.reason}`,
-    { ...fault.details, path, offset },
-  );
+  return toError(DecodeError, fault, "decode", ` at byte ${offset}`, { offset });
+}
+
+function toError<Result>(
+  Kind: new (message: string, fields: never, options?: ErrorOptions) => Result,
+  fault: Fault,
+  verb: string,
+  place: string,
+  fields?: object,
+): Result {
+  const path = pathOf(fault);
+  const message = `Cannot ${verb} ${abridge(path) || "the value"}${place}: ${fault.problem}`;
+  return new Kind(message, { code: fault.code, path, ...fields } as never, fault.details);
 }
 
 /** A peer's text, made short and safe for a log or a terminal. */
 export function quote(text: string, longest = 64): string {
-  return JSON.stringify(text.length > longest ? `${text.slice(0, longest)}…` : text).replace(
+  // JSON escapes the ASCII controls. These are the other ones, and those that reverse text.
+  return JSON.stringify(abridge(text, longest)).replace(
     /[\x7f-\x9f\u2028-\u202e\u2066-\u2069]/g,
-    (control) => `\\u${control.charCodeAt(0).toString(16).padStart(4, "0")}`,
+    "?",
   );
 }
 
-/** The encoder goes round a cycle for a while before it stops. This finds where it closed. */
+/** With the fast paths, the encoder goes round a cycle for a while before it stops. This finds where it closed. */
 function firstCycle(fault: Fault): Fault {
-  if (fault.code !== "MAX_DEPTH") return fault;
+  if (fault.code !== "MAX_DEPTH" && fault.code !== "CIRCULAR") return fault;
   const seen = new Set<unknown>();
-  for (const [owner, steps] of fault.owners.reverse()) {
+  for (const [owner, steps] of fault.owners?.reverse() ?? []) {
     if (seen.has(owner)) {
-      const cycle = new Fault("CIRCULAR", "it contains itself; break the cycle or send an id");
+      const cycle = circular();
       for (const step of fault.steps.slice(steps)) cycle.steps.push(step);
       return cycle;
     }
@@ -118,6 +136,6 @@ function pathOf({ steps }: Fault): string {
   return path;
 }
 
-function abridge(path: string): string {
-  return path.length > 200 ? `${path.slice(0, 200)}…` : path;
+function abridge(text: string, longest = 200): string {
+  return text.length > longest ? `${text.slice(0, longest)}...` : text;
 }

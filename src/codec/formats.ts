@@ -91,29 +91,12 @@ export function isExt(format: number): boolean {
   );
 }
 
-export function isNumber(format: number): boolean {
-  return (
-    format < Format.Fixmap ||
-    format >= Format.NegativeFixint ||
-    (format >= Format.Float32 && format <= Format.Int64)
-  );
-}
-
-// biome-ignore format: a row for each family
-const LENGTH_FIELD_SIZES = [
-  0, 0, 0, 0, // nil, never used, false, true
-  1, 2, 4, // bin
-  1, 2, 4, // ext
-  0, 0, 0, 0, 0, 0, 0, 0, 0, 0, // float, uint, int
-  0, 0, 0, 0, 0, // fixext
-  1, 2, 4, // str
-  2, 4, 2, 4, // array, map
-];
-
 /** How many bytes after the format byte hold the length: 0, 1, 2 or 4. */
 export function lengthFieldSize(format: number): number {
-  if (format < Format.Nil || format >= Format.NegativeFixint) return 0;
-  return LENGTH_FIELD_SIZES[format - Format.Nil] as number;
+  // Bin, ext and str have three widths each, and array and map the larger two.
+  if (format >= Format.Bin8 && format <= Format.Ext32) return 1 << ((format - Format.Bin8) % 3);
+  if (format < Format.Str8 || format > Format.Map32) return 0;
+  return format < Format.Array16 ? 1 << (format - Format.Str8) : 2 << (format & 1);
 }
 
 /** The length that a format with no length field implies: its bytes, items or entries. */

@@ -7,21 +7,21 @@ const SCRATCH_SIZE = 2048;
 const NO_BYTES = /* @__PURE__ */ new Uint8Array(0);
 
 export function failTruncated(): never {
-  fail("TRUNCATED", "the input ends inside it; pass whole messages");
+  fail("TRUNCATED", "the input ends early; send whole messages");
 }
 
 export function failNeverUsed(): never {
-  fail("INVALID_FORMAT", "0xc1 is not MessagePack; check the sender");
+  fail("INVALID_FORMAT", "0xc1 is not MessagePack");
 }
 
 /**
  * The wire layer of reading: bytes in, formats out. Past `end`, `view` may hold an earlier
- * message, so every read is checked against `end`, and strings and bins come from `source`.
+ * message, so every read is checked against `end`, and strings and bins come from `inputBytes`.
  */
 export class Input {
   declare private readonly scratch: Uint8Array;
   declare private readonly scratchView: DataView;
-  source!: Uint8Array;
+  inputBytes!: Uint8Array;
   view!: DataView;
   position!: number;
   end!: number;
@@ -42,7 +42,7 @@ export class Input {
     } else {
       this.view = new DataView(bytes.buffer, bytes.byteOffset, size);
     }
-    this.source = bytes;
+    this.inputBytes = bytes;
     this.position = 0;
     this.end = size;
   }
@@ -100,11 +100,15 @@ export class Input {
 
   /** The next `size` bytes, as a plain view of the input. */
   rawBytes(size: number): Uint8Array {
-    return new Uint8Array(this.source.buffer, this.source.byteOffset + this.take(size), size);
+    return new Uint8Array(
+      this.inputBytes.buffer,
+      this.inputBytes.byteOffset + this.take(size),
+      size,
+    );
   }
 
   /** The next `size` bytes, as text. */
   utf8(size: number): string {
-    return decodeUtf8(this.source, this.take(size), this.position);
+    return decodeUtf8(this.inputBytes, this.take(size), this.position);
   }
 }

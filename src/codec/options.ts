@@ -1,5 +1,6 @@
 import { quote } from "./fault.js";
 import { Longest } from "./formats.js";
+import { tagOf } from "./platform.js";
 
 /** A registered type, made by `extension()` or by a built-in such as `uuid()`. */
 export type Extension<Context = unknown> = (context: Context) => { readonly type: number };
@@ -66,14 +67,13 @@ export interface Settings extends Required<Omit<ValueOptions, "binary">> {
 export type Rule = readonly [fallback: unknown, accepts: (value: never) => boolean, wants: string];
 
 export function oneOf(...choices: unknown[]): Rule {
-  const wants = choices.map((choice) => JSON.stringify(choice)).filter(Boolean);
-  return [choices[0], (value) => choices.includes(value), wants.join(" or ")];
+  const wants = `one of ${JSON.stringify(choices.filter((choice) => choice !== undefined))}`;
+  return [choices[0], (value) => choices.includes(value), wants];
 }
 
 export function wholeNumber(fallback: number, least: number): Rule {
-  const accepts = (value: number): boolean =>
-    value >= least && (Number.isInteger(value) || value === Infinity);
-  return [fallback, accepts, `a whole number from ${least}`];
+  const accepts = (value: number): boolean => value >= least && Math.floor(value) === value;
+  return [fallback, accepts, `an integer from ${least}`];
 }
 
 export function codecRules(): Record<keyof Settings, Rule> {
@@ -104,17 +104,12 @@ export function codecRules(): Record<keyof Settings, Rule> {
 
 /** Refuses an unknown name or a bad value, and fills in the defaults. */
 export function resolveOptions<Resolved>(
-  options: unknown,
+  options: unknown = {},
   rules: Record<keyof Resolved, Rule>,
 ): Resolved {
-  if (typeof options !== "object" || !options || Array.isArray(options)) {
-    throw new TypeError("The options must be an object");
-  }
-  const names = Object.keys(rules);
-  for (const name of Object.keys(options)) {
-    if (!names.includes(name)) {
-      throw new TypeError(`Unknown option ${quote(name)}; the options are ${names.join(", ")}`);
-    }
+  if (tagOf(options) !== "Object") throw new TypeError("Options must be an object");
+  for (const name of Object.keys(options as object)) {
+    if (!Object.keys(rules).includes(name)) throw new TypeError(`Unknown option ${quote(name)}`);
   }
   // Unlike a loop of stores, `fromEntries` keeps so wide an object out of dictionary mode.
   return Object.fromEntries(

@@ -53,11 +53,11 @@ export class Output {
 
   /** Hands out the message. */
   finish(): Uint8Array {
-    const size = this.mark();
-    const message = platformView(this.memory, this.start, size);
-    const wasteful = this.capacity > SLAB_SIZE && this.capacity > 3 * size;
+    const message = FAST_PATHS
+      ? platformView(this.memory, this.start, this.mark())
+      : this.slab.subarray(this.start, this.position);
     this.start = this.position;
-    return wasteful ? platformView(new Uint8Array(message).buffer, 0, size) : message;
+    return message;
   }
 
   /** Drops an unfinished message, and a slab that is oversized or was transferred away. */
@@ -91,14 +91,12 @@ export class Output {
 
   /** A format byte, and an integer of `width` bytes after it. */
   sized(format: number, width: number, value: number): void {
-    const at = this.reserve(9);
-    this.view.setUint8(at, format);
-    this.position = at + 1;
+    this.byte(format);
     if (width === 8) {
       this.twoWords(value);
     } else {
-      this.view.setInt32(at + 1, value << (32 - 8 * width));
-      this.position += width;
+      this.word(value << (32 - 8 * width));
+      this.position -= 4 - width;
     }
   }
 
@@ -157,10 +155,6 @@ export class Output {
     else this.lengthHeader(Format.Str16, size, this.hasStr8);
   }
 
-  binHeader(size: number): void {
-    this.lengthHeader(Format.Bin16, size, true);
-  }
-
   arrayHeader(length: number): void {
     if (length <= Longest.Fixcontainer) this.byte(Format.Fixarray | length);
     else this.lengthHeader(Format.Array16, length, false);
@@ -199,23 +193,22 @@ export class Output {
   }
 
   /** In each family the formats for 8, 16 and 32 bits of length are neighbours. */
-  private lengthHeader(format16: Format, length: number, has8: boolean): void {
+  lengthHeader(format16: Format, length: number, has8: boolean): void {
     const step = length > Longest.Uint16 ? 1 : has8 && length <= Longest.Uint8 ? -1 : 0;
     this.sized(format16 + step, 1 << (step + 1), length);
   }
 
   private grow(room: number): void {
     const unfinished = this.slab.subarray(this.start, this.position);
-    const size = unfinished.length;
     // Slabs start small, so that a codec which is hardly used holds hardly anything.
-    this.useSlab(Math.max(Math.min(SLAB_SIZE, 2 * this.capacity), 2 * size + room + 256));
+    this.useSlab(Math.max(Math.min(SLAB_SIZE, 2 * this.capacity), 2 * this.mark() + room + 256));
     this.rawBytes(unfinished);
   }
 
   private useSlab(size: number): void {
     this.slab = nativeBuffer ? nativeBuffer.allocUnsafeSlow(size) : new Uint8Array(size);
-    this.memory = this.slab.buffer;
-    this.view = new DataView(this.memory);
+    if (FAST_PATHS) this.memory = this.slab.buffer;
+    this.view = new DataView(this.slab.buffer);
     this.capacity = size;
     this.start = this.position = 0;
   }

@@ -7,7 +7,8 @@ const SPARSE_INDEX = 2 ** 32 - 2;
 
 /** Whether `object[key] = value` is not enough for a key that a peer chose. */
 export function needsCare(key: string): boolean {
-  return isDigit(key.charCodeAt(0)) ? /^\d{1,10}$/.test(key) : key in Object.prototype;
+  // Digits sort before the colon, which spares other keys the conversion.
+  return (key < ":" && +key >= SMALL_INDEX) || key in Object.prototype;
 }
 
 /** Gives an object a property as `JSON.parse` would, whatever its name. */
@@ -28,8 +29,4 @@ export function setOwn(object: PlainObject, key: string, value: unknown): void {
     enumerable: true,
     configurable: true,
   });
-}
-
-function isDigit(unit: number): boolean {
-  return unit >= 0x30 && unit <= 0x39;
 }

@@ -18,8 +18,6 @@ export interface Handler extends ValueWriter {
   readonly type: number;
   /** Claims instances of these classes and of their subclasses. */
   readonly classes?: readonly { readonly prototype: object; readonly name: string }[];
-  /** Leaves this subclass of one of `classes` to the codec's own rules. */
-  readonly except?: unknown;
   /** Claims the values that pass. It sees every value but `null` and `undefined`. */
   readonly test?: (value: never) => boolean;
   /** Claims a primitive type; for strings, those that pass `test`. */
@@ -31,12 +29,12 @@ export interface Handler extends ValueWriter {
 /** The extensions of one codec, by code and by the values that they claim. */
 export class Registry {
   /** Indexed by the code's byte, so -1 is at 255. */
-  readonly byType: (Handler | undefined)[] = new Array(256).fill(undefined);
+  readonly byType: (Handler | undefined)[] = new Array(256);
   /** Whether plain objects, arrays, numbers and booleans must be offered to extensions. */
   declare claimsPlainValues: boolean;
   declare claimsStrings: boolean;
   private readonly tests: Handler[] = [];
-  /** By prototype, by brand, or by the name of a primitive type. */
+  /** By code, by prototype, by brand, or by the name of a primitive type. */
   private readonly byKind = new Map<unknown, Handler>();
   /** What the walk up a prototype chain found, so that it happens once for each class. */
   private readonly byPrototype = new WeakMap<object, ValueWriter | null>();
@@ -45,9 +43,7 @@ export class Registry {
     for (const extension of extensions) {
       const handler = (typeof extension === "function" && extension(context)) as Handler;
       if (!handler?.write) {
-        throw new TypeError(
-          "Each of the extensions must be the result of a call: extension({ … }), uuid(), ...richTypes()",
-        );
+        throw new TypeError("An extension must be extension(), uuid() or ...richTypes()");
       }
       this.register(handler);
     }
@@ -56,7 +52,9 @@ export class Registry {
       // The fast paths know plain values by their constructor, which an old-style class may share.
       this.claimsPlainValues =
         this.tests.length > 0 ||
-        [...this.byKind.keys()].some((kind) => [Object, Array].includes(Object(kind).constructor));
+        [...this.byKind.keys()].some((kind) =>
+          [Object, Array].includes((kind as object).constructor as never),
+        );
     }
   }
 
@@ -83,17 +81,16 @@ export class Registry {
   private register(handler: Handler): void {
     const { type, classes = [], test, primitive } = handler;
     if (!Number.isInteger(type) || type < ExtType.Timestamp || type > 127) {
-      throw new TypeError("An extension's type must be from 0 to 127, or -1 for timestamps");
+      throw new TypeError("Extension type must be an integer from 0 to 127, or -1");
     }
-    if (this.byType[type & 0xff]) throw new TypeError(`Extension type ${type} is registered twice`);
-    this.byType[type & 0xff] = handler;
-
     const claim = (kind: unknown, name: string): void => {
       if (this.byKind.has(kind)) throw new TypeError(`${name} is registered twice`);
       this.byKind.set(kind, handler);
     };
+    claim(type, `Extension type ${type}`);
+    this.byType[type & 0xff] = handler;
     for (const { prototype, name } of classes) {
-      claim(ownBrand(prototype) ?? prototype, `Class ${name}`);
+      claim(ownBrand(prototype) ?? prototype, name);
     }
     if (primitive) claim(primitive, primitive);
     else if (test) this.tests.push(handler);
@@ -106,8 +103,7 @@ export class Registry {
     for (const first of [Object.getPrototypeOf(value), foreign]) {
       for (let prototype = first; prototype; prototype = Object.getPrototypeOf(prototype)) {
         const handler = this.byKind.get(ownBrand(prototype) ?? prototype);
-        if (!handler) continue;
-        return handler.except && value instanceof (handler.except as never) ? undefined : handler;
+        if (handler) return handler;
       }
     }
     return undefined;

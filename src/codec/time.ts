@@ -44,7 +44,7 @@ export function readTimestamp<T>(
   const first = size === 8 || size === 12 ? input.uint32() : -1;
   const nanoseconds = size === 8 ? first >>> 2 : first;
   if (nanoseconds < 0 || nanoseconds >= 1e9) {
-    fail("INVALID_EXTENSION", "a timestamp has 4, 8 or 12 bytes, and under 1e9 nanoseconds");
+    fail("INVALID_EXTENSION", "it is not a valid timestamp");
   }
   const seconds = size === 8 ? (first & 3) * 2 ** 32 + input.uint32() : input.roundedInt64(true);
   return make(seconds, nanoseconds);
@@ -56,7 +56,7 @@ export function dateFromTimestamp(seconds: number, nanoseconds: number): Date {
 
 export function dateFromMilliseconds(milliseconds: number): Date {
   if (Math.abs(milliseconds) > DATE_RANGE) {
-    fail("INVALID_EXTENSION", "this time is out of range for a Date; add timestamp()");
+    fail("INVALID_EXTENSION", "it is out of range for a Date; add timestamp() to the extensions");
   }
   return new Date(milliseconds);
 }

@@ -28,13 +28,10 @@ export function builtIn<Options extends BuiltInOptions>(
   rules?: Record<Exclude<keyof Options, "type">, Rule>,
 ): Extension {
   const all = { type: wholeNumber(defaultType, -1), ...rules } as Record<keyof Options, Rule>;
-  const handler = create(resolveOptions<Required<Options>>(options ?? {}, all));
+  const handler = create(resolveOptions<Required<Options>>(options, all));
   return () => handler;
 }
 
 export function failPayload(name: string, expected: string): never {
-  fail(
-    "INVALID_EXTENSION",
-    `the payload of ${name} must be ${expected}; do both ends agree on its code?`,
-  );
+  fail("INVALID_EXTENSION", `the payload of ${name} must be ${expected}`);
 }

@@ -78,7 +78,9 @@ function errorFrom(fields: Map<unknown, unknown>): Error {
   for (const [key, value] of fields) {
     if (typeof key !== "string") failPayload("an Error", "a map with string keys");
     if (key === "cause" || (aggregate && key === "errors")) hide(key, value);
-    else if (!HIDDEN.includes(key)) setOwn(result as never, key, value);
+    // A field such as `toString` would break the app's logging of the error.
+    else if (!HIDDEN.includes(key) && !(key in Object.prototype))
+      setOwn(result as never, key, value);
   }
   return result;
 }

@@ -1,6 +1,6 @@
 import type { Decoder } from "../codec/decoder.js";
 import type { Encoder } from "../codec/encoder.js";
-import { fail, quote } from "../codec/fault.js";
+import { checkDepth, fail, quote } from "../codec/fault.js";
 import type { Extension } from "../codec/options.js";
 import { bytesOf } from "../codec/platform.js";
 import type { Handler } from "../codec/registry.js";
@@ -55,7 +55,7 @@ type Spec = { type: number; class?: Class<unknown>; test?: (value: unknown) => b
 type Form = (context: unknown) => Pick<Handler, "write" | "read">;
 
 /** Registers a type, as a value that the codec writes for it. */
-export function extension<T, Data extends Serialized | unknown, Context = unknown>(
+export function extension<T, Data extends Serialized, Context = unknown>(
   spec: Claim<T> & ValueForm<T, Data, Context>,
 ): Extension<Context>;
 /** Registers a type, as bytes that you write and read. */
@@ -89,14 +89,17 @@ function formOf(spec: Spec): Form {
 
 function bytesForm({ type, encode, decode }: { type: number } & BytesForm<unknown, unknown>): Form {
   return (context) => ({
-    write(encoder: Encoder, value: unknown): void {
+    write(encoder: Encoder, value: unknown, depth: number): void {
+      // The callbacks may call the codec again, so this counts as a level too.
+      checkDepth(depth, encoder.settings);
       const bytes =
         bytesOf(encode(value, context)) ??
         fail("EXTENSION_FAILED", `encode of extension ${type} must return a Uint8Array`);
       encoder.startExt(type, bytes.length);
       encoder.rawBytes(bytes);
     },
-    read(decoder: Decoder, size: number): unknown {
+    read(decoder: Decoder, size: number, depth: number): unknown {
+      checkDepth(depth, decoder.settings);
       const bytes = decoder.rawBytes(size);
       return decode(decoder.settings.copyBinary ? bytes.slice() : bytes, context);
     },

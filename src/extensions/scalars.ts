@@ -17,7 +17,7 @@ export function regExp(options?: BuiltInOptions): Extension {
       const text = decoder.utf8(size);
       const end = text.lastIndexOf("/");
       if (text[0] !== "/" || end < 1) failPayload("a RegExp", "/source/flags");
-      const pattern = new RegExp(text.slice(1, end), text.slice(end + 1));
+      const pattern = parse("a RegExp", () => new RegExp(text.slice(1, end), text.slice(end + 1)));
       checkRewritable(decoder, String(pattern));
       return pattern;
     },
@@ -33,7 +33,8 @@ export function url(options?: BuiltInOptions): Extension {
       writeText(encoder, type, href);
     },
     read(decoder: Decoder, size: number): URL {
-      const address = new URL(decoder.utf8(size));
+      const text = decoder.utf8(size);
+      const address = parse("a URL", () => new URL(text));
       checkRewritable(decoder, address.href);
       return address;
     },
@@ -53,6 +54,14 @@ export function undefinedValue(options?: BuiltInOptions): Extension {
       if (size !== 1 || decoder.uint8() !== 0) failPayload("undefined", "one zero byte");
     },
   }));
+}
+
+function parse<T>(name: string, make: () => T): T {
+  try {
+    return make();
+  } catch {
+    failPayload(name, "valid text");
+  }
 }
 
 function writeText(encoder: Encoder, type: number, text: string): void {

@@ -39,12 +39,15 @@ export function typedArrays(options?: BuiltInOptions): Extension {
   return builtIn(Code.TypedArray, options, ({ type }) => ({
     type,
     classes: kinds.filter((kind) => kind !== undefined),
-    except: nativeBuffer,
     write(encoder: Encoder, value: object): void {
       const index = KINDS.indexOf(tagOf(value));
       const bytes = bytesOf(value) as Uint8Array;
-      encoder.startExt(type, 1 + bytes.length);
-      encoder.byte(index);
+      if (nativeBuffer && value instanceof nativeBuffer) {
+        encoder.startBin(bytes.length);
+      } else {
+        encoder.startExt(type, 1 + bytes.length);
+        encoder.byte(index);
+      }
       encoder.rawBytes(littleEndian(bytes, kinds[index]?.BYTES_PER_ELEMENT ?? 1));
     },
     read(decoder: Decoder, size: number): object {

@@ -7,78 +7,62 @@ import { bytesOf } from "../codec/platform.js";
 import { type BuiltInOptions, builtIn, Code, failPayload } from "./built-in.js";
 
 const SIZE = 16;
-const TEXT_LENGTH = 36;
 const LOWER_CASE_UUID = /^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/;
-
-/** Passed in place of bytes by code that sets the words itself. */
-const BLANK = {} as Uint8Array;
 
 /** An immutable UUID of any version. */
 export class Uuid {
-  // Four integers cost a fraction of a typed array, and deep equality still works.
-  /** @internal */
-  word0 = 0;
-  /** @internal */
-  word1 = 0;
-  /** @internal */
-  word2 = 0;
-  /** @internal */
-  word3 = 0;
+  /**
+   * Four integers cost a fraction of a typed array, and deep equality still works.
+   * @internal
+   */
+  readonly words: readonly number[];
 
   /** Copies 16 bytes. */
-  constructor(bytes: Uint8Array) {
-    if (bytes === BLANK) return;
-    const own = bytesOf(bytes);
-    if (own?.length !== SIZE) throw new TypeError("A Uuid takes 16 bytes; Uuid.parse takes text");
-    load(this, new DataView(own.buffer, own.byteOffset), 0);
+  constructor(bytes: Uint8Array);
+  /** @internal */
+  constructor(bytes: undefined, words: number[]);
+  constructor(bytes?: Uint8Array, words?: number[]) {
+    this.words = words ?? wordsOf(bytesOf(bytes));
   }
 
   /** Reads the 8-4-4-4-12 form, in either case. */
   static parse(text: string): Uuid {
-    if (typeof text !== "string" || !LOWER_CASE_UUID.test(text.toLowerCase())) {
-      throw new TypeError(`${quote(String(text))} is not a UUID`);
-    }
-    return fromText(text);
+    const lower = String(text).toLowerCase();
+    if (!LOWER_CASE_UUID.test(lower)) throw new TypeError(`${quote(lower)} is not a UUID`);
+    return fromText(lower);
   }
 
   /** A version 4 UUID from `crypto.getRandomValues`. */
   static random(): Uuid {
-    const id = new Uuid(crypto.getRandomValues(new Uint8Array(SIZE)));
-    id.word1 = (id.word1 & ~0xf000) | 0x4000;
-    id.word2 = (id.word2 & 0x3fffffff) | 0x80000000;
-    return id;
+    const bytes = crypto.getRandomValues(new Uint8Array(SIZE));
+    bytes[6] = ((bytes[6] as number) & 0x0f) | 0x40;
+    bytes[8] = ((bytes[8] as number) & 0x3f) | 0x80;
+    return new Uuid(bytes);
   }
 
   /** A copy of the 16 bytes. */
   get bytes(): Uint8Array {
-    const bytes = new Uint8Array(SIZE);
-    store(this, new DataView(bytes.buffer), 0);
-    return bytes;
+    return new Uint8Array(SIZE).map(
+      (_, at) => (this.words[at >> 2] as number) >> (24 - 8 * (at & 3)),
+    );
   }
 
   equals(other: unknown): boolean {
-    return (
-      other instanceof Uuid &&
-      this.word0 === other.word0 &&
-      this.word1 === other.word1 &&
-      this.word2 === other.word2 &&
-      this.word3 === other.word3
-    );
+    return other instanceof Uuid && this.words.every((word, index) => word === other.words[index]);
   }
 
   /** The 8-4-4-4-12 form, in lower case. */
   toString(): string {
-    const { word0, word1, word2, word3 } = this;
-    return `${hex(word0 >> 16)}${hex(word0)}-${hex(word1 >> 16)}-${hex(word1)}-${hex(word2 >> 16)}-${hex(word2)}${hex(word3 >> 16)}${hex(word3)}`;
+    let text = "";
+    for (let half = 0; half < 8; half++) {
+      const bits = ((this.words[half >> 1] as number) >> (half & 1 ? 0 : 16)) & 0xffff;
+      text += (half > 1 && half < 6 ? "-" : "") + (bits | 0x10000).toString(16).slice(1);
+    }
+    return text;
   }
 
   toJSON(): string {
     return this.toString();
-  }
-
-  /** @internal */
-  [Symbol.for("nodejs.util.inspect.custom")](): string {
-    return `Uuid(${this})`;
   }
 
   /** @internal */
@@ -90,6 +74,15 @@ export class Uuid {
   static [Symbol.hasInstance](value: unknown): boolean {
     return hasBrand(this, value);
   }
+}
+
+if (FAST_PATHS) {
+  // So that Node's console shows the text, and not the words.
+  Object.defineProperty(Uuid.prototype, Symbol.for("nodejs.util.inspect.custom"), {
+    value(this: Uuid): string {
+      return `Uuid(${this})`;
+    },
+  });
 }
 
 interface UuidOptions extends BuiltInOptions {
@@ -105,16 +98,16 @@ export function uuid(options?: UuidOptions): Extension {
     ({ type, strings }) => ({
       type,
       classes: [Uuid],
-      ...(strings && { primitive: "string", test: isUuidText }),
+      ...(strings && { primitive: "string", test: (text: string) => LOWER_CASE_UUID.test(text) }),
       write(encoder: Encoder, value: Uuid | string): void {
         encoder.startExt(type, SIZE);
-        const at = encoder.advance(SIZE);
-        store(typeof value === "string" ? fromText(value) : value, encoder.view, at);
+        for (const word of (typeof value === "string" ? fromText(value) : value).words) {
+          encoder.word(word);
+        }
       },
       read(decoder: Decoder, size: number): Uuid | string {
         if (size !== SIZE) failPayload("a UUID", "16 bytes");
-        const id = new Uuid(BLANK);
-        load(id, decoder.view, decoder.take(SIZE));
+        const id = new Uuid(undefined, readWords(decoder.view, decoder.take(SIZE)));
         return strings ? id.toString() : id;
       },
     }),
@@ -122,35 +115,18 @@ export function uuid(options?: UuidOptions): Extension {
   );
 }
 
-function isUuidText(text: string): boolean {
-  return text.length === TEXT_LENGTH && LOWER_CASE_UUID.test(text);
-}
-
 function fromText(text: string): Uuid {
-  const half = (at: number): number => Number.parseInt(text.slice(at, at + 4), 16);
-  const id = new Uuid(BLANK);
-  id.word0 = (half(0) << 16) | half(4);
-  id.word1 = (half(9) << 16) | half(14);
-  id.word2 = (half(19) << 16) | half(24);
-  id.word3 = (half(28) << 16) | half(32);
-  return id;
+  const digits = text.replaceAll("-", "");
+  const words = [0, 8, 16, 24].map((at) => Number(`0x${digits.slice(at, at + 8)}`) | 0);
+  return new Uuid(undefined, words);
 }
 
-/** The low 16 bits, as four digits. */
-function hex(bits: number): string {
-  return ((bits & 0xffff) | 0x10000).toString(16).slice(1);
+function wordsOf(bytes: Uint8Array | undefined): number[] {
+  if (bytes?.length !== SIZE)
+    throw new TypeError("A Uuid must be 16 bytes; use Uuid.parse for text");
+  return readWords(new DataView(bytes.buffer), bytes.byteOffset);
 }
 
-function load(id: Uuid, view: DataView, at: number): void {
-  id.word0 = view.getInt32(at);
-  id.word1 = view.getInt32(at + 4);
-  id.word2 = view.getInt32(at + 8);
-  id.word3 = view.getInt32(at + 12);
-}
-
-function store(id: Uuid, view: DataView, at: number): void {
-  view.setInt32(at, id.word0);
-  view.setInt32(at + 4, id.word1);
-  view.setInt32(at + 8, id.word2);
-  view.setInt32(at + 12, id.word3);
+function readWords(view: DataView, at: number): number[] {
+  return [view.getInt32(at), view.getInt32(at + 4), view.getInt32(at + 8), view.getInt32(at + 12)];
 }

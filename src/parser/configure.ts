@@ -2,7 +2,8 @@ import { Emitter } from "@socket.io/component-emitter";
 import { type Codec, codecFor } from "../codec/codec.js";
 import type { Encoder as ValueEncoder } from "../codec/encoder.js";
 import { Engine } from "../codec/engine.js";
-import { DecodeError } from "../codec/errors.js";
+import type { DecodeError } from "../codec/errors.js";
+import { Fault, toDecodeError } from "../codec/fault.js";
 import { ExtType } from "../codec/formats.js";
 import {
   type CodecOptions,
@@ -52,61 +53,63 @@ export interface Parser {
   readonly codec: Codec;
 }
 
+const TEXT_PROBLEM =
+  "the peer sends text with the JSON parser; use sockpack there, or acceptJsonClients";
+
 type Listener = (packet: Packet) => void;
 type ParserSettings = Settings & Required<Omit<PacketOptions, "onError">> & PacketOptions;
 
 /** A parser with its own extensions and options, for `new Server()` and `io()`. */
 export function configure<Context = unknown>(options?: ParserOptions<Context>): Parser {
-  const { wire, maxArguments, onError, ...rest } = resolveOptions<ParserSettings>(
-    options === undefined ? {} : options,
+  const settings = resolveOptions<ParserSettings>(options, {
+    ...codecRules(),
+    wire: oneOf("standard", "notepack", "compact"),
+    maxArguments: wholeNumber(100, 1),
+    onError: [undefined, (value) => typeof value === "function", "a function"],
+  });
+  const { wire, maxArguments, onError } = settings;
+  const engine = new Engine(
+    nativeBuffer ? settings : { ...settings, binary: settings.binary ?? "ArrayBuffer" },
     {
-      ...codecRules(),
-      wire: oneOf("standard", "notepack", "compact"),
-      maxArguments: wholeNumber(100, 1),
-      onError: [undefined, (value) => typeof value === "function", "a function"],
+      readsNotepack: true,
+      notepackDates: wire === "notepack",
+      splicesBlobs: !nativeBuffer,
     },
   );
-  // Resolved again, so that every engine's settings have one shape.
-  const settings = (overrides?: object): Settings =>
-    resolveOptions<Settings>({ ...rest, ...overrides }, codecRules());
-  const inBrowser = !nativeBuffer;
-  const engine = new Engine(settings(inBrowser ? { binary: rest.binary ?? "ArrayBuffer" } : {}), {
-    readsNotepack: true,
-    notepackDates: wire === "notepack",
-    splicesBlobs: inBrowser,
-  });
   if (wire === "notepack" && engine.registry.byType[ExtType.Notepack]) {
-    throw new TypeError('wire: "notepack" writes dates under code 0; give that extension another');
+    throw new TypeError('wire: "notepack" needs code 0 for dates');
   }
   const compact = wire === "compact";
 
   class Encoder implements PacketEncoder {
     private recovers = false;
-    private readonly write = (encoder: ValueEncoder, packet: Packet, depth: number): Frame =>
+    private readonly writeFrame = (encoder: ValueEncoder, packet: Packet, depth: number): Frame =>
       writePacket(encoder, packet, depth, compact, this.recovers);
 
     encode(packet: Packet): [Uint8Array] {
       if ((packet.type as number) === Type.Connect) this.recovers ||= offersRecovery(packet.data);
-      return [engine.write(this.write, packet) as Uint8Array];
+      return [engine.writeWith(this.writeFrame, packet) as Uint8Array];
     }
   }
 
   class Decoder extends Emitter<never, { decoded: Listener }> implements Receiver {
     recovers = false;
-    readonly maxArguments = maxArguments;
+    readonly argumentLimit = maxArguments;
     /** Where `Emitter` keeps its listeners. */
     declare _callbacks?: { $decoded?: Listener[] };
 
     add(frame: unknown): void {
       let packet: Packet;
       try {
-        packet = engine.read(readPacket, binaryOnly(frame), this as Receiver);
+        if (typeof frame === "string")
+          throw toDecodeError(new Fault("TEXT_FRAME", TEXT_PROBLEM), 0);
+        packet = engine.readWith(readPacket, frame, this as Receiver);
       } catch (error) {
         onError?.(error as DecodeError);
         throw error;
       }
       // `emit` copies its arguments and its listeners, which costs as much as a small packet.
-      const listeners = this._callbacks?.$decoded;
+      const listeners = FAST_PATHS ? this._callbacks?.$decoded : undefined;
       if (listeners?.length === 1) (listeners[0] as Listener).call(this, packet);
       else this.emit("decoded", packet);
     }
@@ -116,13 +119,5 @@ export function configure<Context = unknown>(options?: ParserOptions<Context>): 
     }
   }
 
-  return { protocol, Encoder, Decoder: Decoder as never, codec: codecFor(settings()) };
-}
-
-function binaryOnly(frame: unknown): unknown {
-  if (typeof frame !== "string") return frame;
-  throw new DecodeError(
-    "TEXT_FRAME",
-    "Got a text frame: the peer runs Socket.IO's default JSON parser. Give both ends this parser, or call acceptJsonClients on the server",
-  );
+  return { protocol, Encoder, Decoder: Decoder as never, codec: codecFor(settings) };
 }

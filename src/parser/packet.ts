@@ -49,12 +49,8 @@ export const HANDSHAKE_FIELDS: readonly unknown[] = ["sid", "pid", "offset", "me
  * on, a string at the end of an event may be the recovery offset.
  */
 export function offersRecovery(data: unknown): boolean {
-  const { sid, pid } = (data ?? {}) as { sid?: unknown; pid?: unknown };
-  return typeof sid === "string" && typeof pid === "string";
-}
-
-export function isEvent(type: number): boolean {
-  return type === Type.Event || type === Type.BinaryEvent;
+  const answer = data as { sid?: unknown; pid?: unknown } | undefined;
+  return !!answer?.sid && !!answer.pid;
 }
 
 /** A peer that could send one of these would run the app's own handler for it. */

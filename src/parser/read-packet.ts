@@ -1,5 +1,5 @@
 import type { Decoder } from "../codec/decoder.js";
-import { Fault, fail, whileReading } from "../codec/fault.js";
+import { Fault, fail, failOver, whileReading } from "../codec/fault.js";
 import { ExtType, Format, isArray, isMap, isStr } from "../codec/formats.js";
 import { Shapes } from "../codec/shapes.js";
 import {
@@ -14,7 +14,7 @@ import { readUsualEvent, skipUsualStart } from "./usual-envelope.js";
 
 /** What reading a packet needs to know of its connection. */
 export interface Receiver {
-  readonly maxArguments: number;
+  readonly argumentLimit: number;
   /** Whether the server has offered connection state recovery. */
   recovers: boolean;
 }
@@ -24,63 +24,58 @@ export function readPacket(decoder: Decoder, depth: number, receiver: Receiver):
   const format = decoder.peek();
   const isCompact = isArray(format);
   if (FAST_PATHS && skipUsualStart(decoder)) {
-    const data = readData(decoder, Type.Event, isCompact, depth, receiver);
+    const data = readDataAlone(decoder, Type.Event, isCompact, depth, receiver);
     decoder.expectEnd();
     return { type: Type.Event, nsp: MAIN_NAMESPACE, data };
   }
-  if (!isCompact && !isMap(format))
-    failPacket("a packet is a map or an array; check the peer's parser");
+  if (!isCompact && !isMap(format)) failPacket("it must be a packet");
   const length = decoder.lengthOf(decoder.uint8());
-  // Each field is given once. Null stands for absent.
-  const fields: { type?: number; nsp?: string | null; id?: number | null; data?: unknown } = {};
+  const fields: { type?: Packet["type"]; nsp?: string; id?: number; data?: unknown } = {};
   let dataStart = 0;
   for (let index = 0; index < length; index++) {
     const name = isCompact ? compactField(decoder, index, length) : decoder.scalar();
     const start = decoder.position;
-    if (name === "data" && fields.type !== undefined && !dataStart && !(name in fields)) {
-      fields.data = readData(decoder, fields.type, isCompact, depth, receiver);
-      continue;
-    }
     try {
-      if (name === "type" || name === "nsp" || name === "id") {
-        if (name in fields) failPacket("it is given twice");
+      if (name !== "type" && name !== "nsp" && name !== "id" && name !== "data") {
+        if (name === undefined) decoder.skipValue();
+        decoder.skipValue();
+      } else if (name in fields) {
+        failPacket("it is given twice");
+      } else if (name !== "data") {
         fields[name] = readField(decoder, name) as never;
-        continue;
-      }
-      // How data is read depends on the type, so data that comes first is left for later.
-      if (name === "data") {
-        if (dataStart || name in fields) failPacket("it is given twice");
+      } else if (fields.type !== undefined) {
+        fields.data = readData(decoder, fields.type, isCompact, depth, receiver);
+      } else {
+        // How data is read depends on the type, so data that comes first is left for later.
         dataStart = start;
+        fields.data = decoder.skipValue();
       }
-      if (name === undefined) decoder.skipValue();
-      decoder.skipValue();
     } catch (thrown) {
       throw whileReading(thrown, start, name);
     }
   }
   decoder.expectEnd();
-  const { type, nsp, id } = fields;
-  if (type === undefined) failPacket("a packet needs a type");
-  let { data } = fields;
-  if (dataStart) {
+  let { type, nsp = MAIN_NAMESPACE, id, data } = fields;
+  if (dataStart && type !== undefined) {
     decoder.position = dataStart;
-    data = readData(decoder, type, false, depth, receiver);
+    data = readDataAlone(decoder, type, false, depth, receiver);
   }
-  if (data === undefined && type > Type.Disconnect) failPacket("this type of packet needs data");
-  const packet: Packet = { type: type as Packet["type"], nsp: nsp ?? MAIN_NAMESPACE };
+  if (type === undefined || (data === undefined && type > Type.Disconnect)) {
+    failPacket("it must have a type and data");
+  }
+  const packet: Packet = { type, nsp };
   if (data !== undefined) packet.data = data;
-  if (typeof id === "number") packet.id = id;
+  if (id !== undefined) packet.id = id;
   return packet;
 }
 
 function compactField(decoder: Decoder, index: number, length: number): string {
-  if (length < 2) failPacket("a compact packet has a type and data");
-  if (index === 0) return "type";
-  return index === length - 1 ? "data" : isStr(decoder.peek()) ? "nsp" : "id";
+  if (index === length - 1) return "data";
+  return index === 0 ? "type" : isStr(decoder.peek()) ? "nsp" : "id";
 }
 
 function readField(decoder: Decoder, name: "type" | "nsp" | "id"): unknown {
-  if (name !== "type" && skipAbsent(decoder)) return null;
+  if (skipAbsent(decoder)) return undefined;
   const value = decoder.scalar() as number;
   if (name === "nsp") return typeof value === "string" ? value : failPacket("it must be a string");
   const highest = name === "id" ? Number.MAX_SAFE_INTEGER : Type.BinaryAck;
@@ -102,8 +97,8 @@ function skipAbsent(decoder: Decoder): boolean {
   return false;
 }
 
-/** What Socket.IO itself reads comes plainly, whatever the options and extensions say. */
-function readData(
+/** `readData`, outside the loop over the fields, which would put its name in the path. */
+function readDataAlone(
   decoder: Decoder,
   type: number,
   isCompact: boolean,
@@ -112,53 +107,62 @@ function readData(
 ): unknown {
   const start = decoder.position;
   try {
-    if (type === Type.Event || type === Type.Ack) {
-      if (isCompact) decoder.shapes = new Shapes();
-      const usual =
-        FAST_PATHS && type === Type.Event ? readUsualEvent(decoder, depth, receiver) : undefined;
-      return usual ?? readArguments(decoder, type === Type.Event, depth, receiver);
-    }
-    if (skipAbsent(decoder)) return undefined;
-    if (type === Type.Disconnect && !isCompact) return decoder.skipValue();
-    if (type === Type.ConnectError && isStr(decoder.peek())) return decoder.scalar();
-    const format = decoder.uint8();
-    if (type === Type.Disconnect || !isMap(format))
-      failPacket("it must be a map, or nil on a DISCONNECT");
-    const data = decoder.readMap(decoder.lengthOf(format), depth, false, HANDSHAKE_FIELDS);
-    receiver.recovers ||= offersRecovery(data);
-    return data;
+    return readData(decoder, type, isCompact, depth, receiver);
   } catch (thrown) {
     throw whileReading(thrown, start, "data");
   }
+}
+
+/** What Socket.IO itself reads comes plainly, whatever the options and extensions say. */
+function readData(
+  decoder: Decoder,
+  type: number,
+  isCompact: boolean,
+  depth: number,
+  receiver: Receiver,
+): unknown {
+  if (type === Type.Event || type === Type.Ack) {
+    if (isCompact) decoder.shapes = new Shapes();
+    const usual =
+      FAST_PATHS && type === Type.Event ? readUsualEvent(decoder, depth, receiver) : undefined;
+    return usual ?? readArguments(decoder, type === Type.Event, depth, receiver);
+  }
+  if (skipAbsent(decoder)) return undefined;
+  if (type === Type.Disconnect)
+    return isCompact ? failPacket("it must be nil") : decoder.skipValue();
+  if (type === Type.ConnectError && isStr(decoder.peek())) return decoder.scalar();
+  const format = decoder.uint8();
+  if (!isMap(format)) failPacket("it must be a map");
+  const data = decoder.readMap(decoder.lengthOf(format), depth, false, HANDSHAKE_FIELDS);
+  receiver.recovers ||= offersRecovery(data);
+  return data;
 }
 
 function readArguments(
   decoder: Decoder,
   isEvent: boolean,
   depth: number,
-  { maxArguments, recovers }: Receiver,
+  { argumentLimit, recovers }: Receiver,
 ): unknown[] {
   const format = decoder.uint8();
   if (!isArray(format)) failPacket("it must be an array");
   const length = decoder.lengthOf(format);
-  if (length > maxArguments) {
-    fail(
-      "MAX_ARGUMENTS",
-      `its length, ${length}, is over maxArguments (${maxArguments}); raise that`,
-    );
-  }
+  if (length > argumentLimit) failOver("MAX_ARGUMENTS", "maxArguments", argumentLimit);
   if (!isEvent) return decoder.list(length, depth);
 
   const start = decoder.position;
   const name = length > 0 ? decoder.scalar() : undefined;
   if (typeof name !== "number" && (typeof name !== "string" || isReserved(name))) {
-    const reason = "an event's name must be a number or a string that is not reserved";
+    const reason = "it must be an event name, and not reserved";
     throw whileReading(new Fault("INVALID_PACKET", reason), start, 0);
   }
   decoder.position = start;
-  const isOffset = (index: number): boolean =>
-    recovers && index === length - 1 && isStr(decoder.peek());
-  return decoder.list(length, depth, (index) => index === 0 || isOffset(index));
+  const offsetIndex = recovers ? length - 1 : 0;
+  return decoder.list(
+    length,
+    depth,
+    (index) => index === 0 || (index === offsetIndex && isStr(decoder.peek())),
+  );
 }
 
 function failPacket(reason: string): never {

@@ -78,7 +78,7 @@ export function readUsualEvent(
   const start = decoder.position;
   const length = decoder.peek() - Format.Fixarray;
   // On the fast paths a short string reads plainly anyway, so a recovery offset needs no care.
-  if (length < 1 || length > Longest.Fixcontainer || length > receiver.maxArguments)
+  if (length < 1 || length > Longest.Fixcontainer || length > receiver.argumentLimit)
     return undefined;
   if (depth >= decoder.fastDepth) return undefined;
   const name = readKey(decoder, start + 1, EVENT_NAME_PLACE, 0);

@@ -3,7 +3,7 @@ import { writeFastEvent } from "../codec/fast/write.js";
 import { whileWriting } from "../codec/fault.js";
 import { Format } from "../codec/formats.js";
 import { Shapes } from "../codec/shapes.js";
-import { HANDSHAKE_FIELDS, isEvent, MAIN_NAMESPACE, type Packet } from "./packet.js";
+import { HANDSHAKE_FIELDS, MAIN_NAMESPACE, type Packet, Type } from "./packet.js";
 import { writeUsualStart } from "./usual-envelope.js";
 
 export type Frame = Uint8Array | Blob;
@@ -16,8 +16,8 @@ export function writePacket(
   compact: boolean,
   recovers: boolean,
 ): Frame {
-  const hasId = id !== undefined && id !== null;
-  const hasData = data !== undefined && data !== null;
+  const hasId = id != null;
+  const hasData = data != null;
   if (compact) {
     const hasNsp = nsp !== MAIN_NAMESPACE;
     encoder.arrayHeader(2 + +hasNsp + +hasId);
@@ -40,7 +40,7 @@ export function writePacket(
   try {
     if (Array.isArray(data)) {
       if (compact) encoder.shapes = new Shapes();
-      writeArguments(encoder, data, depth, isEvent(type), recovers);
+      writeArguments(encoder, data, depth, type === Type.Event, recovers);
     } else if (typeof data === "string") {
       encoder.str(data);
     } else if (hasData) {
@@ -67,21 +67,10 @@ function writeArguments(
   named: boolean,
   recovers: boolean,
 ): void {
-  const length = items.length;
-  const endsInOffset = named && recovers === true && typeof items[length - 1] === "string";
-  if (FAST_PATHS && named && !endsInOffset && writeFastEvent(encoder, items, depth)) return;
-  encoder.startArray(length);
-  for (let index = 0; index < length; index++) {
-    const item = items[index];
-    const isPlain = index === 0 ? named : endsInOffset && index === length - 1;
-    try {
-      if (isPlain && typeof item === "string") encoder.str(item);
-      else if (isPlain && typeof item === "number") encoder.anyNumber(item);
-      else encoder.anyValue(item, depth + 1, index);
-    } catch (thrown) {
-      throw whileWriting(thrown, items, index);
-    }
-  }
+  const last = items.length - 1;
+  const offsetIndex = named && recovers === true && typeof items[last] === "string" ? last : 0;
+  if (FAST_PATHS && named && offsetIndex === 0 && writeFastEvent(encoder, items, depth)) return;
+  encoder.list(items, items, depth, (index) => named && (index === 0 || index === offsetIndex));
 }
 
 function spliceBlobs(bytes: Uint8Array, { blobs }: Encoder): Blob {

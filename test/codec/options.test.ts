@@ -6,7 +6,7 @@ import { Box, box } from "../support/money.js";
 test.each([
   [{ maxdepth: 1 }, /Unknown option "maxdepth"/],
   [{ wire: "compact" }, /Unknown option "wire"/],
-  [{ int64: "long" }, /int64 must be "auto" or/],
+  [{ int64: "long" }, /int64 must be one of \["auto",/],
   [{ sortKeys: 1 }, /sortKeys must be/],
   [{ maxDepth: 0 }, /maxDepth must be/],
   [{ maxStrLength: 1.5 }, /maxStrLength must be/],
@@ -111,7 +111,7 @@ test("unknownExtensions: error holds both ways", () => {
     path: "[0]",
     offset: 1,
   });
-  expect(thrownBy(() => codec.encode(new Ext(5, new Uint8Array(1)))).code).toBe(
+  expect(thrownBy(() => codec.encode(new Ext(5, new Uint8Array(1)))).cause.code).toBe(
     "UNKNOWN_EXTENSION",
   );
 });

@@ -26,13 +26,13 @@ export class TextWindow {
 /** The text from `at` to `end`, which are within the message. */
 export function readText(decoder: Decoder, at: number, end: number): string {
   if (nativeBuffer === undefined || end - at > LONGEST_SLICE || !isAscii(decoder.view, at, end)) {
-    return decodeUtf8(decoder.source, at, end);
+    return decodeUtf8(decoder.inputBytes, at, end);
   }
   const window = decoder.textWindow;
   if (end > window.end || at < window.start) {
     window.start = at;
-    window.end = Math.min(at + WINDOW_SIZE, decoder.source.length);
-    window.text = nativeBuffer.prototype.latin1Slice.call(decoder.source, at, window.end);
+    window.end = Math.min(at + WINDOW_SIZE, decoder.inputBytes.length);
+    window.text = nativeBuffer.prototype.latin1Slice.call(decoder.inputBytes, at, window.end);
   }
   return window.text.substring(at - window.start, end - window.start);
 }

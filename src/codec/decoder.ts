@@ -141,7 +141,7 @@ export class Decoder extends Input {
       if (shapes) keys[index] = key;
       const value = this.member(key, depth, plainKeys?.includes(key) && isStr(this.peek()));
       if (map instanceof Map) map.set(key, value);
-      else setOwn(map, key as string, value);
+      else setOwn(map, key as string, value, size);
     }
     if (!borrowed && size > 0) shapes?.addShape(keys);
     return map;

@@ -1,3 +1,4 @@
+import { allocateSlab } from "./fast/slabs.js";
 import { Format, Longest } from "./formats.js";
 import { nativeBuffer, platformView } from "./platform.js";
 import { encodeUtf8 } from "./utf8.js";
@@ -206,7 +207,7 @@ export class Output {
   }
 
   private useSlab(size: number): void {
-    this.slab = nativeBuffer ? nativeBuffer.allocUnsafeSlow(size) : new Uint8Array(size);
+    this.slab = FAST_PATHS ? allocateSlab(size) : new Uint8Array(size);
     if (FAST_PATHS) this.memory = this.slab.buffer;
     this.view = new DataView(this.slab.buffer);
     this.capacity = size;

@@ -80,7 +80,7 @@ function errorFrom(fields: Map<unknown, unknown>): Error {
     if (key === "cause" || (aggregate && key === "errors")) hide(key, value);
     // A field such as `toString` would break the app's logging of the error.
     else if (!HIDDEN.includes(key) && !(key in Object.prototype))
-      setOwn(result as never, key, value);
+      setOwn(result as never, key, value, fields.size);
   }
   return result;
 }

@@ -8,7 +8,7 @@ import { bin, bytes, hex } from "../support/bytes.js";
 
 const suite = createRequire(import.meta.url)("msgpack-test-suite");
 
-function valueOf(example) {
+function valueIn(example) {
   if ("number" in example) return example.number;
   if ("bignum" in example) return BigInt(example.bignum);
   if ("binary" in example) return bin(...bytes(example.binary));
@@ -21,7 +21,7 @@ function valueOf(example) {
 describe.each(Object.entries(suite))("msgpack-test-suite %s", (_, examples) => {
   const codec = createCodec({ extensions: [timestamp()] });
   test.each(examples.map((example) => [example.msgpack[0], example]))("%s", (_, example) => {
-    const value = valueOf(example);
+    const value = valueIn(example);
     const forms = example.msgpack.map((form) => hex(bytes(form)));
     for (const form of forms) expect(codec.decode(bytes(form))).toStrictEqual(value);
     expect(forms).toContain(hex(codec.encode(value)));

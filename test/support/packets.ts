@@ -1,6 +1,6 @@
 /** What one Decoder emits for a frame. */
 export function readFrame(parser, frame, decoder = new parser.Decoder()) {
-  let packet;
+  let packet = null;
   decoder.once("decoded", (decoded) => {
     packet = decoded;
   });

@@ -1,14 +1,16 @@
 import type { Decoder } from "../decoder.js";
 import { Format, Longest } from "../formats.js";
-import { needsCare, type PlainObject, setOwn } from "../own-property.js";
+import { defineOwn, type PlainObject } from "../own-property.js";
 import { claimStoreSite, LARGEST_RECORD, storeAny } from "./objects.js";
 import { mix } from "./short-strings.js";
 import type { Store } from "./store-sites.js";
 import { readText } from "./text.js";
 
 /** The most keys that are cached; at this count the cache starts again. */
-const MOST_KEYS = 4096;
-const SLOT_BITS = 14;
+const MOST_KEYS = 8192;
+const SLOT_BITS = 15;
+/** A mask too. No input has entries enough to make an array of larger indexes. */
+const LARGEST_INDEX = 2 ** 30 - 1;
 /** Bytes in the longest key that is cached. */
 export const LONGEST_KEY = 64;
 /** One miss in this many is cached: keys that repeat soon are, and keys that never do cost little. */
@@ -38,6 +40,8 @@ export class ReadKey {
   next: ReadKey = this;
   /** The first key of the last map found under this one. */
   first: ReadKey = this;
+  /** Its value if it is an integer that V8 might keep in an array; else -1. */
+  readonly index: number;
   private usesUntilHot = 0;
   private store: Store;
 
@@ -47,7 +51,9 @@ export class ReadKey {
     readonly hash: number,
     readonly mapSize: number,
   ) {
-    this.store = needsCare(name) ? setOwn : storeAny;
+    this.index =
+      name < ":" && +name === (+name & LARGEST_INDEX) && String(+name) === name ? +name : -1;
+    this.store = this.index < 0 && name in Object.prototype ? defineOwn : storeAny;
   }
 
   isCached(): boolean {
@@ -91,7 +97,8 @@ export class ReadKey {
     for (let word = 4; word < size - 4; word += 4) {
       middles[middlesEnd++] = view.getInt32(at + word, true);
     }
-    if (this.store === storeAny && this.mapSize <= LARGEST_RECORD) this.usesUntilHot = HOT_AFTER;
+    const canHaveSite = this.store === storeAny && this.index < 0 && this.mapSize <= LARGEST_RECORD;
+    if (canHaveSite) this.usesUntilHot = HOT_AFTER;
   }
 
   private middleMatches(view: DataView, at: number): boolean {

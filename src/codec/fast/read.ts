@@ -9,9 +9,15 @@ import { type Decoder, failRecord } from "../decoder.js";
 import { whileReading } from "../fault.js";
 import { Format, Longest } from "../formats.js";
 import type { Settings } from "../options.js";
-import type { PlainObject } from "../own-property.js";
-import { canBorrow } from "../shapes.js";
-import { finishObject, LARGEST_RECORD, startObject } from "./objects.js";
+import { isSparse, makeSparse, type PlainObject } from "../own-property.js";
+import { canBorrow, type Shapes } from "../shapes.js";
+import {
+  finishDictionary,
+  isDictionary,
+  LARGEST_RECORD,
+  startDictionary,
+  startObject,
+} from "./objects.js";
 import { LONGEST_KEY, NO_KEY, ReadKey, readKey } from "./read-keys.js";
 import { readShortString, SHORT_STRING } from "./short-strings.js";
 import { readText } from "./text.js";
@@ -151,41 +157,33 @@ function readFloats(view: DataView, start: number, length: number): number[] | u
 }
 
 /** In the compact wire, a shape is kept as its `ReadKey`s. */
-function readMap(decoder: Decoder, size: number, depth: number, above: ReadKey): PlainObject {
-  const { shapes } = decoder;
-  if (shapes === undefined || size === 0) return readObject(decoder, size, depth, above, undefined);
-  const borrowed = decoder.recordKeys(size) as Shape | undefined;
-  if (borrowed !== undefined) return readRecord(decoder, borrowed, depth);
-  const keys: Shape = [];
-  const object = readObject(decoder, size, depth, above, keys);
-  shapes.addShape(keys);
-  return object;
-}
-
 type Shape = ReadKey[] & { isChecked?: true };
 
 /** The hottest loop. Most keys are the one that came at this point last time. */
-function readObject(
-  decoder: Decoder,
-  size: number,
-  depth: number,
-  above: ReadKey,
-  keys: Shape | undefined,
-): PlainObject {
+function readMap(decoder: Decoder, length: number, depth: number, above: ReadKey): PlainObject {
+  const { view, end, shapes } = decoder;
+  const borrowed =
+    shapes !== undefined && length === 1 ? readRecordStart(decoder, shapes) : undefined;
+  const size = borrowed === undefined ? length : borrowed.length;
   if (size > Longest.Fixcontainer || depth >= decoder.fastDepth) decoder.enter(size, depth, "Map");
-  const { view, end } = decoder;
-  const object = startObject(size);
+  if (size === 0) return {};
+  const shape: Shape | undefined =
+    shapes !== undefined && borrowed === undefined ? new Array(size) : undefined;
+
   let at = decoder.position;
-  let previous = NO_KEY;
-  let key = above.first.mapSize === size ? above.first : NO_KEY;
-  for (let index = 0; index < size; index++) {
-    if (key.matches(view, at, end)) {
+  let key = borrowed === undefined ? above.first : (borrowed[0] as ReadKey);
+  if (borrowed === undefined) {
+    if (key.mapSize === size && key.matches(view, at, end)) {
       at += key.size;
     } else {
-      key = readUnexpectedKey(decoder, at, size, index === 0 ? undefined : previous, above);
+      key = readUnexpectedKey(decoder, at, size, undefined, above);
       at = decoder.position;
     }
-    if (keys !== undefined) keys.push(key);
+  }
+  const asDictionary = isDictionary(size, key.isCached());
+  const object = asDictionary ? startDictionary() : startObject(size);
+  let hasSparseKeys = false;
+  for (let index = 0; ; ) {
     let value: unknown;
     const format = at < end ? view.getUint8(at) : Format.NeverUsed;
     if (format <= Format.PositiveFixintMax) {
@@ -202,30 +200,54 @@ function readObject(
       }
       at = decoder.position;
     }
-    key.set(object, value);
-    previous = key;
-    key = key.next;
-  }
-  decoder.position = at;
-  return finishObject(object, size);
-}
+    if (key.index < 0) {
+      key.set(object, value);
+    } else {
+      if (hasSparseKeys === false && isSparse(key.index, size)) {
+        makeSparse(object);
+        hasSparseKeys = true;
+      }
+      object[key.index] = value;
+    }
+    if (shape !== undefined) shape[index] = key;
+    if (++index === size) break;
 
-function readRecord(decoder: Decoder, keys: Shape, depth: number): PlainObject {
-  if (keys.isChecked !== true && !canBorrow(keys.map((key) => key.name))) failRecord();
-  keys.isChecked = true;
-  const size = keys.length;
-  if (depth >= decoder.fastDepth) decoder.enter(size, depth, "Map");
-  const object = startObject(size);
-  for (let index = 0; index < size; index++) {
-    const key = keys[index] as ReadKey;
-    const at = decoder.position;
-    try {
-      key.set(object, readValue(decoder, at, depth + 1, key));
-    } catch (thrown) {
-      throw whileReading(thrown, at, key.name);
+    if (borrowed !== undefined) {
+      key = borrowed[index] as ReadKey;
+    } else if (key.next.matches(view, at, end)) {
+      key = key.next;
+      at += key.size;
+    } else {
+      key = readUnexpectedKey(decoder, at, size, key, above);
+      at = decoder.position;
     }
   }
-  return finishObject(object, size);
+  decoder.position = at;
+  if (shape !== undefined) shapes?.addShape(shape);
+  return asDictionary ? finishDictionary(object) : object;
+}
+
+/** `recordKeys`, with a short cut for a short record of a shape that has been used before. */
+function readRecordStart(decoder: Decoder, { slots }: Shapes<unknown[]>): Shape | undefined {
+  const { view, position } = decoder;
+  const slot = position + 2 <= decoder.end ? view.getUint8(position) : slots.length;
+  if (slot < slots.length) {
+    const known = slots[slot] as Shape;
+    const isShort = known.length <= Longest.Fixcontainer;
+    if (
+      known.isChecked === true &&
+      isShort &&
+      view.getUint8(position + 1) === Format.Fixarray + known.length
+    ) {
+      decoder.position = position + 2;
+      return known;
+    }
+  }
+  const keys = decoder.recordKeys(1) as Shape | undefined;
+  if (keys === undefined || keys.isChecked === true) return keys;
+  if (!canBorrow(keys.map((key) => key.name))) failRecord();
+  keys.isChecked = true;
+  return keys;
 }
 
 function readUnexpectedKey(

@@ -1,6 +1,7 @@
 import type { Decoder } from "../decoder.js";
 import { nativeBuffer } from "../platform.js";
 import { decodeUtf8 } from "../utf8.js";
+import { LONGEST_UNICODE, readUnicode } from "./unicode.js";
 
 const WINDOW_SIZE = 1024;
 /** Past this size a string is worth a call of its own. */
@@ -25,9 +26,14 @@ export class TextWindow {
 
 /** The text from `at` to `end`, which are within the message. */
 export function readText(decoder: Decoder, at: number, end: number): string {
-  if (nativeBuffer === undefined || end - at > LONGEST_SLICE || !isAscii(decoder.view, at, end)) {
+  const size = end - at;
+  if (nativeBuffer === undefined || size > LONGEST_UNICODE)
     return decodeUtf8(decoder.inputBytes, at, end);
+  if (!isAscii(decoder.view, at, end)) {
+    return readUnicode(decoder.view, at, end) ?? decodeUtf8(decoder.inputBytes, at, end);
   }
+  if (size > LONGEST_SLICE)
+    return nativeBuffer.prototype.latin1Slice.call(decoder.inputBytes, at, end);
   const window = decoder.textWindow;
   if (end > window.end || at < window.start) {
     window.start = at;

@@ -1,7 +1,7 @@
 import { Format, Longest } from "../formats.js";
 
 /** The most keys that are cached; at this count the cache starts again. */
-const MOST_KEYS = 4096;
+const MOST_KEYS = 8192;
 /** One miss in this many is cached: keys that repeat soon are, and keys that never do cost little. */
 const ADMIT_EVERY = 8;
 /** The four words of a cached key. */
@@ -21,6 +21,8 @@ export class WriteKey {
   next: WriteKey;
   /** The first key of the last object found under this one. */
   first: WriteKey;
+  /** In the compact wire, the slot of the last record found under this one. */
+  slot = 0;
 
   constructor(readonly name: string) {
     // Any key will do as a wrong guess, and spares the loop a test for none.

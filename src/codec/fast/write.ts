@@ -12,15 +12,20 @@ import { Format, Longest } from "../formats.js";
 import type { Settings } from "../options.js";
 import type { PlainObject } from "../own-property.js";
 import type { Registry } from "../registry.js";
-import { canBorrow, type Shapes } from "../shapes.js";
+import { findShape, type Shapes } from "../shapes.js";
+import { encodeUtf8 } from "../utf8.js";
+import { putUnicode } from "./unicode.js";
 import { findWriteKey, NO_KEY, type WriteKey } from "./write-keys.js";
 
 /** Up to this many characters, a loop beats a call into the platform. */
 const SHORT_TEXT = 24;
 /** A cached key and then a number or a short string: one check makes room for both. */
-const ENTRY_ROOM = 64;
+const ENTRY_ROOM = 32 + 3 * SHORT_TEXT + 8;
 /** In place of a position: JSON would leave the value out. */
 const LEFT_OUT = -1;
+
+/** The keys of a slot. Once a record has used them, they are known to be within the limits. */
+type Shape = string[] & { isChecked?: true };
 
 const hasOwn = Object.prototype.hasOwnProperty;
 
@@ -31,14 +36,14 @@ export function fastWriteDepth(settings: Settings, registry: Registry, deepest: 
     !settings.sortKeys &&
     !settings.integersAsFloats &&
     settings.floats === "float64" &&
-    settings.maxStrLength >= Longest.Fixstr &&
+    !settings.oldSpec &&
+    settings.maxStrLength >= 3 * Longest.Uint8 &&
     Math.min(settings.maxArrayLength, settings.maxMapLength) >= Longest.Fixcontainer;
   return isUsual ? Math.min(deepest, settings.maxDepth) : 0;
 }
 
 export function writeFastObject(encoder: Encoder, object: object, depth: number): void {
-  const write = encoder.shapes === undefined ? writeObject : writeCompactObject;
-  encoder.position = write(encoder, object as PlainObject, encoder.position, depth, NO_KEY);
+  encoder.position = writeObject(encoder, object as PlainObject, encoder.position, depth, NO_KEY);
 }
 
 export function writeFastArray(encoder: Encoder, items: readonly unknown[], depth: number): void {
@@ -83,13 +88,24 @@ function writeObject(
   let size = 0;
   let previous: WriteKey | undefined;
   let key = above.first;
-  let current = "";
+  let current: string | undefined;
+  const shapes = encoder.shapes;
+  let names: string[] | undefined;
   try {
     // With `hasOwn` just here, `for…in` reads each property without looking it up.
     for (const name in object) {
       if (!hasOwn.call(object, name)) continue;
+      if (shapes !== undefined && size === 0) {
+        const slot = likelySlot(shapes.slots, name, above);
+        if (slot >= 0) {
+          current = undefined;
+          return writeRecord(encoder, object, encoder.start + mark, depth, above, slot);
+        }
+        names = new Array(4);
+      }
       current = name;
       const value = object[name];
+      if (names !== undefined) names[size] = name;
       at = makeRoom(encoder, at);
       const entryMark = at - encoder.start;
       if (key.name === name) {
@@ -116,7 +132,11 @@ function writeObject(
       key = key.next;
     }
   } catch (thrown) {
-    throw whileWriting(thrown, object, current);
+    throw current === undefined ? thrown : whileWriting(thrown, object, current);
+  }
+  if (names !== undefined && size > 0) {
+    names.length = size;
+    shapes?.addShape(names);
   }
   if (size <= Longest.Fixcontainer) {
     encoder.view.setUint8(encoder.start + mark, Format.Fixmap | size);
@@ -129,18 +149,29 @@ function writeObject(
   return encoder.position;
 }
 
-/** A record needs its keys known beforehand, so the properties are listed first. */
-function writeCompactObject(
+/** A slot whose shape starts with this key, or -1: then no record can be written. */
+function likelySlot(slots: unknown[][], name: string, above: WriteKey): number {
+  const last = above.slot;
+  if (last < slots.length && (slots[last] as unknown[])[0] === name) return last;
+  let slot = slots.length - 1;
+  while (slot >= 0 && (slots[slot] as unknown[])[0] !== name) slot--;
+  return slot;
+}
+
+/** A record needs all its keys known beforehand, so the values are listed first. */
+function writeRecord(
   encoder: Encoder,
   object: PlainObject,
   start: number,
   depth: number,
   above: WriteKey,
+  likely: number,
 ): number {
-  const shapes = encoder.shapes as Shapes<unknown[]>;
-  // Sized for most objects, since growing would cost a second allocation.
-  const keys: string[] = new Array(8);
-  const values: unknown[] = [null, null, null, null, null, null, null, null];
+  const shapes = encoder.shapes as Shapes<string[]>;
+  const expected = shapes.slots[likely] as Shape;
+  const values: unknown[] = new Array(expected.length);
+  /** The keys, once they turn out not to be the expected ones. */
+  let others: string[] | undefined;
   let size = 0;
   let current: string | undefined;
   try {
@@ -152,52 +183,53 @@ function writeCompactObject(
         value = encoder.converted(value, name);
         if (encoder.leavesOut(value) && encoder.registry.writerFor(value) === undefined) continue;
       }
-      keys[size] = name;
+      if (others === undefined && (size === expected.length || expected[size] !== name)) {
+        others = expected.slice(0, size);
+      }
+      others?.push(name);
       values[size++] = value;
     }
     current = undefined;
 
-    const slot = findSlot(shapes.slots, keys, size);
-    encoder.position = start;
-    encoder.startMap(size, slot);
-    let at = encoder.position;
+    const names = others ?? (size === expected.length ? expected : expected.slice(0, size));
+    const slot =
+      names === expected && expected.isChecked === true ? likely : findShape(shapes, names);
+    let at = start;
+    if (slot >= 0) {
+      (shapes.slots[slot] as Shape).isChecked = true;
+      above.slot = slot;
+    }
+    if (slot >= 0 && size <= Longest.Fixcontainer) {
+      const header = ((Format.Fixmap | 1) << 16) | (slot << 8) | Format.Fixarray | size;
+      encoder.view.setInt32(at, header << 8);
+      at += 3;
+    } else {
+      encoder.position = at;
+      encoder.startMap(size, slot);
+      at = encoder.position;
+    }
     let previous: WriteKey | undefined;
     let key = above.first;
     for (let index = 0; index < size; index++) {
       const value = values[index];
-      current = keys[index] as string;
+      current = names[index] as string;
       at = makeRoom(encoder, at);
-      if (slot >= 0) {
-        // No key is written, but the one that would be still foretells the keys below.
-      } else if (key.name === current) {
-        at = key.put(encoder.view, at);
-      } else {
+      if (slot < 0) {
         key = writeUnexpectedKey(encoder, current, at, previous, above);
         at = encoder.position;
       }
       if (typeof value === "number") at = putNumber(encoder, at, value);
       else if (typeof value === "string") at = putString(encoder, at, value, depth + 1);
       else at = writeItem(encoder, value, at, depth + 1, undefined, key);
+      // In a record no key is written, but the one that would be still foretells those below.
       previous = key;
       key = key.next;
     }
-    if (slot < 0 && size > 0) shapes.addShape(keys.slice(0, size));
+    if (slot < 0 && size > 0) shapes.addShape(names);
     return at;
   } catch (thrown) {
     throw whileWriting(thrown, object, current);
   }
-}
-
-/** `findShape`, for the first `size` of `keys`. */
-function findSlot(slots: unknown[][], keys: string[], size: number): number {
-  for (let slot = slots.length - 1; slot >= 0; slot--) {
-    const shape = slots[slot] as unknown[];
-    if (shape.length !== size) continue;
-    let index = 0;
-    while (index < size && shape[index] === keys[index]) index++;
-    if (index === size) return canBorrow(shape) ? slot : -1;
-  }
-  return -1;
 }
 
 function writeArray(
@@ -269,9 +301,7 @@ function writeOther(
         return writeArray(encoder, value, start, depth, above);
       }
     } else if (object.constructor === Object && object.toJSON === undefined) {
-      return encoder.shapes === undefined
-        ? writeObject(encoder, object, start, depth, above)
-        : writeCompactObject(encoder, object, start, depth, above);
+      return writeObject(encoder, object, start, depth, above);
     }
   }
   encoder.position = start;
@@ -292,8 +322,8 @@ function writeUnexpectedKey(
     encoder.position = key.put(encoder.view, at);
     return key;
   }
-  encoder.position = putAscii(encoder.view, at, name);
-  if (encoder.position === at) encoder.limitedStr(name);
+  encoder.position = name.length > SHORT_TEXT ? at : putString(encoder, at, name, 0);
+  if (name.length > SHORT_TEXT) encoder.limitedStr(name);
   encoder.reserve(ENTRY_ROOM);
   return NO_KEY;
 }
@@ -339,24 +369,43 @@ function putInteger(encoder: Encoder, at: number, value: number): number {
 }
 
 function putString(encoder: Encoder, at: number, text: string, depth: number): number {
-  const end = putAscii(encoder.view, at, text);
-  if (end !== at) return end;
-  encoder.position = at;
-  // The one extension for strings that leaves the fast paths on claims none that is short.
-  if (encoder.registry.claimsStrings === true) encoder.keptValue(text, depth, undefined);
-  else encoder.limitedStr(text);
-  return encoder.position;
-}
-
-/** Returns `at` itself if the text is long or not ASCII. */
-function putAscii(view: DataView, at: number, text: string): number {
   const length = text.length;
-  if (length > SHORT_TEXT) return at;
+  if (length > SHORT_TEXT) return putLongString(encoder, at, text, depth);
+  const view = encoder.view;
   for (let index = 0; index < length; index++) {
     const unit = text.charCodeAt(index);
-    if (unit > 0x7f) return at;
+    if (unit > 0x7f) return putUnicode(view, at, text, index);
     view.setUint8((at + 1 + index) | 0, unit);
   }
   view.setUint8(at, Format.Fixstr | length);
   return at + 1 + length;
+}
+
+function putLongString(encoder: Encoder, at: number, text: string, depth: number): number {
+  const length = text.length;
+  encoder.position = at;
+  if (encoder.registry.claimsStrings === true) {
+    // The one extension for strings that leaves the fast paths on claims none that is short.
+    encoder.keptValue(text, depth, undefined);
+    return encoder.position;
+  }
+  if (length > Longest.Uint8) {
+    encoder.limitedStr(text);
+    return encoder.position;
+  }
+  const start = encoder.reserve(3 * length + ENTRY_ROOM);
+  const { slab, view } = encoder;
+  // The header is right already if the text is ASCII.
+  const from = start + (length > Longest.Fixstr ? 2 : 1);
+  const size = encodeUtf8(text, slab, from);
+  if (size <= Longest.Fixstr) {
+    view.setUint8(start, Format.Fixstr | size);
+    return from + size;
+  }
+  const header = size > Longest.Uint8 ? 3 : 2;
+  if (start + header !== from) slab.copyWithin(start + header, from, from + size);
+  view.setUint8(start, header === 2 ? Format.Str8 : Format.Str16);
+  if (header === 2) view.setUint8(start + 1, size);
+  else view.setUint16(start + 1, size);
+  return start + header + size;
 }

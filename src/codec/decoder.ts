@@ -216,7 +216,7 @@ export class Decoder extends Input {
     }
   }
 
-  private bin(size: number): unknown {
+  bin(size: number): unknown {
     checkLength(size, this.settings.maxBinLength, "Bin");
     return this.binaryValue(size);
   }

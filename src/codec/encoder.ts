@@ -273,7 +273,7 @@ export class Encoder extends Output {
     }
   }
 
-  private claimed(writer: ValueWriter, value: unknown, depth: number): void {
+  claimed(writer: ValueWriter, value: unknown, depth: number): void {
     try {
       this.callbackDepth = depth;
       writer.write(this, value as never, depth);

@@ -37,7 +37,7 @@ export class Registry {
   /** By code, by prototype, by brand, or by the name of a primitive type. */
   private readonly byKind = new Map<unknown, Handler>();
   /** What the walk up a prototype chain found, so that it happens once for each class. */
-  private readonly byPrototype = new WeakMap<object, ValueWriter | null>();
+  readonly byPrototype = new WeakMap<object, ValueWriter | null>();
 
   constructor({ extensions, context }: Settings) {
     for (const extension of extensions) {
@@ -49,12 +49,8 @@ export class Registry {
     }
     if (FAST_PATHS) {
       this.claimsStrings = this.byKind.has("string");
-      // The fast paths know plain values by their constructor, which an old-style class may share.
       this.claimsPlainValues =
-        this.tests.length > 0 ||
-        [...this.byKind.keys()].some((kind) =>
-          [Object, Array].includes((kind as object).constructor as never),
-        );
+        this.tests.length > 0 || this.byKind.has(Object.prototype) || this.byKind.has(Array.prototype);
     }
   }
 

@@ -5,7 +5,7 @@
 import type { Decoder } from "../codec/decoder.js";
 import type { Encoder } from "../codec/encoder.js";
 import { readValue } from "../codec/fast/read.js";
-import { readKey } from "../codec/fast/read-keys.js";
+import { NO_KEY, type ReadKey, readKey } from "../codec/fast/read-keys.js";
 import { whileReading } from "../codec/fault.js";
 import { Format, Longest } from "../codec/formats.js";
 import { isReserved, MAIN_NAMESPACE, Type } from "./packet.js";
@@ -81,8 +81,8 @@ export function readUsualEvent(
   if (length < 1 || length > Longest.Fixcontainer || length > receiver.argumentLimit)
     return undefined;
   if (depth >= decoder.fastDepth) return undefined;
-  const name = readKey(decoder, start + 1, EVENT_NAME_PLACE, 0);
-  if (name === undefined || isReserved(name.name)) {
+  const name = readEventName(decoder, start + 1);
+  if (name === undefined) {
     decoder.position = start;
     return undefined;
   }
@@ -98,4 +98,18 @@ export function readUsualEvent(
   } catch (thrown) {
     throw whileReading(thrown, at, index);
   }
+}
+
+let lastEvent = NO_KEY;
+
+/** Gives undefined for a name that is reserved, or is no short string. */
+function readEventName(decoder: Decoder, at: number): ReadKey | undefined {
+  if (lastEvent.matches(decoder.view, at, decoder.end)) {
+    decoder.position = at + lastEvent.size;
+    return lastEvent;
+  }
+  const name = readKey(decoder, at, EVENT_NAME_PLACE, 0);
+  if (name === undefined || isReserved(name.name)) return undefined;
+  if (name.isCached()) lastEvent = name;
+  return name;
 }

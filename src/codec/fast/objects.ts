@@ -1,4 +1,4 @@
-import type { PlainObject } from "../own-property.js";
+import { type PlainObject, setOwn } from "../own-property.js";
 import { STORE_SITES, type Store } from "./store-sites.js";
 
 /** `{}` has room for this many properties before it needs a second allocation. */
@@ -9,6 +9,8 @@ const CONSTRUCTED_ROOM = 10;
 export const LARGEST_RECORD = 32;
 /** V8 keeps larger objects as hash tables. */
 const LARGEST_SHAPE = 128;
+
+const KEPT_SHAPES = 256;
 
 type Constructor = new () => PlainObject;
 
@@ -51,6 +53,25 @@ export function startDictionary(): PlainObject {
 
 export function finishDictionary(object: PlainObject): PlainObject {
   return Object.setPrototypeOf(object, Object.prototype);
+}
+
+const keptShapes: PlainObject[] = [];
+let keptCount = 0;
+
+/**
+ * V8 forgets a hidden class when its last object dies, and with it the code that was specialised
+ * for it. Decoded messages die young, so a blank of each common shape is kept, with no user's values.
+ */
+export function keepShape(object: PlainObject): void {
+  const names = Object.keys(object);
+  const blank = startObject(names.length);
+  for (const name of names) {
+    const value = object[name];
+    // A field's kind of value is part of the hidden class.
+    const standIn = typeof value !== "number" ? null : Number.isInteger(value) ? 0 : 0.5;
+    setOwn(blank, name, standIn, names.length);
+  }
+  keptShapes[keptCount++ % KEPT_SHAPES] = blank;
 }
 
 export const storeAny: Store = (object, key, value) => {

@@ -12,11 +12,12 @@ const SLOT_BITS = 15;
 /** A mask too. No input has entries enough to make an array of larger indexes. */
 const LARGEST_INDEX = 2 ** 30 - 1;
 /** Bytes in the longest key that is cached. */
-export const LONGEST_KEY = 64;
+const LONGEST_KEY = 64;
 /** One miss in this many is cached: keys that repeat soon are, and keys that never do cost little. */
 const ADMIT_EVERY = 8;
 /** Uses after which a key gets a store site. */
 const HOT_AFTER = 300;
+const KEPT_AFTER = 16;
 /** The size of a key that is not cached: it matches no input. */
 const UNCACHED = 0;
 
@@ -42,6 +43,8 @@ export class ReadKey {
   first: ReadKey = this;
   /** Its value if it is an integer that V8 might keep in an array; else -1. */
   readonly index: number;
+  /** Counts down the objects that end with this key, to keep the shape of one. */
+  usesUntilKept = 0;
   private usesUntilHot = 0;
   private store: Store;
 
@@ -93,6 +96,7 @@ export class ReadKey {
     this.size = size;
     this.head = size < 4 ? view.getUint16(at, true) : view.getInt32(at, true);
     this.tail = size < 4 ? view.getUint8(at + size - 1) : view.getInt32(at + size - 4, true);
+    this.usesUntilKept = KEPT_AFTER;
     this.middle = middlesEnd;
     for (let word = 4; word < size - 4; word += 4) {
       middles[middlesEnd++] = view.getInt32(at + word, true);

@@ -8,17 +8,17 @@
 import { type Decoder, failRecord } from "../decoder.js";
 import { whileReading } from "../fault.js";
 import { Format, Longest } from "../formats.js";
+import { failTruncated } from "../input.js";
 import type { Settings } from "../options.js";
 import { isSparse, makeSparse, type PlainObject } from "../own-property.js";
 import { canBorrow, type Shapes } from "../shapes.js";
 import {
   finishDictionary,
   isDictionary,
-  LARGEST_RECORD,
-  startDictionary,
+  keepShape, LARGEST_RECORD, startDictionary,
   startObject,
 } from "./objects.js";
-import { LONGEST_KEY, NO_KEY, ReadKey, readKey } from "./read-keys.js";
+import { NO_KEY, ReadKey, readKey } from "./read-keys.js";
 import { readShortString, SHORT_STRING } from "./short-strings.js";
 import { readText } from "./text.js";
 
@@ -29,7 +29,7 @@ export function fastReadDepth(settings: Settings): number {
   const isUsual =
     settings.maps === "object" &&
     !settings.rawStrings &&
-    settings.maxStrLength >= 3 * LONGEST_KEY &&
+    settings.maxStrLength >= 3 * Longest.Uint8 &&
     Math.min(settings.maxArrayLength, settings.maxMapLength) >= Longest.Fixcontainer;
   // Kept a small integer, which is quicker to compare. No stack is this deep.
   return isUsual ? Math.min(settings.maxDepth, 2 ** 20) : 0;
@@ -50,7 +50,14 @@ export function readValue(decoder: Decoder, at: number, depth: number, above: Re
     return readMap(decoder, format & Longest.Fixcontainer, depth, above);
   if (format < Format.Fixstr)
     return readArray(decoder, format & Longest.Fixcontainer, depth, above);
-  if (format < Format.Nil) return readFixstr(decoder, format & Longest.Fixstr);
+  // How many bytes follow the format byte.
+  const left = end - next;
+  if (format < Format.Nil) {
+    const size = format & Longest.Fixstr;
+    if (size > left) failTruncated();
+    decoder.position = next + size;
+    return size <= SHORT_STRING ? readShortString(decoder, next, size) : readText(decoder, next, next + size);
+  }
   switch (format) {
     case Format.Nil:
       return null;
@@ -59,23 +66,38 @@ export function readValue(decoder: Decoder, at: number, depth: number, above: Re
     case Format.True:
       return true;
     case Format.Float64:
-      return view.getFloat64(decoder.take(8));
+      if (left < 8) break;
+      decoder.position = next + 8;
+      return view.getFloat64(next);
     case Format.Uint8:
-      return view.getUint8(decoder.take(1));
+      if (left < 1) break;
+      decoder.position = next + 1;
+      return view.getUint8(next);
     case Format.Uint16:
-      return view.getUint16(decoder.take(2));
+      if (left < 2) break;
+      decoder.position = next + 2;
+      return view.getUint16(next);
     case Format.Uint32:
-      return view.getUint32(decoder.take(4));
-    default:
-      return readRarer(decoder, format, depth, above);
+      if (left < 4) break;
+      decoder.position = next + 4;
+      return view.getUint32(next);
+    case Format.Str8: {
+      if (left < 1) break;
+      const textEnd = next + 1 + view.getUint8(next);
+      if (textEnd > end) break;
+      decoder.position = textEnd;
+      return readText(decoder, next + 1, textEnd);
+    }
   }
+  return readRarer(decoder, format, depth, above);
 }
 
 function readRarer(decoder: Decoder, format: number, depth: number, above: ReadKey): unknown {
   switch (format) {
-    case Format.Str8:
-      if (decoder.settings.maxStrLength < Longest.Uint8) break;
-      return decoder.limited(readText(decoder, decoder.take(decoder.uint8()), decoder.position));
+    case Format.Bin8:
+    case Format.Bin16:
+    case Format.Bin32:
+      return decoder.bin(decoder.lengthOf(format));
     case Format.Array16:
     case Format.Array32:
       return readArray(decoder, decoder.lengthOf(format), depth, above);
@@ -107,13 +129,6 @@ function readRarer(decoder: Decoder, format: number, depth: number, above: ReadK
   }
   decoder.position--;
   return decoder.generalValue(depth);
-}
-
-function readFixstr(decoder: Decoder, size: number): string {
-  const at = decoder.take(size);
-  return size <= SHORT_STRING
-    ? readShortString(decoder, at, size)
-    : readText(decoder, at, at + size);
 }
 
 function readArray(decoder: Decoder, length: number, depth: number, above: ReadKey): unknown[] {
@@ -192,6 +207,12 @@ function readMap(decoder: Decoder, length: number, depth: number, above: ReadKey
     } else if (format === Format.Float64 && at + FLOAT_SIZE <= end) {
       value = view.getFloat64(at + 1);
       at += FLOAT_SIZE;
+    } else if (format === Format.Uint16 && at + 3 <= end) {
+      value = view.getUint16(at + 1);
+      at += 3;
+    } else if (format === Format.True || format === Format.False) {
+      value = format === Format.True;
+      at++;
     } else {
       try {
         value = readValue(decoder, at, depth + 1, key);
@@ -224,7 +245,9 @@ function readMap(decoder: Decoder, length: number, depth: number, above: ReadKey
   }
   decoder.position = at;
   if (shape !== undefined) shapes?.addShape(shape);
-  return asDictionary ? finishDictionary(object) : object;
+  if (asDictionary) return finishDictionary(object);
+  if (key.usesUntilKept !== 0 && --key.usesUntilKept === 0) keepShape(object);
+  return object;
 }
 
 /** `recordKeys`, with a short cut for a short record of a shape that has been used before. */

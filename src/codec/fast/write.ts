@@ -28,6 +28,20 @@ const LEFT_OUT = -1;
 type Shape = string[] & { isChecked?: true };
 
 const hasOwn = Object.prototype.hasOwnProperty;
+const EMPTY = {};
+
+/** `Object.prototype`, unless it has been given an enumerable property. */
+let barePrototype: object | undefined;
+
+/**
+ * `for…in` reads a property without looking it up, until it has met one object that is a hash
+ * table. From then on `hasOwn` is a third of its cost, and an object that inherits nothing skips it.
+ */
+function checkPrototype(): void {
+  let bare: object | undefined = Object.prototype;
+  for (const _ in EMPTY) bare = undefined;
+  if (barePrototype !== bare) barePrototype = bare;
+}
 
 /** How deep the fast paths may go: they skip the checks that short values always pass. */
 export function fastWriteDepth(settings: Settings, registry: Registry, deepest: number): number {
@@ -43,12 +57,16 @@ export function fastWriteDepth(settings: Settings, registry: Registry, deepest: 
 }
 
 export function writeFastObject(encoder: Encoder, object: object, depth: number): void {
-  encoder.position = writeObject(encoder, object as PlainObject, encoder.position, depth, NO_KEY);
+  checkPrototype();
+  encoder.position = writeObject(encoder, object as PlainObject, encoder.position, depth, NO_KEY, true);
 }
 
 export function writeFastArray(encoder: Encoder, items: readonly unknown[], depth: number): void {
+  checkPrototype();
   encoder.position = writeArray(encoder, items, encoder.position, depth, NO_KEY);
 }
+
+let lastEvent = NO_KEY;
 
 /** Writes `[name, ...arguments]`, where the name foretells the keys that follow. */
 export function writeFastEvent(
@@ -58,9 +76,12 @@ export function writeFastEvent(
 ): boolean {
   const length = items.length;
   const name = items[0];
-  const above = typeof name === "string" ? findWriteKey(name) : undefined;
+  if (typeof name !== "string") return false;
+  const above = name === lastEvent.name ? lastEvent : findWriteKey(name);
   if (above === undefined || depth >= encoder.fastDepth || length > Longest.Fixcontainer)
     return false;
+  lastEvent = above;
+  checkPrototype();
   let at = encoder.reserve(ENTRY_ROOM);
   encoder.view.setUint8(at, Format.Fixarray | length);
   at = above.put(encoder.view, at + 1);
@@ -81,6 +102,7 @@ function writeObject(
   start: number,
   depth: number,
   above: WriteKey,
+  inherits: boolean,
 ): number {
   // The header needs the count, so it is filled in afterwards.
   const mark = start - encoder.start;
@@ -92,14 +114,13 @@ function writeObject(
   const shapes = encoder.shapes;
   let names: string[] | undefined;
   try {
-    // With `hasOwn` just here, `for…in` reads each property without looking it up.
     for (const name in object) {
-      if (!hasOwn.call(object, name)) continue;
+      if (inherits === true && !hasOwn.call(object, name)) continue;
       if (shapes !== undefined && size === 0) {
         const slot = likelySlot(shapes.slots, name, above);
         if (slot >= 0) {
           current = undefined;
-          return writeRecord(encoder, object, encoder.start + mark, depth, above, slot);
+          return writeRecord(encoder, object, encoder.start + mark, depth, above, inherits, slot);
         }
         names = new Array(4);
       }
@@ -165,6 +186,7 @@ function writeRecord(
   start: number,
   depth: number,
   above: WriteKey,
+  inherits: boolean,
   likely: number,
 ): number {
   const shapes = encoder.shapes as Shapes<string[]>;
@@ -176,7 +198,7 @@ function writeRecord(
   let current: string | undefined;
   try {
     for (const name in object) {
-      if (!hasOwn.call(object, name)) continue;
+      if (inherits === true && !hasOwn.call(object, name)) continue;
       current = name;
       let value = object[name];
       if (typeof value !== "number" && typeof value !== "string" && typeof value !== "boolean") {
@@ -294,14 +316,26 @@ function writeOther(
     return at + 1;
   }
   if (typeof value === "object" && depth < encoder.fastDepth) {
-    // The same two reads, twice: arrays have few shapes, and stay quick on a line of their own.
+    // `toJSON` is read in two places: arrays have few shapes, and stay quick on a line of their own.
     const object = value as PlainObject;
     if (Array.isArray(value)) {
       if (value.constructor === Array && object.toJSON === undefined) {
         return writeArray(encoder, value, start, depth, above);
       }
-    } else if (object.constructor === Object && object.toJSON === undefined) {
-      return writeObject(encoder, object, start, depth, above);
+    } else {
+      const prototype = Object.getPrototypeOf(object);
+      if (prototype === Object.prototype) {
+        if (object.toJSON === undefined) {
+          return writeObject(encoder, object, start, depth, above, prototype !== barePrototype);
+        }
+      } else {
+        const writer = encoder.registry.byPrototype.get(prototype);
+        if (writer !== undefined && writer !== null) {
+          encoder.position = start;
+          encoder.claimed(writer, value, depth);
+          return encoder.position;
+        }
+      }
     }
   }
   encoder.position = start;

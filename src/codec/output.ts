@@ -5,8 +5,8 @@ import { encodeUtf8 } from "./utf8.js";
 
 /** Messages are cut from slabs of up to this size: an allocation costs more than a small message. */
 const SLAB_SIZE = 64 * 1024;
-/** From this many characters, counting a string's bytes beats reserving three for each. */
-const COUNT_FROM = 4096;
+/** From this many characters, room is made for mostly ASCII, and not for three bytes each. */
+const GUESS_FROM = 4096;
 const LONGEST_HEADER = 6;
 
 /**
@@ -132,16 +132,22 @@ export class Output {
     this.view.setBigUint64(at, value);
   }
 
-  /** Returns the string's size in bytes. */
-  str(text: string): number {
+  /** Returns the string's size in bytes, which `room` is if it is known. */
+  str(text: string, room?: number): number {
     const length = text.length;
-    const room = nativeBuffer && length >= COUNT_FROM ? nativeBuffer.byteLength(text) : length * 3;
-    this.reserve(room + 2 * LONGEST_HEADER);
+    const isGuess = FAST_PATHS && room === undefined && nativeBuffer && length >= GUESS_FROM;
+    const reserved = isGuess ? length + (length >> 3) : (FAST_PATHS && room) || length * 3;
+    this.reserve(reserved + 2 * LONGEST_HEADER);
     const mark = this.mark();
     // The header is right already if the text is ASCII.
     this.strHeader(length);
     const guess = this.mark() - mark;
     const size = encodeUtf8(text, this.slab, this.position);
+    if (isGuess && this.position + size + 4 > this.capacity) {
+      // The text may have been cut off.
+      this.seek(mark);
+      return this.str(text, nativeBuffer?.byteLength(text));
+    }
     this.position += size;
     if (size !== length) {
       const end = this.mark();
@@ -202,7 +208,10 @@ export class Output {
   private grow(room: number): void {
     const unfinished = this.slab.subarray(this.start, this.position);
     // Slabs start small, so that a codec which is hardly used holds hardly anything.
-    this.useSlab(Math.max(Math.min(SLAB_SIZE, 2 * this.capacity), 2 * this.mark() + room + 256));
+    let slab = Math.min(SLAB_SIZE, 2 * this.capacity);
+    // Large messages often come in runs of one size, which then leave no remainder.
+    if (FAST_PATHS && room > SLAB_SIZE / 16) slab -= slab % (this.mark() + room + 128);
+    this.useSlab(Math.max(slab, 2 * this.mark() + room + 256));
     this.rawBytes(unfinished);
   }
 

@@ -49,8 +49,10 @@ export class Registry {
     }
     if (FAST_PATHS) {
       this.claimsStrings = this.byKind.has("string");
-      this.claimsPlainValues =
-        this.tests.length > 0 || this.byKind.has(Object.prototype) || this.byKind.has(Array.prototype);
+      // The fast paths know plain values by their constructor, which an old-style class may share.
+      const isPlain = (kind: unknown): boolean =>
+        [Object, Array].includes((kind as object).constructor as never);
+      this.claimsPlainValues = this.tests.length > 0 || [...this.byKind.keys()].some(isPlain);
     }
   }
 

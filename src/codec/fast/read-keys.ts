@@ -1,20 +1,18 @@
 import type { Decoder } from "../decoder.js";
 import { Format, Longest } from "../formats.js";
 import { defineOwn, type PlainObject } from "../own-property.js";
+import { admits, interned, MOST_KEYS } from "./key-policy.js";
 import { claimStoreSite, LARGEST_RECORD, storeAny } from "./objects.js";
 import { mix } from "./short-strings.js";
 import type { Store } from "./store-sites.js";
 import { readText } from "./text.js";
 
-/** The most keys that are cached; at this count the cache starts again. */
-const MOST_KEYS = 8192;
 const SLOT_BITS = 15;
-/** A mask too. No input has entries enough to make an array of larger indexes. */
+const ZERO = 0x30;
+/** No input has entries enough to make an array of larger indexes. */
 const LARGEST_INDEX = 2 ** 30 - 1;
 /** Bytes in the longest key that is cached. */
 const LONGEST_KEY = 64;
-/** One miss in this many is cached: keys that repeat soon are, and keys that never do cost little. */
-const ADMIT_EVERY = 8;
 /** Uses after which a key gets a store site. */
 const HOT_AFTER = 300;
 const KEPT_AFTER = 16;
@@ -46,7 +44,7 @@ export class ReadKey {
   /** Counts down the objects that end with this key, to keep the shape of one. */
   usesUntilKept = 0;
   private usesUntilHot = 0;
-  private store: Store;
+  private store: Store = storeAnyName;
 
   constructor(
     readonly name: string,
@@ -54,9 +52,7 @@ export class ReadKey {
     readonly hash: number,
     readonly mapSize: number,
   ) {
-    this.index =
-      name < ":" && +name === (+name & LARGEST_INDEX) && String(+name) === name ? +name : -1;
-    this.store = this.index < 0 && name in Object.prototype ? defineOwn : storeAny;
+    this.index = indexOf(name);
   }
 
   isCached(): boolean {
@@ -101,8 +97,9 @@ export class ReadKey {
     for (let word = 4; word < size - 4; word += 4) {
       middles[middlesEnd++] = view.getInt32(at + word, true);
     }
-    const canHaveSite = this.store === storeAny && this.index < 0 && this.mapSize <= LARGEST_RECORD;
-    if (canHaveSite) this.usesUntilHot = HOT_AFTER;
+    if (this.name in Object.prototype) return;
+    this.store = storeAny;
+    if (this.mapSize <= LARGEST_RECORD) this.usesUntilHot = HOT_AFTER;
   }
 
   private middleMatches(view: DataView, at: number): boolean {
@@ -114,13 +111,29 @@ export class ReadKey {
   }
 }
 
+const storeAnyName: Store = (object, key, value) => {
+  if (key in Object.prototype) defineOwn(object, key, value);
+  else object[key] = value;
+};
+
+function indexOf(name: string): number {
+  const length = name.length;
+  if (length === 0 || length > 10 || (length > 1 && name.charCodeAt(0) === ZERO)) return -1;
+  let index = 0;
+  for (let at = 0; at < length; at++) {
+    const digit = name.charCodeAt(at) - ZERO;
+    if (digit < 0 || digit > 9) return -1;
+    index = index * 10 + digit;
+  }
+  return index <= LARGEST_INDEX ? index | 0 : -1;
+}
+
 /** What stands above the value at the top, and in for a key that nothing foretells. */
 export const NO_KEY = /* @__PURE__ */ new ReadKey("", 0, 0);
 
 const slots = /* @__PURE__ */ new Array<ReadKey | undefined>(1 << SLOT_BITS).fill(undefined);
 /** Every cached key, evicted ones too, since links may still lead to them. */
 const admitted: ReadKey[] = [];
-let misses = 0;
 
 /** Reads the key at `start`. Gives undefined, and reads nothing, unless it is a short, whole str. */
 export function readKey(
@@ -158,11 +171,9 @@ export function readKey(
     return cached;
 
   const name = readText(decoder, at, end);
-  if (++misses < ADMIT_EVERY) return new ReadKey(name, hash, mapSize);
-  misses = 0;
+  if (!admits(admitted.length)) return new ReadKey(name, hash, mapSize);
   if (admitted.length === MOST_KEYS) forgetKeys();
-  // A property's name is the engine's one copy of that string: quick to store by, and no slice.
-  const key = new ReadKey(Object.keys({ __proto__: null, [name]: 0 })[0] as string, hash, mapSize);
+  const key = new ReadKey(interned(name), hash, mapSize);
   key.remember(view, start, size);
   admitted.push(key);
   slots[slot] = key;

@@ -15,7 +15,9 @@ import { canBorrow, type Shapes } from "../shapes.js";
 import {
   finishDictionary,
   isDictionary,
-  keepShape, LARGEST_RECORD, startDictionary,
+  keepShape,
+  LARGEST_RECORD,
+  startDictionary,
   startObject,
 } from "./objects.js";
 import { NO_KEY, ReadKey, readKey } from "./read-keys.js";
@@ -56,7 +58,9 @@ export function readValue(decoder: Decoder, at: number, depth: number, above: Re
     const size = format & Longest.Fixstr;
     if (size > left) failTruncated();
     decoder.position = next + size;
-    return size <= SHORT_STRING ? readShortString(decoder, next, size) : readText(decoder, next, next + size);
+    return size <= SHORT_STRING
+      ? readShortString(decoder, next, size)
+      : readText(decoder, next, next + size);
   }
   switch (format) {
     case Format.Nil:
@@ -148,9 +152,16 @@ function readArray(decoder: Decoder, length: number, depth: number, above: ReadK
   let index = 0;
   try {
     for (; index < length; index++) {
-      items[index] = readValue(decoder, at, depth + 1, above);
-      at = decoder.position;
+      const format = at < end ? view.getUint8(at) : Format.NeverUsed;
+      if (format <= Format.PositiveFixintMax) {
+        items[index] = format;
+        at++;
+      } else {
+        items[index] = readValue(decoder, at, depth + 1, above);
+        at = decoder.position;
+      }
     }
+    decoder.position = at;
   } catch (thrown) {
     throw whileReading(thrown, at, index);
   }
@@ -222,7 +233,9 @@ function readMap(decoder: Decoder, length: number, depth: number, above: ReadKey
       at = decoder.position;
     }
     if (key.index < 0) {
-      key.set(object, value);
+      // A dictionary has no prototype yet, so no name is special.
+      if (asDictionary) object[key.name] = value;
+      else key.set(object, value);
     } else {
       if (hasSparseKeys === false && isSparse(key.index, size)) {
         makeSparse(object);

@@ -1,9 +1,6 @@
 import { Format, Longest } from "../formats.js";
+import { admits, interned, MOST_KEYS } from "./key-policy.js";
 
-/** The most keys that are cached; at this count the cache starts again. */
-const MOST_KEYS = 8192;
-/** One miss in this many is cached: keys that repeat soon are, and keys that never do cost little. */
-const ADMIT_EVERY = 8;
 /** The four words of a cached key. */
 const KEY_ROOM = 32;
 
@@ -21,14 +18,16 @@ export class WriteKey {
   next: WriteKey;
   /** The first key of the last object found under this one. */
   first: WriteKey;
-  /** In the compact wire, the slot of the last record found under this one. */
+  /** In the compact wire, the slot and the keys of the last short record found under this one. */
   slot = 0;
+  shape: unknown = undefined;
 
   constructor(readonly name: string) {
     // Any key will do as a wrong guess, and spares the loop a test for none.
     this.next = this.first = this;
+    for (let at = 0; at < KEY_ROOM; at += 4) spelling.setInt32(at, 0);
     spelling.setUint8(0, Format.Fixstr | name.length);
-    for (let at = 1; at < KEY_ROOM; at++) spelling.setUint8(at, name.charCodeAt(at - 1));
+    for (let at = 1; at <= name.length; at++) spelling.setUint8(at, name.charCodeAt(at - 1));
     this.word0 = spelling.getFloat64(0, true);
     this.word1 = spelling.getFloat64(8, true);
     this.word2 = spelling.getFloat64(16, true);
@@ -55,20 +54,17 @@ const spelling = /* @__PURE__ */ new DataView(new ArrayBuffer(KEY_ROOM));
 /** What stands above the value at the top, and in for a key that is not cached. */
 export const NO_KEY = /* @__PURE__ */ new WriteKey("");
 const keys = /* @__PURE__ */ new Map<string, WriteKey>();
-let misses = 0;
 
 export function findWriteKey(name: string): WriteKey | undefined {
   if (name.length > Longest.Fixstr) return undefined;
   const cached = keys.get(name);
-  if (cached !== undefined || ++misses < ADMIT_EVERY) return cached;
-  misses = 0;
+  if (cached !== undefined || !admits(keys.size)) return cached;
   if (/[^ -~]/.test(name)) return undefined;
   if (keys.size === MOST_KEYS) {
     for (const key of [NO_KEY, ...keys.values()]) key.next = key.first = key;
     keys.clear();
   }
-  // A property's name is the engine's one copy of that string: quick to compare, and no slice.
-  const key = new WriteKey(Object.keys({ __proto__: null, [name]: 0 })[0] as string);
+  const key = new WriteKey(interned(name));
   keys.set(key.name, key);
   return key;
 }

@@ -24,23 +24,18 @@ const ENTRY_ROOM = 32 + 3 * SHORT_TEXT + 8;
 /** In place of a position: JSON would leave the value out. */
 const LEFT_OUT = -1;
 
-/** The keys of a slot. Once a record has used them, they are known to be within the limits. */
-type Shape = string[] & { isChecked?: true };
-
 const hasOwn = Object.prototype.hasOwnProperty;
 const EMPTY = {};
 
-/** `Object.prototype`, unless it has been given an enumerable property. */
-let barePrototype: object | undefined;
-
 /**
- * `for…in` reads a property without looking it up, until it has met one object that is a hash
- * table. From then on `hasOwn` is a third of its cost, and an object that inherits nothing skips it.
+ * `hasOwn` costs nothing inside `for…in`, until the loop has met one object that is a hash table.
+ * From then on it is a third of the loop's cost, so a wide object is asked once instead.
  */
-function checkPrototype(): void {
-  let bare: object | undefined = Object.prototype;
-  for (const _ in EMPTY) bare = undefined;
-  if (barePrototype !== bare) barePrototype = bare;
+const ASK_AT_KEY = 8;
+
+function inheritsKeys(object: object): boolean {
+  for (const _ in EMPTY) return true;
+  return Object.getPrototypeOf(object) !== Object.prototype;
 }
 
 /** How deep the fast paths may go: they skip the checks that short values always pass. */
@@ -57,12 +52,10 @@ export function fastWriteDepth(settings: Settings, registry: Registry, deepest: 
 }
 
 export function writeFastObject(encoder: Encoder, object: object, depth: number): void {
-  checkPrototype();
-  encoder.position = writeObject(encoder, object as PlainObject, encoder.position, depth, NO_KEY, true);
+  encoder.position = writeObject(encoder, object as PlainObject, encoder.position, depth, NO_KEY);
 }
 
 export function writeFastArray(encoder: Encoder, items: readonly unknown[], depth: number): void {
-  checkPrototype();
   encoder.position = writeArray(encoder, items, encoder.position, depth, NO_KEY);
 }
 
@@ -81,7 +74,6 @@ export function writeFastEvent(
   if (above === undefined || depth >= encoder.fastDepth || length > Longest.Fixcontainer)
     return false;
   lastEvent = above;
-  checkPrototype();
   let at = encoder.reserve(ENTRY_ROOM);
   encoder.view.setUint8(at, Format.Fixarray | length);
   at = above.put(encoder.view, at + 1);
@@ -102,12 +94,12 @@ function writeObject(
   start: number,
   depth: number,
   above: WriteKey,
-  inherits: boolean,
 ): number {
   // The header needs the count, so it is filled in afterwards.
   const mark = start - encoder.start;
   let at = makeRoom(encoder, start) + 1;
   let size = 0;
+  let inherits = true;
   let previous: WriteKey | undefined;
   let key = above.first;
   let current: string | undefined;
@@ -115,18 +107,19 @@ function writeObject(
   let names: string[] | undefined;
   try {
     for (const name in object) {
+      if (size === ASK_AT_KEY) inherits = inheritsKeys(object);
       if (inherits === true && !hasOwn.call(object, name)) continue;
       if (shapes !== undefined && size === 0) {
         const slot = likelySlot(shapes.slots, name, above);
         if (slot >= 0) {
           current = undefined;
-          return writeRecord(encoder, object, encoder.start + mark, depth, above, inherits, slot);
+          return writeRecord(encoder, object, encoder.start + mark, depth, above, slot);
         }
-        names = new Array(4);
+        names = [];
       }
       current = name;
       const value = object[name];
-      if (names !== undefined) names[size] = name;
+      if (names !== undefined) names.push(name);
       at = makeRoom(encoder, at);
       const entryMark = at - encoder.start;
       if (key.name === name) {
@@ -146,6 +139,7 @@ function writeObject(
         if (at === LEFT_OUT) {
           at = encoder.start + entryMark;
           size--;
+          names?.pop();
         }
       }
       size++;
@@ -155,10 +149,7 @@ function writeObject(
   } catch (thrown) {
     throw current === undefined ? thrown : whileWriting(thrown, object, current);
   }
-  if (names !== undefined && size > 0) {
-    names.length = size;
-    shapes?.addShape(names);
-  }
+  if (names !== undefined && size > 0) shapes?.addShape(names);
   if (size <= Longest.Fixcontainer) {
     encoder.view.setUint8(encoder.start + mark, Format.Fixmap | size);
     return at;
@@ -186,18 +177,20 @@ function writeRecord(
   start: number,
   depth: number,
   above: WriteKey,
-  inherits: boolean,
   likely: number,
 ): number {
   const shapes = encoder.shapes as Shapes<string[]>;
-  const expected = shapes.slots[likely] as Shape;
-  const values: unknown[] = new Array(expected.length);
+  const expected = shapes.slots[likely] as string[];
+  // A copy is the quickest way to an array of this size that holds any kind of value.
+  const values: unknown[] = expected.slice();
   /** The keys, once they turn out not to be the expected ones. */
   let others: string[] | undefined;
   let size = 0;
+  let inherits = true;
   let current: string | undefined;
   try {
     for (const name in object) {
+      if (size === ASK_AT_KEY) inherits = inheritsKeys(object);
       if (inherits === true && !hasOwn.call(object, name)) continue;
       current = name;
       let value = object[name];
@@ -214,14 +207,12 @@ function writeRecord(
     current = undefined;
 
     const names = others ?? (size === expected.length ? expected : expected.slice(0, size));
-    const slot =
-      names === expected && expected.isChecked === true ? likely : findShape(shapes, names);
+    const isKnown = names === expected && expected === above.shape;
+    const slot = isKnown ? likely : findShape(shapes, names);
     let at = start;
-    if (slot >= 0) {
-      (shapes.slots[slot] as Shape).isChecked = true;
-      above.slot = slot;
-    }
     if (slot >= 0 && size <= Longest.Fixcontainer) {
+      if (!isKnown) above.shape = shapes.slots[slot];
+      above.slot = slot;
       const header = ((Format.Fixmap | 1) << 16) | (slot << 8) | Format.Fixarray | size;
       encoder.view.setInt32(at, header << 8);
       at += 3;
@@ -316,25 +307,20 @@ function writeOther(
     return at + 1;
   }
   if (typeof value === "object" && depth < encoder.fastDepth) {
-    // `toJSON` is read in two places: arrays have few shapes, and stay quick on a line of their own.
+    // The same two reads, twice: arrays have few shapes, and stay quick on a line of their own.
     const object = value as PlainObject;
     if (Array.isArray(value)) {
       if (value.constructor === Array && object.toJSON === undefined) {
         return writeArray(encoder, value, start, depth, above);
       }
+    } else if (object.constructor === Object) {
+      if (object.toJSON === undefined) return writeObject(encoder, object, start, depth, above);
     } else {
-      const prototype = Object.getPrototypeOf(object);
-      if (prototype === Object.prototype) {
-        if (object.toJSON === undefined) {
-          return writeObject(encoder, object, start, depth, above, prototype !== barePrototype);
-        }
-      } else {
-        const writer = encoder.registry.byPrototype.get(prototype);
-        if (writer !== undefined && writer !== null) {
-          encoder.position = start;
-          encoder.claimed(writer, value, depth);
-          return encoder.position;
-        }
+      const writer = encoder.registry.byPrototype.get(Object.getPrototypeOf(object));
+      if (writer !== undefined && writer !== null) {
+        encoder.position = start;
+        encoder.claimed(writer, value, depth);
+        return encoder.position;
       }
     }
   }

@@ -1,0 +1,36 @@
+import assert from "node:assert";
+import { contenders } from "./contenders.mjs";
+import { answer, workerSettings } from "./turns.mjs";
+
+const SLICE_MS = 12;
+const { contender, set } = workerSettings();
+const { encode, decode, adapt = (value) => value } = contenders[contender]();
+const { workloads } = await import(`./workloads/${set}.mjs`);
+/** Keeps the optimiser from dropping the work. */
+export let sink;
+
+function nanosPerCall(run, inputs) {
+  const start = performance.now();
+  let calls = 0;
+  do {
+    for (const input of inputs) sink = run(input);
+    calls += inputs.length;
+  } while (performance.now() - start < SLICE_MS);
+  return ((performance.now() - start) * 1e6) / calls;
+}
+
+const jobs = {};
+for (const [name, messages] of Object.entries(workloads())) {
+  const packets = messages.map((data) => ({ type: 2, nsp: "/", data: adapt(data) }));
+  const frames = packets.map((packet) => encode(packet).map((frame) => Buffer.from(frame)));
+  if (contender.startsWith("sockpack")) {
+    assert.deepStrictEqual(frames.map(decode), packets);
+  }
+  const bytes = frames.flat().reduce((sum, frame) => sum + frame.length, 0) / frames.length;
+  jobs[name] = () => ({
+    nanos: nanosPerCall(encode, packets) + nanosPerCall(decode, frames),
+    bytes,
+  });
+}
+for (let pass = 0; pass < 3; pass++) for (const job of Object.values(jobs)) job();
+answer(Object.keys(jobs), (name) => jobs[name]());

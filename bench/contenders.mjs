@@ -1,0 +1,89 @@
+// Each contender turns a packet into the bytes on the wire and back.
+import * as msgpack from "@msgpack/msgpack";
+import { addExtension, isNativeAccelerationEnabled, Packr } from "msgpackr";
+import legacy from "socket.io-msgpack-parser";
+import * as json from "socket.io-parser";
+import { configure, extension, Uuid, uuid } from "sockpack";
+import { Money } from "./workloads/typed.mjs";
+
+function fromParser({ Encoder, Decoder }) {
+  const encoder = new Encoder();
+  const decoder = new Decoder();
+  let decoded;
+  decoder.on("decoded", (packet) => {
+    decoded = packet;
+  });
+  return {
+    encode: (packet) => encoder.encode(packet),
+    decode(frames) {
+      for (const frame of frames) decoder.add(frame);
+      return decoded;
+    },
+  };
+}
+
+function msgpackr() {
+  if (!isNativeAccelerationEnabled) throw new Error("msgpackr's native addon did not load");
+  const packr = new Packr({ useRecords: false });
+  return { encode: (packet) => [packr.pack(packet)], decode: (frames) => packr.unpack(frames[0]) };
+}
+
+const toParts = (money) => [money.cents, money.currency];
+const fromParts = (parts) => new Money(parts[0], parts[1]);
+
+export const contenders = {
+  sockpack: () => fromParser(configure()),
+  "sockpack compact": () => fromParser(configure({ wire: "compact" })),
+  "sockpack, ten extensions"() {
+    const unused = (_, type) => extension({ type, class: class {}, fields: [] });
+    return fromParser(configure({ extensions: Array.from({ length: 10 }, unused) }));
+  },
+  "sockpack typed"() {
+    const money = extension({ type: 10, class: Money, serialize: toParts, deserialize: fromParts });
+    return fromParser(configure({ extensions: [uuid(), money] }));
+  },
+  JSON() {
+    const { encode, decode } = fromParser(json);
+    // A text frame pays for its UTF-8 conversion in the transport, so that is counted here.
+    return {
+      encode(packet) {
+        const frames = encode(packet);
+        frames[0] = Buffer.from(frames[0]);
+        return frames;
+      },
+      decode: (frames) =>
+        decode(frames.length === 1 ? [frames[0].toString()] : frames.with(0, frames[0].toString())),
+    };
+  },
+  "socket.io-msgpack-parser": () => fromParser(legacy),
+  "@msgpack/msgpack"() {
+    const [encoder, decoder] = [new msgpack.Encoder(), new msgpack.Decoder()];
+    return {
+      encode: (packet) => [encoder.encode(packet)],
+      decode: (frames) => decoder.decode(frames[0]),
+    };
+  },
+  msgpackr,
+  "msgpackr typed"() {
+    // A class that only holds its bytes is the cheapest UUID for msgpackr: no conversion is charged.
+    class HeldUuid {
+      constructor(bytes) {
+        this.bytes = bytes;
+      }
+    }
+    addExtension({
+      Class: HeldUuid,
+      type: 2,
+      pack: (id) => id.bytes,
+      unpack: (bytes) => new HeldUuid(bytes),
+    });
+    addExtension({ Class: Money, type: 10, write: toParts, read: fromParts });
+    const adapt = (value) => {
+      if (value instanceof Uuid) return new HeldUuid(value.bytes);
+      if (Array.isArray(value)) return value.map(adapt);
+      if (value?.constructor !== Object) return value;
+      return Object.fromEntries(Object.entries(value).map(([key, item]) => [key, adapt(item)]));
+    };
+    return { ...msgpackr(), adapt };
+  },
+};

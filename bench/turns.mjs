@@ -1,0 +1,71 @@
+// Contenders have a process each, and take turns. A ratio is the median over rounds of that round's
+// ratio, so it holds while the machine's speed drifts.
+import { fork } from "node:child_process";
+import { fileURLToPath } from "node:url";
+
+export function median(numbers) {
+  return numbers.toSorted((a, b) => a - b)[numbers.length >> 1];
+}
+
+export function geometricMean(ratios) {
+  return Math.exp(ratios.reduce((sum, ratio) => sum + Math.log(ratio), 0) / ratios.length);
+}
+
+/** How many times less `ours` costs than `theirs`, from the costs of each round. */
+export function lead(ours, theirs) {
+  return median(theirs.map((cost, round) => cost / ours[round]));
+}
+
+export function progress(text) {
+  process.stderr.write(process.stderr.isTTY ? `\r\x1b[K${text}` : `${text}\n`);
+}
+
+/** Starts a script that calls `answer`, and waits until it is ready. */
+export async function startWorker(script, settings, options = {}) {
+  const child = fork(fileURLToPath(script), [JSON.stringify(settings)], options);
+  const reply = () =>
+    new Promise((resolve, reject) => {
+      const fail = (code) => reject(new Error(`${script} ended with ${code}`));
+      child.once("exit", fail).once("message", (message) => {
+        child.off("exit", fail);
+        resolve(message);
+      });
+    });
+  const ready = await reply();
+  return {
+    ready,
+    ask(question) {
+      child.send(question);
+      return reply();
+    },
+    stop: () => child.disconnect(),
+  };
+}
+
+export function workerSettings() {
+  return JSON.parse(process.argv[2]);
+}
+
+/** In a worker: says that it is ready, then answers each question. It ends with its parent. */
+export function answer(ready, respond) {
+  process.on("message", async (question) => process.send(await respond(question)));
+  process.on("disconnect", () => process.exit());
+  process.send(ready);
+}
+
+/** Gives `results[case][contender]`, a list with one entry for each round. */
+export async function takeTurns({ label, rounds, cases, contenders, measure }) {
+  const results = {};
+  for (let round = 0; round < rounds; round++) {
+    if (process.stderr.isTTY || round % 10 === 0)
+      progress(`${label}: round ${round + 1} of ${rounds}`);
+    for (const name of cases) {
+      results[name] ??= {};
+      for (const contender of contenders) {
+        results[name][contender] ??= [];
+        results[name][contender].push(await measure(contender, name));
+      }
+    }
+  }
+  return results;
+}

@@ -129,7 +129,9 @@ function writeObject(
         at = encoder.position;
       }
       if (typeof value === "number") {
-        at = putNumber(encoder, at, value);
+        at = Number.isInteger(value)
+          ? putInteger(encoder, at, value)
+          : putFloat(encoder.view, at, value);
       } else if (typeof value === "string") {
         at = putString(encoder, at, value, depth + 1);
       } else if (typeof value === "boolean") {
@@ -170,7 +172,10 @@ function likelySlot(slots: unknown[][], name: string, above: WriteKey): number {
   return slot;
 }
 
-/** A record needs all its keys known beforehand, so the values are listed first. */
+/**
+ * An object that is likely to have the keys of the slot `likely`. Its values are written as they
+ * come while they are plain and the keys agree, and listed too, in case it must be done again.
+ */
 function writeRecord(
   encoder: Encoder,
   object: PlainObject,
@@ -185,6 +190,10 @@ function writeRecord(
   const values: unknown[] = expected.slice();
   /** The keys, once they turn out not to be the expected ones. */
   let others: string[] | undefined;
+  const mark = start - encoder.start;
+  const isKnown = expected === above.shape;
+  let at = isKnown ? putRecordStart(encoder.view, start, likely, expected.length) : start;
+  let written = isKnown ? 0 : -1;
   let size = 0;
   let inherits = true;
   let current: string | undefined;
@@ -194,55 +203,97 @@ function writeRecord(
       if (inherits === true && !hasOwn.call(object, name)) continue;
       current = name;
       let value = object[name];
-      if (typeof value !== "number" && typeof value !== "string" && typeof value !== "boolean") {
+      const isPlain =
+        typeof value === "number" || typeof value === "string" || typeof value === "boolean";
+      if (!isPlain) {
         value = encoder.converted(value, name);
         if (encoder.leavesOut(value) && encoder.registry.writerFor(value) === undefined) continue;
       }
-      if (others === undefined && (size === expected.length || expected[size] !== name)) {
-        others = expected.slice(0, size);
+      if (others !== undefined || size === expected.length || expected[size] !== name) {
+        others ??= expected.slice(0, size);
+        others.push(name);
+      } else if (written === size && isPlain) {
+        at = makeRoom(encoder, at);
+        if (typeof value === "number") {
+          at = Number.isInteger(value)
+            ? putInteger(encoder, at, value)
+            : putFloat(encoder.view, at, value);
+        } else if (typeof value === "string") {
+          at = putString(encoder, at, value, depth + 1);
+        } else {
+          encoder.view.setUint8(at++, value === true ? Format.True : Format.False);
+        }
+        written++;
       }
-      others?.push(name);
       values[size++] = value;
     }
-    current = undefined;
-
-    const names = others ?? (size === expected.length ? expected : expected.slice(0, size));
-    const isKnown = names === expected && expected === above.shape;
-    const slot = isKnown ? likely : findShape(shapes, names);
-    let at = start;
-    if (slot >= 0 && size <= Longest.Fixcontainer) {
-      if (!isKnown) above.shape = shapes.slots[slot];
-      above.slot = slot;
-      const header = ((Format.Fixmap | 1) << 16) | (slot << 8) | Format.Fixarray | size;
-      encoder.view.setInt32(at, header << 8);
-      at += 3;
-    } else {
-      encoder.position = at;
-      encoder.startMap(size, slot);
-      at = encoder.position;
-    }
-    let previous: WriteKey | undefined;
-    let key = above.first;
-    for (let index = 0; index < size; index++) {
-      const value = values[index];
-      current = names[index] as string;
-      at = makeRoom(encoder, at);
-      if (slot < 0) {
-        key = writeUnexpectedKey(encoder, current, at, previous, above);
-        at = encoder.position;
-      }
-      if (typeof value === "number") at = putNumber(encoder, at, value);
-      else if (typeof value === "string") at = putString(encoder, at, value, depth + 1);
-      else at = writeItem(encoder, value, at, depth + 1, undefined, key);
-      // In a record no key is written, but the one that would be still foretells those below.
-      previous = key;
-      key = key.next;
-    }
-    if (slot < 0 && size > 0) shapes.addShape(names);
-    return at;
   } catch (thrown) {
     throw whileWriting(thrown, object, current);
   }
+  const names = others ?? (size === expected.length ? expected : expected.slice(0, size));
+  if (names === expected && isKnown) {
+    return written === size
+      ? at
+      : writeListed(encoder, object, names, values, written, at, depth, above, true);
+  }
+
+  const slot = findShape(shapes, names);
+  if (slot >= 0 && size <= Longest.Fixcontainer) {
+    above.shape = shapes.slots[slot];
+    above.slot = slot;
+  }
+  encoder.seek(mark);
+  encoder.startMap(size, slot);
+  at = writeListed(encoder, object, names, values, 0, encoder.position, depth, above, slot >= 0);
+  if (slot < 0 && size > 0) shapes.addShape(names);
+  return at;
+}
+
+function putRecordStart(view: DataView, at: number, slot: number, size: number): number {
+  view.setInt32(at, ((Format.Fixmap | 1) << 24) | (slot << 16) | ((Format.Fixarray | size) << 8));
+  return at + 3;
+}
+
+/** Writes the entries from `first` on, or in a record their values. */
+function writeListed(
+  encoder: Encoder,
+  object: PlainObject,
+  names: string[],
+  values: unknown[],
+  first: number,
+  start: number,
+  depth: number,
+  above: WriteKey,
+  isRecord: boolean,
+): number {
+  let at = start;
+  let previous: WriteKey | undefined;
+  let key = above.first;
+  let index = 0;
+  try {
+    // In a record no key is written, but the one that would be still foretells those below.
+    for (; index < names.length; index++, previous = key, key = key.next) {
+      if (index < first) continue;
+      const value = values[index];
+      at = makeRoom(encoder, at);
+      if (isRecord === false) {
+        key = writeUnexpectedKey(encoder, names[index] as string, at, previous, above);
+        at = encoder.position;
+      }
+      if (typeof value === "number") {
+        at = Number.isInteger(value)
+          ? putInteger(encoder, at, value)
+          : putFloat(encoder.view, at, value);
+      } else if (typeof value === "string") {
+        at = putString(encoder, at, value, depth + 1);
+      } else {
+        at = writeItem(encoder, value, at, depth + 1, undefined, key);
+      }
+    }
+  } catch (thrown) {
+    throw whileWriting(thrown, object, names[index]);
+  }
+  return at;
 }
 
 function writeArray(
@@ -266,9 +317,15 @@ function writeArray(
     for (; index < length; index++) {
       const item = items[index];
       at = makeRoom(encoder, at);
-      if (typeof item === "number") at = putNumber(encoder, at, item);
+      if (typeof item === "number")
+        at = Number.isInteger(item)
+          ? putInteger(encoder, at, item)
+          : putFloat(encoder.view, at, item);
       else if (typeof item === "string") at = putString(encoder, at, item, depth + 1);
-      else at = writeItem(encoder, item, at, depth + 1, index, above);
+      else {
+        at = writeOther(encoder, item, at, depth + 1, index, above);
+        if (at === LEFT_OUT) at = writeNil(encoder);
+      }
     }
   } catch (thrown) {
     throw whileWriting(thrown, items, index);
@@ -286,7 +343,10 @@ function writeItem(
   above: WriteKey,
 ): number {
   const end = writeOther(encoder, value, at, depth, key, above);
-  if (end !== LEFT_OUT) return end;
+  return end === LEFT_OUT ? writeNil(encoder) : end;
+}
+
+function writeNil(encoder: Encoder): number {
   encoder.byte(Format.Nil);
   return encoder.position;
 }
@@ -354,9 +414,7 @@ function makeRoom(encoder: Encoder, at: number): number {
   return encoder.reserve(ENTRY_ROOM);
 }
 
-function putNumber(encoder: Encoder, at: number, value: number): number {
-  if (Number.isInteger(value)) return putInteger(encoder, at, value);
-  const view = encoder.view;
+function putFloat(view: DataView, at: number, value: number): number {
   view.setUint8(at, Format.Float64);
   view.setFloat64(at + 1, value);
   return at + 9;

@@ -30,6 +30,7 @@ for (const forBrowsers of [false, true]) {
       external: (id) => !/^(\.|\/|build\/|\w:)/.test(id),
       platform: "neutral",
       plugins,
+      checks: { pluginTimings: false },
       treeshake: { moduleSideEffects: false },
       optimization: { inlineConst: { mode: "all", pass: 3 } },
       transform: { target: "es2021", define: { FAST_PATHS: String(!forBrowsers) } },

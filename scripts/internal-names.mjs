@@ -5,16 +5,17 @@ import { transformSync } from "esbuild";
 import { minify_sync } from "terser";
 
 const NAMES = `
-  slab memory view capacity start position hasStr8 mark seek reserve advance finish reset byte word
-  twoWords rawBytes sized anyNumber float wideInteger str strHeader arrayHeader mapHeader
-  extHeader moveHeader lengthHeader grow useSlab load take peek uint8 uint32 unsigned roundedInt64
-  lengthOf skipValue utf8 shapes blobs blob callbackDepth ancestors settings registry dialect
-  anyValue keptValue list writeMap converted nested limitedStr startArray startMap startBin startExt
-  enter leavesOut primitive mapKey claimed unclaimed readsNotepack expectEnd generalValue scalar
-  limited readMap recordKeys ext member bin binaryValue slots defined addShape byType tests byKind
-  byPrototype writerFor register nearestClass classes notepackDates splicesBlobs
-  encoders decoders workers level make acquire release engine writeWith readWith steps owners
-  details recovers argumentLimit writeFrame words inputBytes problem
+  slab memory view capacity start position hasStr8 mark seek reserve advance takeMessage reset
+  byte word twoWords rawBytes sized anyNumber writeFloat wideInteger writeStr writeStrHeader
+  writeArrayHeader writeMapHeader writeExtHeader moveHeader lengthHeader grow useSlab load take
+  peekByte readUint8 readUint32 unsigned roundedInt64 lengthOf skipValue utf8 shapes blobs blob
+  callbackDepth ancestors settings registry dialect anyValue keptValue list writeMap converted
+  nested limitedStr startArray startMap startBin startExt enter leavesOut primitive mapKey claimed
+  unclaimed readsNotepack expectEnd generalValue scalar limited readMap recordKeys readExt member
+  readBin binaryValue slots defined addShape byType tests byKind byPrototype writerFor register
+  nearestClass classes notepackDates splicesBlobs encoders decoders workers level make acquire
+  release writeWith readWith steps owners details recovers argumentLimit writeFrame words
+  inputBytes problem
 `;
 
 /** A Rolldown plugin. One instance gives a name the same short form in every file. */

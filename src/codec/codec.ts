@@ -2,7 +2,13 @@ import { type Decoder, readOne } from "./decoder.js";
 import type { Encoder } from "./encoder.js";
 import { Engine } from "./engine.js";
 import { whileReading } from "./fault.js";
-import { type CodecOptions, codecRules, resolveOptions, type Settings } from "./options.js";
+import {
+  type CodecOptions,
+  codecRules,
+  type Rule,
+  resolveOptions,
+  type Settings,
+} from "./options.js";
 
 /** Bytes to read: a `Buffer`, any other view, or an `ArrayBuffer`. */
 export type Bytes = ArrayBufferView | ArrayBufferLike;
@@ -40,17 +46,27 @@ export function codecFor(settings: Settings): Codec {
 let sharedCodec: Codec | undefined;
 
 /** Made at first use, so that importing the package costs nothing. */
-export function defaultCodec(): Codec {
+function defaultCodec(): Codec {
   sharedCodec ??= createCodec();
   return sharedCodec;
 }
 
 /** The parts of a codec, for the entry points that build on them. */
-export function engineOf(codec: Codec = defaultCodec()): Engine {
+export function engineOf(codec: Codec): Engine {
   const engine = (codec as { [ENGINE]?: Engine } | null)?.[ENGINE];
   if (!engine)
     throw new TypeError("The codec must come from createCodec(), or be a parser's codec");
   return engine;
+}
+
+/** Checks the options of an entry point that takes a codec, and adds that codec's parts. */
+export function codecOption<Others = unknown>(
+  options: unknown,
+  rules?: Record<keyof Others, Rule>,
+): Others & Codec & { engine: Engine } {
+  const all = { codec: [undefined, () => true, ""], ...rules } as Record<"codec", Rule>;
+  const { codec = defaultCodec(), ...others } = resolveOptions<{ codec?: Codec }>(options, all);
+  return { ...(others as Others), ...codec, engine: engineOf(codec) };
 }
 
 /** Encodes with the default options. */
@@ -63,9 +79,9 @@ export function decode(bytes: Bytes): unknown {
   return defaultCodec().decode(bytes);
 }
 
-export function writeOne(encoder: Encoder, value: unknown, depth: number): Uint8Array<ArrayBuffer> {
+function writeOne(encoder: Encoder, value: unknown, depth: number): Uint8Array<ArrayBuffer> {
   encoder.anyValue(value, depth, "");
-  return encoder.finish() as Uint8Array<ArrayBuffer>;
+  return encoder.takeMessage() as Uint8Array<ArrayBuffer>;
 }
 
 function readAll(decoder: Decoder, depth: number): unknown[] {

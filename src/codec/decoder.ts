@@ -25,7 +25,7 @@ export class Decoder extends Input {
    * Every item takes at least a byte, so a message's containers cannot hold more than it has.
    * Counting them all together stops nested claims that each look possible alone.
    */
-  private unclaimed!: number;
+  unclaimed!: number;
 
   readonly settings: Settings;
 
@@ -57,17 +57,17 @@ export class Decoder extends Input {
   }
 
   generalValue(depth: number): unknown {
-    const format = this.peek();
+    const format = this.peekByte();
     const { settings } = this;
     const isBin = format >= Format.Bin8 && format <= Format.Bin32;
     if (!isBin && !isStr(format) && !isArray(format) && !isMap(format) && !isExt(format)) {
       const value = this.scalar(settings.int64);
       return typeof value === "string" ? this.limited(value) : value;
     }
-    const length = this.lengthOf(this.uint8());
-    if (isBin) return this.bin(length);
+    const length = this.lengthOf(this.readUint8());
+    if (isBin) return this.readBin(length);
     if (isArray(format)) return this.list(length, depth);
-    if (isExt(format)) return this.ext(format, length, depth);
+    if (isExt(format)) return this.readExt(format, length, depth);
     if (isMap(format)) return this.readMap(length, depth, settings.maps === "Map");
     checkLength(length, settings.maxStrLength, "Str");
     return settings.rawStrings ? this.binaryValue(length) : this.limited(this.utf8(length));
@@ -75,7 +75,7 @@ export class Decoder extends Input {
 
   /** Reads a string, number, boolean or nil. Anything else is left unread, and gives undefined. */
   scalar(int64: Settings["int64"] = "auto"): unknown {
-    const format = this.uint8();
+    const format = this.readUint8();
     if (format <= Format.PositiveFixintMax) return format;
     if (format >= Format.NegativeFixint) return format - 0x100;
     if (format === Format.Nil) return null;
@@ -139,7 +139,7 @@ export class Decoder extends Input {
     for (let index = 0; index < size; index++) {
       const key = borrowed ? keys[index] : this.mapKey(depth, asMap, !!plainKeys);
       if (shapes) keys[index] = key;
-      const value = this.member(key, depth, plainKeys?.includes(key) && isStr(this.peek()));
+      const value = this.member(key, depth, plainKeys?.includes(key) && isStr(this.peekByte()));
       if (map instanceof Map) map.set(key, value);
       else setOwn(map, key as string, value, size);
     }
@@ -149,16 +149,17 @@ export class Decoder extends Input {
 
   /** If the map of this length is a record, moves to its values and returns its slot's keys. */
   recordKeys(length: number): unknown[] | undefined {
-    if (length !== 1 || !this.shapes || this.peek() > Format.PositiveFixintMax) return undefined;
-    const keys = this.shapes.slots[this.uint8()];
-    const format = this.uint8();
+    if (length !== 1 || !this.shapes || this.peekByte() > Format.PositiveFixintMax)
+      return undefined;
+    const keys = this.shapes.slots[this.readUint8()];
+    const format = this.readUint8();
     return keys && isArray(format) && this.lengthOf(format) === keys.length ? keys : failRecord();
   }
 
   mapKey(depth: number, ofAnyType: boolean, isExempt: boolean): unknown {
     const start = this.position;
     try {
-      if (ofAnyType && !isStr(this.peek())) return this.anyValue(depth + 1);
+      if (ofAnyType && !isStr(this.peekByte())) return this.anyValue(depth + 1);
       const key = this.scalar();
       if (key === undefined) failKey();
       return isExempt ? String(key) : this.limited(String(key));
@@ -181,7 +182,7 @@ export class Decoder extends Input {
     return data;
   }
 
-  ext(format: number, size: number, depth: number): unknown {
+  readExt(format: number, size: number, depth: number): unknown {
     const type = this.view.getInt8(this.take(1));
     checkLength(size, this.settings.maxExtLength, "Ext");
     if (size > this.end - this.position) failTruncated();
@@ -197,9 +198,9 @@ export class Decoder extends Input {
     }
     if (type === ExtType.Timestamp) return readTimestamp(this, size, dateFromTimestamp);
     if (type === ExtType.Notepack && this.engine.dialect.readsNotepack) {
-      if (format <= Format.Ext32) return this.bin(size);
+      if (format <= Format.Ext32) return this.readBin(size);
       if (format === Format.Fixext8) return dateFromMilliseconds(this.roundedInt64(true));
-      if (format === Format.Fixext1 && this.peek() === 0) return void this.take(1);
+      if (format === Format.Fixext1 && this.peekByte() === 0) return void this.take(1);
     }
     if (this.settings.unknownExtensions === "error") {
       fail("UNKNOWN_EXTENSION", `add type ${type} to the extensions`);
@@ -216,7 +217,7 @@ export class Decoder extends Input {
     }
   }
 
-  bin(size: number): unknown {
+  readBin(size: number): unknown {
     checkLength(size, this.settings.maxBinLength, "Bin");
     return this.binaryValue(size);
   }

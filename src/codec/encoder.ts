@@ -134,7 +134,7 @@ export class Encoder extends Output {
       this.startMap(keys.length, slot);
       for (let index = 0; index < keys.length; index++) {
         key = keys[index];
-        if (plainKeys) this.str(key as string);
+        if (plainKeys) this.writeStr(key as string);
         else if (slot < 0) this.mapKey(key, depth + 1, keys.length === 1);
         this.member(values[index], depth, undefined, plainKeys?.includes(key));
       }
@@ -182,33 +182,33 @@ export class Encoder extends Output {
   }
 
   limitedStr(text: string): void {
-    checkLength(this.str(text), this.settings.maxStrLength, "Str");
+    checkLength(this.writeStr(text), this.settings.maxStrLength, "Str");
   }
 
   startArray(length: number): void {
     checkLength(length, this.settings.maxArrayLength, "Array");
-    this.arrayHeader(length);
+    this.writeArrayHeader(length);
   }
 
   /** Starts a map, or a record with the keys of `slot` if that is not -1. */
   startMap(size: number, slot: number): void {
     checkLength(size, this.settings.maxMapLength, "Map");
-    this.mapHeader(slot < 0 ? size : 1);
+    this.writeMapHeader(slot < 0 ? size : 1);
     if (slot < 0) return;
     this.byte(slot);
-    this.arrayHeader(size);
+    this.writeArrayHeader(size);
   }
 
   startBin(size: number): void {
     const { oldSpec, maxStrLength, maxBinLength } = this.settings;
     checkLength(size, oldSpec ? maxStrLength : maxBinLength, oldSpec ? "Str" : "Bin");
-    if (oldSpec) this.strHeader(size);
+    if (oldSpec) this.writeStrHeader(size);
     else this.lengthHeader(Format.Bin16, size, true);
   }
 
   startExt(type: number, size: number): void {
     checkLength(size, this.settings.maxExtLength, "Ext");
-    this.extHeader(type, size);
+    this.writeExtHeader(type, size);
   }
 
   enter(owner: unknown, depth: number): void {
@@ -226,7 +226,7 @@ export class Encoder extends Output {
   }
 
   private member(value: unknown, depth: number, key: unknown, isPlain: boolean | undefined): void {
-    if (isPlain && typeof value === "string") this.str(value);
+    if (isPlain && typeof value === "string") this.writeStr(value);
     else if (isPlain && typeof value === "number") this.anyNumber(value);
     else this.anyValue(value, depth + 1, key);
   }
@@ -239,7 +239,7 @@ export class Encoder extends Output {
     } else if (typeof value === "number") {
       const isExact = floats === "auto" && Object.is(Math.fround(value), value);
       if (!integersAsFloats && isWhole(value)) this.anyNumber(value);
-      else this.float(value, isExact || floats === "float32");
+      else this.writeFloat(value, isExact || floats === "float32");
     } else if (typeof value === "bigint") {
       if (value < -(2 ** 63) || value >= 2 ** 64) {
         fail("BIGINT_RANGE", "it needs over 64 bits; add bigint() to the extensions");

@@ -9,7 +9,9 @@ export type EncodeErrorCode =
   | "INVALID_KEY"
   | "MAX_DEPTH"
   | "MAX_LENGTH"
-  | "UNSUPPORTED_BLOB";
+  | "OUT_OF_RANGE"
+  | "UNSUPPORTED_BLOB"
+  | "WRONG_TYPE";
 
 export type DecodeErrorCode =
   | "ENGINE_LIMIT"
@@ -23,12 +25,14 @@ export type DecodeErrorCode =
   | "MAX_ARGUMENTS"
   | "MAX_DEPTH"
   | "MAX_LENGTH"
+  | "OUT_OF_RANGE"
   | "TEXT_FRAME"
   | "TRAILING_BYTES"
   | "TRUNCATED"
-  | "UNKNOWN_EXTENSION";
+  | "UNKNOWN_EXTENSION"
+  | "WRONG_TYPE";
 
-abstract class CodecError<Code> extends Error {
+export abstract class CodecError<Code> extends Error {
   /** Stable across releases, unlike the message. */
   declare readonly code: Code;
   /** Where the value is, such as `data[1].user.avatar`; empty for the value at the top. */

@@ -97,7 +97,7 @@ function toError<Result>(
   place: string,
   fields?: object,
 ): Result {
-  const path = pathOf(fault);
+  const path = pathOf(fault.steps);
   const message = `Cannot ${verb} ${abridge(path) || "the value"}${place}: ${fault.problem}`;
   return new Kind(message, { code: fault.code, path, ...fields } as never, fault.details);
 }
@@ -126,7 +126,8 @@ function firstCycle(fault: Fault): Fault {
   return fault;
 }
 
-function pathOf({ steps }: Fault): string {
+/** `steps` are innermost first. */
+export function pathOf(steps: unknown[]): string {
   let path = "";
   for (const step of steps.reverse()) {
     if (typeof step !== "string") path += `[${typeof step === "number" ? step : "?"}]`;
@@ -136,6 +137,6 @@ function pathOf({ steps }: Fault): string {
   return path;
 }
 
-function abridge(text: string, longest = 200): string {
+export function abridge(text: string, longest = 200): string {
   return text.length > longest ? `${text.slice(0, longest)}...` : text;
 }

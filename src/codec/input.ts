@@ -55,29 +55,29 @@ export class Input {
     return at;
   }
 
-  peek(): number {
+  peekByte(): number {
     if (this.position >= this.end) failTruncated();
     return this.view.getUint8(this.position);
   }
 
-  uint8(): number {
+  readUint8(): number {
     return this.view.getUint8(this.take(1));
   }
 
-  uint32(): number {
+  readUint32(): number {
     return this.view.getUint32(this.take(4));
   }
 
   /** An unsigned integer of 1, 2 or 4 bytes. */
   unsigned(width: number): number {
     if (width === 2) return this.view.getUint16(this.take(2));
-    return width === 1 ? this.uint8() : this.uint32();
+    return width === 1 ? this.readUint8() : this.readUint32();
   }
 
   /** Exact if the result is a safe integer. */
   roundedInt64(signed: boolean): number {
-    const high = this.uint32();
-    return (signed ? high | 0 : high) * 2 ** 32 + this.uint32();
+    const high = this.readUint32();
+    return (signed ? high | 0 : high) * 2 ** 32 + this.readUint32();
   }
 
   /** After a format byte, reads how many bytes, items or entries the value has. */
@@ -89,7 +89,7 @@ export class Input {
   /** Moves past one value of any depth without building it. */
   skipValue(): void {
     for (let pending = 1; pending > 0; pending--) {
-      const format = this.uint8();
+      const format = this.readUint8();
       if (format === Format.NeverUsed) failNeverUsed();
       const length = this.lengthOf(format);
       if (isMap(format)) pending += 2 * length;

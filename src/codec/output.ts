@@ -53,7 +53,7 @@ export class Output {
   }
 
   /** Hands out the message. */
-  finish(): Uint8Array {
+  takeMessage(): Uint8Array {
     const message = FAST_PATHS
       ? platformView(this.memory, this.start, this.mark())
       : this.slab.subarray(this.start, this.position);
@@ -104,7 +104,7 @@ export class Output {
   /** A safe integer in the smallest format, and any other number as a float64. */
   anyNumber(value: number): void {
     if (!isWhole(value)) {
-      this.float(value, false);
+      this.writeFloat(value, false);
     } else if (value >= -32 && value <= Format.PositiveFixintMax) {
       this.byte(value);
     } else {
@@ -118,7 +118,7 @@ export class Output {
     }
   }
 
-  float(value: number, single: boolean): void {
+  writeFloat(value: number, single: boolean): void {
     this.byte(single ? Format.Float32 : Format.Float64);
     const at = this.advance(single ? 4 : 8);
     if (single) this.view.setFloat32(at, value);
@@ -133,46 +133,46 @@ export class Output {
   }
 
   /** Returns the string's size in bytes, which `room` is if it is known. */
-  str(text: string, room?: number): number {
+  writeStr(text: string, room?: number): number {
     const length = text.length;
     const isGuess = FAST_PATHS && room === undefined && nativeBuffer && length >= GUESS_FROM;
     const reserved = isGuess ? length + (length >> 3) : (FAST_PATHS && room) || length * 3;
     this.reserve(reserved + 2 * LONGEST_HEADER);
     const mark = this.mark();
     // The header is right already if the text is ASCII.
-    this.strHeader(length);
+    this.writeStrHeader(length);
     const guess = this.mark() - mark;
     const size = encodeUtf8(text, this.slab, this.position);
     if (isGuess && this.position + size + 4 > this.capacity) {
       // The text may have been cut off.
       this.seek(mark);
-      return this.str(text, nativeBuffer?.byteLength(text));
+      return this.writeStr(text, nativeBuffer?.byteLength(text));
     }
     this.position += size;
     if (size !== length) {
       const end = this.mark();
-      this.strHeader(size);
+      this.writeStrHeader(size);
       this.moveHeader(end, mark, guess);
     }
     return size;
   }
 
-  strHeader(size: number): void {
+  writeStrHeader(size: number): void {
     if (size <= Longest.Fixstr) this.byte(Format.Fixstr | size);
     else this.lengthHeader(Format.Str16, size, this.hasStr8);
   }
 
-  arrayHeader(length: number): void {
+  writeArrayHeader(length: number): void {
     if (length <= Longest.Fixcontainer) this.byte(Format.Fixarray | length);
     else this.lengthHeader(Format.Array16, length, false);
   }
 
-  mapHeader(size: number): void {
+  writeMapHeader(size: number): void {
     if (size <= Longest.Fixcontainer) this.byte(Format.Fixmap | size);
     else this.lengthHeader(Format.Map16, size, false);
   }
 
-  extHeader(type: number, size: number): void {
+  writeExtHeader(type: number, size: number): void {
     const isFixed = size > 0 && size <= 16 && (size & (size - 1)) === 0;
     if (isFixed) this.byte(Format.Fixext1 + 31 - Math.clz32(size));
     else this.lengthHeader(Format.Ext16, size, true);

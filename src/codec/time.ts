@@ -13,6 +13,11 @@ export type TimestampSize = 4 | 8 | 12;
 /** A `Date` reaches this many milliseconds either side of 1970. */
 const DATE_RANGE = 8.64e15;
 
+export function splitMilliseconds(milliseconds: number): [seconds: number, nanoseconds: number] {
+  const seconds = Math.floor(milliseconds / 1000);
+  return [seconds, (milliseconds - seconds * 1000) * 1e6];
+}
+
 export function smallestTimestampSize(seconds: number, nanoseconds: number): TimestampSize {
   if (seconds < 0 || seconds >= 2 ** 34) return 12;
   return nanoseconds === 0 && seconds < 2 ** 32 ? 4 : 8;
@@ -40,13 +45,14 @@ export function readTimestamp<T>(
   size: number,
   make: (seconds: number, nanoseconds: number) => T,
 ): T {
-  if (size === 4) return make(input.uint32(), 0);
-  const first = size === 8 || size === 12 ? input.uint32() : -1;
+  if (size === 4) return make(input.readUint32(), 0);
+  const first = size === 8 || size === 12 ? input.readUint32() : -1;
   const nanoseconds = size === 8 ? first >>> 2 : first;
   if (nanoseconds < 0 || nanoseconds >= 1e9) {
     fail("INVALID_EXTENSION", "it is not a valid timestamp");
   }
-  const seconds = size === 8 ? (first & 3) * 2 ** 32 + input.uint32() : input.roundedInt64(true);
+  const seconds =
+    size === 8 ? (first & 3) * 2 ** 32 + input.readUint32() : input.roundedInt64(true);
   return make(seconds, nanoseconds);
 }
 

@@ -24,11 +24,12 @@ export function bigint(options?: BuiltInOptions): Extension {
       }
     },
     read(decoder: Decoder, size: number): bigint {
-      if (size % 4 !== 1 || decoder.peek() > 1) failPayload("a bigint", "a sign and whole words");
-      const negative = decoder.uint8() === 1;
+      if (size % 4 !== 1 || decoder.peekByte() > 1)
+        failPayload("a bigint", "a sign and whole words");
+      const negative = decoder.readUint8() === 1;
       const digits = new Uint8Array(2 * (size - 1));
       for (let at = digits.length; at > 0; ) {
-        let word = decoder.uint32();
+        let word = decoder.readUint32();
         for (let count = 0; count < WORD_DIGITS; count++, word >>>= 4) {
           digits[--at] = "0123456789abcdef".charCodeAt(word & 15);
         }

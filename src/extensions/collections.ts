@@ -61,8 +61,11 @@ export function readContainer(
   decoder: Decoder,
   depth: number,
 ): unknown[] | Map<unknown, unknown> | undefined {
-  const format = decoder.peek();
+  const format = decoder.peekByte();
   if (isArray(format)) return decoder.anyValue(depth) as unknown[];
   if (!isMap(format)) return undefined;
-  return decoder.readMap(decoder.lengthOf(decoder.uint8()), depth, true) as Map<unknown, unknown>;
+  return decoder.readMap(decoder.lengthOf(decoder.readUint8()), depth, true) as Map<
+    unknown,
+    unknown
+  >;
 }

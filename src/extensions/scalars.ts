@@ -51,7 +51,7 @@ export function undefinedValue(options?: BuiltInOptions): Extension {
       encoder.byte(0);
     },
     read(decoder: Decoder, size: number): undefined {
-      if (size !== 1 || decoder.uint8() !== 0) failPayload("undefined", "one zero byte");
+      if (size !== 1 || decoder.readUint8() !== 0) failPayload("undefined", "one zero byte");
     },
   }));
 }

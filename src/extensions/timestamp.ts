@@ -4,7 +4,12 @@ import type { Encoder } from "../codec/encoder.js";
 import { fail } from "../codec/fault.js";
 import { ExtType } from "../codec/formats.js";
 import type { Extension } from "../codec/options.js";
-import { readTimestamp, smallestTimestampSize, writeTimestamp } from "../codec/time.js";
+import {
+  readTimestamp,
+  smallestTimestampSize,
+  splitMilliseconds,
+  writeTimestamp,
+} from "../codec/time.js";
 import { type BuiltInOptions, builtIn } from "./built-in.js";
 
 /** A moment with the nanoseconds that a `Date` drops. */
@@ -24,8 +29,7 @@ export class Timestamp {
   }
 
   static fromDate(date: Date): Timestamp {
-    const seconds = Math.floor(date.getTime() / 1000);
-    return new Timestamp(seconds, (date.getTime() - seconds * 1000) * 1e6);
+    return new Timestamp(...splitMilliseconds(date.getTime()));
   }
 
   /** Rounded down to the millisecond; invalid outside the range of a `Date`. */

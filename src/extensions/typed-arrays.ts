@@ -51,7 +51,7 @@ export function typedArrays(options?: BuiltInOptions): Extension {
       encoder.rawBytes(littleEndian(bytes, kinds[index]?.BYTES_PER_ELEMENT ?? 1));
     },
     read(decoder: Decoder, size: number): object {
-      const kind = size > 0 ? kinds[decoder.uint8()] : undefined;
+      const kind = size > 0 ? kinds[decoder.readUint8()] : undefined;
       const width = kind?.BYTES_PER_ELEMENT ?? 1;
       if (!kind || (size - 1) % width !== 0) {
         failPayload("a typed array", "a kind that this runtime has, then whole elements");

@@ -57,7 +57,7 @@ const TEXT_PROBLEM =
   "the peer sends text with the JSON parser; use sockpack there, or acceptJsonClients";
 
 type Listener = (packet: Packet) => void;
-type ParserSettings = Settings & Required<Omit<PacketOptions, "onError">> & PacketOptions;
+export type ParserSettings = Settings & Required<Omit<PacketOptions, "onError">> & PacketOptions;
 
 /** A parser with its own extensions and options, for `new Server()` and `io()`. */
 export function configure<Context = unknown>(options?: ParserOptions<Context>): Parser {
@@ -114,9 +114,8 @@ export function configure<Context = unknown>(options?: ParserOptions<Context>): 
       else this.emit("decoded", packet);
     }
 
-    destroy(): void {
-      this.recovers = false;
-    }
+    /** A client reuses its decoder, and gets its missed events before the next CONNECT. */
+    destroy(): void {}
   }
 
   return { protocol, Encoder, Decoder: Decoder as never, codec: codecFor(settings) };

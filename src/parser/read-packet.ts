@@ -21,7 +21,7 @@ export interface Receiver {
 
 /** Reads and checks a packet in any of the three wires. */
 export function readPacket(decoder: Decoder, depth: number, receiver: Receiver): Packet {
-  const format = decoder.peek();
+  const format = decoder.peekByte();
   const isCompact = isArray(format);
   if (FAST_PATHS && skipUsualStart(decoder)) {
     const data = readDataAlone(decoder, Type.Event, isCompact, depth, receiver);
@@ -29,7 +29,7 @@ export function readPacket(decoder: Decoder, depth: number, receiver: Receiver):
     return { type: Type.Event, nsp: MAIN_NAMESPACE, data };
   }
   if (!isCompact && !isMap(format)) failPacket("it must be a packet");
-  const length = decoder.lengthOf(decoder.uint8());
+  const length = decoder.lengthOf(decoder.readUint8());
   const fields: { type?: Packet["type"]; nsp?: string; id?: number; data?: unknown } = {};
   let dataStart = 0;
   for (let index = 0; index < length; index++) {
@@ -71,7 +71,7 @@ export function readPacket(decoder: Decoder, depth: number, receiver: Receiver):
 
 function compactField(decoder: Decoder, index: number, length: number): string {
   if (index === length - 1) return "data";
-  return index === 0 ? "type" : isStr(decoder.peek()) ? "nsp" : "id";
+  return index === 0 ? "type" : isStr(decoder.peekByte()) ? "nsp" : "id";
 }
 
 function readField(decoder: Decoder, name: "type" | "nsp" | "id"): unknown {
@@ -90,7 +90,7 @@ function readField(decoder: Decoder, name: "type" | "nsp" | "id"): unknown {
 /** Moves past a nil, or the `undefined` of notepack.io, whoever has registered its code. */
 function skipAbsent(decoder: Decoder): boolean {
   const { position } = decoder;
-  const format = decoder.uint8();
+  const format = decoder.readUint8();
   if (format === Format.Nil) return true;
   if (format === Format.Fixext1 && decoder.unsigned(2) === ExtType.Notepack) return true;
   decoder.position = position;
@@ -130,8 +130,8 @@ function readData(
   if (skipAbsent(decoder)) return undefined;
   if (type === Type.Disconnect)
     return isCompact ? failPacket("it must be nil") : decoder.skipValue();
-  if (type === Type.ConnectError && isStr(decoder.peek())) return decoder.scalar();
-  const format = decoder.uint8();
+  if (type === Type.ConnectError && isStr(decoder.peekByte())) return decoder.scalar();
+  const format = decoder.readUint8();
   if (!isMap(format)) failPacket("it must be a map");
   const data = decoder.readMap(decoder.lengthOf(format), depth, false, HANDSHAKE_FIELDS);
   receiver.recovers ||= offersRecovery(data);
@@ -144,7 +144,7 @@ function readArguments(
   depth: number,
   { argumentLimit, recovers }: Receiver,
 ): unknown[] {
-  const format = decoder.uint8();
+  const format = decoder.readUint8();
   if (!isArray(format)) failPacket("it must be an array");
   const length = decoder.lengthOf(format);
   if (length > argumentLimit) failOver("MAX_ARGUMENTS", "maxArguments", argumentLimit);
@@ -161,7 +161,7 @@ function readArguments(
   return decoder.list(
     length,
     depth,
-    (index) => index === 0 || (index === offsetIndex && isStr(decoder.peek())),
+    (index) => index === 0 || (index === offsetIndex && isStr(decoder.peekByte())),
   );
 }
 

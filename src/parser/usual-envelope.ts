@@ -41,7 +41,7 @@ export function writeUsualStart(encoder: Encoder, type: number, nsp: string, has
   let at = start + NAMESPACE_AT + 2;
   if (nsp !== MAIN_NAMESPACE) {
     encoder.position = start + NAMESPACE_AT;
-    encoder.str(nsp);
+    encoder.writeStr(nsp);
     at = encoder.reserve(5);
     view = encoder.view;
   }
@@ -76,7 +76,7 @@ export function readUsualEvent(
   receiver: Receiver,
 ): unknown[] | undefined {
   const start = decoder.position;
-  const length = decoder.peek() - Format.Fixarray;
+  const length = decoder.peekByte() - Format.Fixarray;
   // On the fast paths a short string reads plainly anyway, so a recovery offset needs no care.
   if (length < 1 || length > Longest.Fixcontainer || length > receiver.argumentLimit)
     return undefined;

@@ -20,20 +20,20 @@ export function writePacket(
   const hasData = data != null;
   if (compact) {
     const hasNsp = nsp !== MAIN_NAMESPACE;
-    encoder.arrayHeader(2 + +hasNsp + +hasId);
+    encoder.writeArrayHeader(2 + +hasNsp + +hasId);
     encoder.byte(type);
-    if (hasNsp) encoder.str(nsp);
+    if (hasNsp) encoder.writeStr(nsp);
     if (hasId) encoder.anyNumber(id);
     if (!hasData) encoder.byte(Format.Nil);
   } else if (FAST_PATHS && hasData) {
     writeUsualStart(encoder, type, nsp, hasId);
   } else {
-    encoder.mapHeader(2 + +hasData + +hasId);
-    encoder.str("type");
+    encoder.writeMapHeader(2 + +hasData + +hasId);
+    encoder.writeStr("type");
     encoder.byte(type);
-    encoder.str("nsp");
-    encoder.str(nsp);
-    if (hasData) encoder.str("data");
+    encoder.writeStr("nsp");
+    encoder.writeStr(nsp);
+    if (hasData) encoder.writeStr("data");
   }
 
   // What Socket.IO itself reads is written plainly, whatever the options and extensions say.
@@ -42,7 +42,7 @@ export function writePacket(
       if (compact) encoder.shapes = new Shapes();
       writeArguments(encoder, data, depth, type === Type.Event, recovers);
     } else if (typeof data === "string") {
-      encoder.str(data);
+      encoder.writeStr(data);
     } else if (hasData) {
       const fields = encoder.converted(data, "") as Record<string, unknown>;
       const valueAt = (key: unknown): unknown => fields[key as string];
@@ -53,10 +53,10 @@ export function writePacket(
   }
 
   if (hasId && !compact) {
-    encoder.str("id");
+    encoder.writeStr("id");
     encoder.anyNumber(id);
   }
-  const bytes = encoder.finish();
+  const bytes = encoder.takeMessage();
   return encoder.blobs.length === 0 ? bytes : spliceBlobs(bytes, encoder);
 }
 

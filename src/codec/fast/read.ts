@@ -101,7 +101,7 @@ function readRarer(decoder: Decoder, format: number, depth: number, above: ReadK
     case Format.Bin8:
     case Format.Bin16:
     case Format.Bin32:
-      return decoder.bin(decoder.lengthOf(format));
+      return decoder.readBin(decoder.lengthOf(format));
     case Format.Array16:
     case Format.Array32:
       return readArray(decoder, decoder.lengthOf(format), depth, above);
@@ -109,11 +109,11 @@ function readRarer(decoder: Decoder, format: number, depth: number, above: ReadK
     case Format.Map32:
       return readMap(decoder, decoder.lengthOf(format), depth, above);
     case Format.Ext8:
-      return decoder.ext(format, decoder.uint8(), depth);
+      return decoder.readExt(format, decoder.readUint8(), depth);
     case Format.Fixext4:
     case Format.Fixext8:
     case Format.Fixext16:
-      return decoder.ext(format, 1 << (format - Format.Fixext1), depth);
+      return decoder.readExt(format, 1 << (format - Format.Fixext1), depth);
     case Format.Int8:
       return decoder.view.getInt8(decoder.take(1));
     case Format.Int16:

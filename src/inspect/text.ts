@@ -1,0 +1,74 @@
+import { abridge } from "../codec/fault.js";
+import type { Report, TopValue } from "./report.js";
+import type { Node } from "./tree.js";
+
+const LONGEST_TEXT = 200;
+const LONGEST_HEX = 64;
+/** Deeper levels are not indented further, which keeps the output linear. */
+const DEEPEST_INDENT = 40;
+
+/** Escapes what could move a terminal's cursor, reorder its text or hide in it. Valid inside JSON strings. */
+export function escapeControls(text: string): string {
+  return text.replace(/[^\n\P{Cc}]|[\p{Cf}\p{Zl}\p{Zp}]/gu, (control) =>
+    control
+      .split("")
+      .map((unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, "0")}`)
+      .join(""),
+  );
+}
+
+export function render({ size, values, error }: Report): string {
+  const lines: string[] = [];
+  const width = String(size).length;
+
+  function addLines(node: Node, depth: number, prefix = ""): void {
+    const { key, children = [] } = node;
+    const indent = "  ".repeat(Math.min(depth, DEEPEST_INDENT));
+    const isSimple = typeof key !== "object" || key.children === undefined;
+    if (!isSimple) addLines(key, depth, "key: ");
+    const label = key === undefined ? prefix : `${isSimple ? keyText(key) : "value"}: `;
+    lines.push(`${String(node.offset).padStart(width)}  ${indent}${label}${nodeText(node)}`);
+    for (const child of children) addLines(child, depth + 1);
+  }
+
+  for (const value of values) {
+    const title = titleOf(value);
+    if (title && !(error && value === values.at(-1) && value.notPacket)) lines.push(title);
+    addLines(value.tree, 0);
+  }
+  if (error)
+    lines.push(
+      `${String(error.offset).padStart(width)}  ^ broken here (${error.code}). ${error.message}`,
+    );
+  return escapeControls(lines.join("\n"));
+}
+
+function titleOf({ packet, notPacket }: TopValue): string | undefined {
+  if (!packet) return notPacket && `Not a valid Socket.IO packet. ${notPacket}`;
+  const event = packet.event === undefined ? "" : ` ${quoted(packet.event)}`;
+  const id = packet.id === undefined ? "" : `, ack id ${packet.id}`;
+  return `Socket.IO ${packet.type}${event} on ${quoted(packet.nsp)}${id} (${packet.wire} wire)`;
+}
+
+function keyText(key: Node | string): string {
+  return typeof key === "string" ? quoted(key) : valueText(key);
+}
+
+function nodeText(node: Node): string {
+  const { format, length, extType, meaning } = node;
+  if (/^(nil|true|false)$/.test(format)) return format;
+  const parts = [length === undefined ? format : `${format}(${length})`];
+  if (extType !== undefined) parts.push(`type ${extType}`);
+  if (node.value !== undefined) parts.push(valueText(node));
+  if (meaning) parts.push(`= ${meaning}`);
+  return parts.join(" ");
+}
+
+function valueText({ format, value }: Node): string {
+  if (format.includes("str")) return quoted(value as string);
+  return /bin|ext/.test(format) ? `<${abridge(value as string, LONGEST_HEX)}>` : String(value);
+}
+
+function quoted(value: string | number): string {
+  return JSON.stringify(typeof value === "string" ? abridge(value, LONGEST_TEXT) : value);
+}

@@ -1,0 +1,197 @@
+import type { Decoder } from "../codec/decoder.js";
+import { checkDepth, fail, whileReading } from "../codec/fault.js";
+import { ExtType, Format, isMap } from "../codec/formats.js";
+import { failTruncated } from "../codec/input.js";
+import { type Kind, kindOf } from "../codec/kinds.js";
+import { Shapes } from "../codec/shapes.js";
+import { dateFromMilliseconds, readTimestamp } from "../codec/time.js";
+import { Code } from "../extensions/built-in.js";
+import { makeTimestamp } from "../extensions/timestamp.js";
+import { Uuid } from "../extensions/uuid.js";
+
+/** One value. */
+export interface Node {
+  offset: number;
+  /** The specification's name, such as "fixmap" or "uint16". */
+  format: string;
+  /** Items of an array, entries of a map, or bytes of a str, bin or ext. */
+  length?: number;
+  extType?: number;
+  /** Of a scalar. A bin or ext has its bytes in hex, and a number that JSON lacks is a string. */
+  value?: string | number | boolean | null;
+  /** What an ext or a record stands for. */
+  meaning?: string;
+  /** In a map, the node of this value's key. In a record, a key that an earlier map gave. */
+  key?: Node | string;
+  /** The items, the values of a map, or an ext's payload if that is MessagePack. */
+  children?: Node[];
+}
+
+// biome-ignore format: from `Format.Nil` on, a row for each family
+const FORMAT_NAMES = [
+  "nil", "never used", "false", "true",
+  "bin8", "bin16", "bin32", "ext8", "ext16", "ext32",
+  "float32", "float64", "uint8", "uint16", "uint32", "uint64", "int8", "int16", "int32", "int64",
+  "fixext1", "fixext2", "fixext4", "fixext8", "fixext16",
+  "str8", "str16", "str32", "array16", "array32", "map16", "map32",
+];
+const RICH_TYPES = ["bigint", "Map", "Set", "RegExp", "URL", "Error", "typed array", "undefined"];
+
+/** Describes values as far as they can be read: a node is in the tree before its content is. */
+export class TreeBuilder {
+  /** Whether an ext of notepack.io has been seen. */
+  hasNotepack = false;
+  private shapes: Shapes<(Node | string)[]> | undefined;
+
+  constructor(
+    private readonly decoder: Decoder,
+    isCompact: boolean,
+  ) {
+    this.shapes = isCompact ? new Shapes() : undefined;
+  }
+
+  add(siblings: Node[], depth: number, key?: Node | string, step?: unknown): void {
+    const { decoder } = this;
+    const offset = decoder.position;
+    try {
+      const format = decoder.peekByte();
+      const kind = kindOf(format);
+      const node: Node = {
+        offset,
+        format: formatName(format, kind),
+        ...(key !== undefined && { key }),
+      };
+      siblings.push(node);
+      if (kind === "array" || kind === "map") this.fillContainer(node, depth);
+      else if (kind === "bin" || kind === "ext") this.fillBytes(node, kind, depth);
+      else this.fillScalar(node, kind);
+    } catch (thrown) {
+      throw whileReading(thrown, offset, step);
+    }
+  }
+
+  private fillScalar(node: Node, kind: Kind): void {
+    const { decoder } = this;
+    if (kind === "str") {
+      node.length = decoder.lengthOf(decoder.readUint8());
+      node.value = decoder.utf8(node.length);
+      return;
+    }
+    const value = decoder.scalar() as number | bigint;
+    const jsonLacks = typeof value === "bigint" || (kind === "float" && !Number.isFinite(value));
+    node.value = Object.is(value, -0) ? "-0" : jsonLacks ? String(value) : (value as number);
+  }
+
+  private fillContainer(node: Node, depth: number): void {
+    const { decoder, shapes } = this;
+    const format = decoder.readUint8();
+    const children: Node[] = [];
+    const length = decoder.lengthOf(format);
+    Object.assign(node, { length, children });
+    checkDepth(depth, decoder.settings);
+    if (!isMap(format)) {
+      for (let index = 0; index < length; index++) this.add(children, depth + 1, undefined, index);
+    } else if (shapes && length === 1 && decoder.peekByte() <= Format.PositiveFixintMax) {
+      this.fillRecord(node, children, shapes, depth);
+    } else {
+      const keys: Node[] = [];
+      for (let index = 0; index < length; index++) {
+        this.add(keys, depth + 1);
+        const key = keys[index] as Node;
+        this.add(children, depth + 1, key, key.value);
+      }
+      if (length > 0) shapes?.addShape(keys);
+    }
+  }
+
+  private fillRecord(
+    node: Node,
+    children: Node[],
+    shapes: Shapes<(Node | string)[]>,
+    depth: number,
+  ): void {
+    const { decoder } = this;
+    const slot = decoder.readUint8();
+    const keys = shapes.slots[slot];
+    node.meaning = `record with the keys of slot ${slot}`;
+    if (
+      kindOf(decoder.peekByte()) !== "array" ||
+      decoder.lengthOf(decoder.readUint8()) !== keys?.length
+    ) {
+      fail("INVALID_RECORD", "it fits no earlier map");
+    }
+    for (const key of keys) {
+      const name = String((key as Node).value).slice(0, 64);
+      this.add(children, depth + 1, name, name);
+    }
+  }
+
+  private fillBytes(node: Node, kind: Kind, depth: number): void {
+    const { decoder } = this;
+    const format = decoder.readUint8();
+    const length = decoder.lengthOf(format);
+    node.length = length;
+    if (kind === "ext") node.extType = decoder.view.getInt8(decoder.take(1));
+    const start = decoder.position;
+    if (length > decoder.end - start) failTruncated();
+    if (kind === "ext") {
+      node.meaning = this.meaningOf(node.extType as number, format, length);
+      decoder.position = start;
+      const holdsValue = node.meaning === undefined || /^(Map|Set|Error)$/.test(node.meaning);
+      if (holdsValue && this.tryPayload(node, start + length, depth)) return;
+    }
+    decoder.position = start;
+    node.value = Array.from(decoder.rawBytes(length), (byte) =>
+      byte.toString(16).padStart(2, "0"),
+    ).join("");
+  }
+
+  private meaningOf(type: number, format: number, length: number): string | undefined {
+    const { decoder } = this;
+    if (type === ExtType.Timestamp) {
+      const time = readTimestamp(decoder, length, makeTimestamp);
+      return `timestamp ${time.toJSON() ?? `${time.seconds} s`}`;
+    }
+    if (
+      length === 16 &&
+      (type === Code.Uuid || (type === ExtType.Notepack && format === Format.Fixext16))
+    ) {
+      return `UUID ${new Uuid(decoder.rawBytes(length))}`;
+    }
+    if (type !== ExtType.Notepack) return RICH_TYPES[type - Code.Bigint];
+    let meaning: string | undefined;
+    if (format <= Format.Ext32) meaning = "binary";
+    else if (format === Format.Fixext1 && decoder.peekByte() === 0) meaning = "undefined";
+    else if (format === Format.Fixext8)
+      meaning = `Date ${dateFromMilliseconds(decoder.roundedInt64(true)).toJSON()}`;
+    this.hasNotepack ||= meaning !== undefined;
+    return meaning && `notepack ${meaning}`;
+  }
+
+  /** An extension in the value or fields form has one value as its payload. */
+  private tryPayload(node: Node, payloadEnd: number, depth: number): boolean {
+    const { decoder, shapes } = this;
+    const { end, position } = decoder;
+    decoder.end = payloadEnd;
+    this.shapes = undefined;
+    try {
+      // Skipping first is cheap, and spares building a tree, and its hex, only to drop it.
+      decoder.skipValue();
+      if (decoder.position !== payloadEnd || depth >= decoder.settings.maxDepth) return false;
+      decoder.position = position;
+      const children: Node[] = [];
+      this.add(children, depth + 1);
+      node.children = children;
+      return true;
+    } catch {
+      return false;
+    } finally {
+      decoder.end = end;
+      this.shapes = shapes;
+    }
+  }
+}
+
+function formatName(format: number, kind: Kind): string {
+  return FORMAT_NAMES[format - Format.Nil] ?? `fix${kind}`;
+}

@@ -1,0 +1,2 @@
+export { acceptJsonClients, type JsonClients } from "./json-clients.js";
+export { shareBroadcastFrames } from "./shared-frames.js";

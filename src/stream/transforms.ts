@@ -1,0 +1,43 @@
+import { type Bytes, type Codec, codecOption } from "../codec/codec.js";
+import { decodeStream } from "./decode.js";
+import type { StreamOptions } from "./splitter.js";
+
+/** Values in, bytes out, for `pipeThrough`. */
+export class EncoderStream<Value = unknown> {
+  readonly writable: WritableStream<Value>;
+  readonly readable: ReadableStream<Uint8Array<ArrayBuffer>>;
+
+  constructor(options?: { codec?: Codec }) {
+    const { encode } = codecOption(options);
+    const { writable, readable } = new TransformStream<Value, Uint8Array<ArrayBuffer>>({
+      // A copy, because a stream's reader may transfer a chunk's buffer, and a slab is shared.
+      transform: (value, controller) => controller.enqueue(new Uint8Array(encode(value))),
+    });
+    this.writable = writable;
+    this.readable = readable;
+  }
+}
+
+/** Bytes in, values out, for `pipeThrough`. */
+export class DecoderStream<Value = unknown> {
+  readonly writable: WritableStream<Bytes>;
+  readonly readable: ReadableStream<Value>;
+
+  // Not one `TransformStream`, whose error would drop the whole values that it had queued.
+  constructor(options?: StreamOptions) {
+    const bytes = new TransformStream<Bytes, Bytes>();
+    const values = decodeStream(bytes.readable, options);
+    this.writable = bytes.writable;
+    this.readable = new ReadableStream<Value>(
+      {
+        async pull(controller) {
+          const { done, value } = await values.next();
+          if (done) controller.close();
+          else controller.enqueue(value as Value);
+        },
+        cancel: async (reason) => void (await values.return?.(reason)),
+      },
+      { highWaterMark: 0 },
+    );
+  }
+}

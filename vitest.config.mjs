@@ -14,6 +14,7 @@ function project(name, folder, include) {
     test: {
       name,
       include,
+      exclude: ["**/node_modules/**"],
       provide: { build: name },
       server: { deps: { external: [/\/dist\//] } },
       testTimeout: 60_000,

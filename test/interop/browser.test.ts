@@ -1,0 +1,172 @@
+import { createServer } from "node:http";
+import { buildSync } from "esbuild";
+import { chromium } from "playwright-core";
+import { configure, Uuid, uuid } from "sockpack";
+import { channel } from "sockpack/ws";
+import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
+import { WebSocketServer } from "ws";
+import { Box, box } from "../support/money.js";
+import { collect, next, serve } from "../support/sockets.js";
+import { chromiumTool, describeWith, start } from "../support/tools.js";
+
+const parser = configure({ extensions: [uuid(), box] });
+const PIXEL = Buffer.from('<svg xmlns="http://www.w3.org/2000/svg"/>');
+
+describeWith(chromiumTool, "in a browser, with no unsafe-eval", () => {
+  let browser = null;
+  beforeAll(async () => {
+    browser = await chromium.launch({
+      executablePath: chromiumTool.found,
+      args: ["--disable-quic"],
+    });
+  });
+  afterAll(() => browser.close());
+
+  async function open(url) {
+    const page = await browser.newPage();
+    const problems = collect(page, "pageerror");
+    page.on("console", (message) => message.type() === "error" && problems.push(message.text()));
+    onTestFinished(async () => {
+      await page.close();
+      expect(problems).toEqual([]);
+    });
+    const response = await page.goto(url);
+    expect(response.headers()["content-security-policy"]).toMatch(
+      /^default-src 'self'(?!.*unsafe)/,
+    );
+    return page;
+  }
+
+  /** A page that has the package's exports, `io`, `Box` and `box` as `kit`. */
+  async function openKit() {
+    const contents = `export * from "sockpack"; export * from "sockpack/ws"; export * from "sockpack/stream";
+      export { io } from "socket.io-client"; export { Box, box } from "./test/support/money.ts";`;
+    const [{ text }] = buildSync({
+      stdin: { contents, resolveDir: "." },
+      bundle: true,
+      write: false,
+      globalName: "kit",
+    }).outputFiles;
+    const http = createServer((request, response) => {
+      const isScript = request.url === "/kit.js";
+      response.writeHead(200, {
+        "content-security-policy": "default-src 'self'",
+        "content-type": isScript ? "text/javascript" : "text/html",
+      });
+      response.end(
+        isScript
+          ? text
+          : request.url === "/data"
+            ? parser.codec.encode([1, new Date(5)])
+            : '<script src="/kit.js"></script>',
+      );
+    });
+    const server = await serve({ parser, destroyUpgrade: false }, http);
+    return { ...server, http, page: await open(server.url) };
+  }
+
+  test.each(["websocket", "polling"])(
+    "two tabs of the example bid against each other over %s",
+    async (transport) => {
+      const [url] = (
+        await start(process.execPath, ["--import", "tsx", "examples/server/start.ts"], {
+          PORT: "0",
+        })
+      ).match(/http\S+/);
+      const [one, two] = [
+        await open(`${url}/?transport=${transport}`),
+        await open(`${url}/?transport=${transport}`),
+      ];
+      await one.getByText("No bids yet").waitFor();
+      await one.getByText("+ €5").click();
+      await two.locator("#price").getByText("€25.00").waitFor();
+      await one.setInputFiles("#file", {
+        name: "lot.svg",
+        mimeType: "image/svg+xml",
+        buffer: PIXEL,
+      });
+      await two.getByText(`${PIXEL.length} bytes`, { exact: true }).waitFor();
+      expect(await two.textContent("#status")).toBe(`connected over ${transport}`);
+      expect([...new Set(await two.locator(".typed").allTextContents())].sort()).toEqual([
+        "ArrayBuffer",
+        "Date",
+        "Money",
+        "Uuid",
+      ]);
+    },
+  );
+
+  test.each([
+    ["websocket", "standard", false],
+    ["websocket", "compact", false],
+    ["polling", "standard", false],
+    ["websocket", "standard", true],
+  ])(
+    "Files and Blobs arrive whole and in order over %s, %s, base64: %s",
+    async (transport, wire, forceBase64) => {
+      const { io, page } = await openKit();
+      const seen = [];
+      io.on("connection", (socket) => socket.on("e", (value) => seen.push(value)));
+      await page.evaluate(
+        async ([transport, wire, forceBase64]) => {
+          const parser = kit.configure({ wire, extensions: [kit.uuid(), kit.box] });
+          const socket = kit.io({ parser, transports: [transport], forceBase64 });
+          await new Promise((resolve) => socket.on("connect", resolve));
+          const blob = (size) => new Blob([new Uint8Array(size).fill(size)]);
+          for (const size of [500_000, 0, 300]) {
+            socket.emit("e", [
+              { é: blob(size), b: "é".repeat(20) },
+              { é: new File(["file"], "a.txt"), b: new kit.Box([blob(3), new kit.Box(blob(300))]) },
+            ]);
+            socket.emit("e", size);
+          }
+        },
+        [transport, wire, forceBase64],
+      );
+      const filled = (size) => Buffer.alloc(size, size);
+      const expected = [500_000, 0, 300].flatMap((size) => [
+        [
+          { é: filled(size), b: "é".repeat(20) },
+          { é: Buffer.from("file"), b: new Box([filled(3), new Box(filled(300))]) },
+        ],
+        size,
+      ]);
+      await expect.poll(() => seen.length, { timeout: 10_000 }).toBe(expected.length);
+      expect(seen.map((value) => (Array.isArray(value) ? value[0].é.length : value))).toEqual([
+        500_000, 500_000, 0, 0, 300, 300,
+      ]);
+      expect(parser.codec.encode(seen).equals(parser.codec.encode(expected))).toBe(true);
+    },
+  );
+
+  test("a channel talks to ws, waits for a full buffer, and closes with a code that browsers allow", async () => {
+    const { http, page } = await openKit();
+    const sockets = new WebSocketServer({ noServer: true });
+    const accepted = next(sockets, "connection");
+    http.on("upgrade", (...args) =>
+      sockets.handleUpgrade(...args, (socket) => sockets.emit("connection", socket)),
+    );
+    const result = page.evaluate(async () => {
+      const { codec } = kit.configure({ extensions: [kit.uuid()] });
+      const peer = kit.channel(new WebSocket(`ws://${location.host}/plain`), { codec });
+      await peer.send(kit.Uuid.random());
+      await peer.send(new Uint8Array(3e6));
+      const types = [];
+      for await (const value of peer) types.push(value.constructor.name);
+      const fetched = await kit.decodeAsync((await fetch("/data")).body);
+      return { types, code: (await peer.closed).error.code, fetched };
+    });
+    const socket = await accepted;
+    const peer = channel(socket, { codec: parser.codec });
+    peer.on("message", (value) => {
+      peer.send(value);
+      if (!(value instanceof Uuid)) socket.send(Buffer.of(0xc1));
+    });
+    expect(await result).toEqual({
+      types: [expect.stringContaining("Uuid"), "Uint8Array"],
+      code: "INVALID_FORMAT",
+      fetched: [1, new Date(5)],
+    });
+    expect((await peer.closed).code).toBe(4007);
+  });
+});

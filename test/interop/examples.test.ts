@@ -1,0 +1,15 @@
+import { expect, test } from "vitest";
+import { run } from "../support/tools.js";
+
+test.each([
+  [
+    "demo",
+    /lot: \d+ bytes \(JSON: \d+\)[\s\S]*Uuid[\s\S]*Money +€25\.50[\s\S]*ack of bid[\s\S]*Date[\s\S]*Buffer +256 bytes/,
+  ],
+  ["demo:ws", /^(?=[\s\S]*Money \{)(?=[\s\S]*refused amount)(?=[\s\S]*closed with 1007)/],
+])("npm run %s", async (script, output) => {
+  expect(await run("npm", ["run", script])).toMatchObject({
+    status: 0,
+    stdout: expect.stringMatching(output),
+  });
+});

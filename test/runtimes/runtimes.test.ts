@@ -1,0 +1,98 @@
+import { runInNewContext } from "node:vm";
+import { buildSync } from "esbuild";
+import { configure, Uuid, uuid } from "sockpack";
+import { expect, test } from "vitest";
+import { event, frameOf, readFrame } from "../support/packets.js";
+import { describeWith, RUNTIMES, run, runtimesTool } from "../support/tools.js";
+
+const JOB = "test/support/main-job.mjs";
+const passed = { status: 0, stdout: "Types came back as themselves.\n" };
+
+test.each(["import", "require"])(
+  "the main job runs through %s, with no code generation",
+  async (how) => {
+    const flags = ["--disallow-code-generation-from-strings"];
+    const script = `const { encode, decode } = ${how === "import" ? "await import" : "require"}("sockpack/codec");
+    Object.freeze(Object.prototype);
+    for (let round = 0; round < 400; round++) globalThis.last = decode(encode({ toString: 1, a: "é" }));
+    console.log(JSON.stringify(last));`;
+    const type = `--input-type=${how === "import" ? "module" : "commonjs"}`;
+    expect((await run(process.execPath, [...flags, type, "-e", script])).stdout).toBe(
+      '{"toString":1,"a":"é"}\n',
+    );
+    expect(await run(process.execPath, [JOB, how])).toMatchObject(passed);
+  },
+);
+
+describeWith(runtimesTool, "the main job", () => {
+  test.each([20, 22, 24, 26])("on Node %d", async (major) => {
+    const node = `${RUNTIMES}/node${major}/bin/node`;
+    expect((await run(node, ["--version"])).stdout).toMatch(`v${major}.`);
+    expect(await run(node, [JOB, "import"])).toMatchObject(passed);
+  });
+
+  test("on Bun", async () => {
+    expect(
+      await run(`${RUNTIMES}/.bin/bun`, ["--no-install", JOB, "import"], {
+        env: { DO_NOT_TRACK: "1" },
+      }),
+    ).toMatchObject(passed);
+  });
+
+  test("on Deno", async () => {
+    const args = [
+      "run",
+      "--allow-net=127.0.0.1",
+      "--allow-read",
+      "--allow-env",
+      "--allow-sys",
+      "--no-lock",
+      JOB,
+      "import",
+    ];
+    expect(
+      await run(`${RUNTIMES}/.bin/deno`, args, { env: { DENO_NO_UPDATE_CHECK: "1" } }),
+    ).toMatchObject(passed);
+  });
+
+  test("on Socket.IO 4.5.0, the oldest that is supported", async () => {
+    const modules = [`${RUNTIMES}/socket.io-oldest`, `${RUNTIMES}/socket.io-client-oldest`];
+    expect(await run(process.execPath, [JOB, "import", ...modules])).toMatchObject(passed);
+  });
+});
+
+test.each(["browser", "neutral"])(
+  "the %s bundle works with no Buffer, TextEncoder, TextDecoder or eval",
+  (platform) => {
+    const contents = `export * from "sockpack"; import "sockpack/codec"; export * from "sockpack/stream"; export * from "sockpack/ws";`;
+    const options = {
+      bundle: true,
+      write: false,
+      platform,
+      globalName: "sockpack",
+      format: "iife",
+      mainFields: ["module"],
+    };
+    const [{ text }] = buildSync({ stdin: { contents, resolveDir: "." }, ...options }).outputFiles;
+    const bare = runInNewContext(
+      `${text}; sockpack`,
+      {},
+      { contextCodeGeneration: { strings: false } },
+    );
+    const [theirs, ours] = [
+      bare.configure({ extensions: [bare.uuid()] }),
+      configure({ extensions: [uuid()] }),
+    ];
+
+    const packet = event("e", {
+      id: Uuid.random(),
+      at: new Date(),
+      text: ["short", "größe 🎉".repeat(2000), "a".repeat(5000)],
+      file: Buffer.of(1),
+    });
+    const received = readFrame(theirs, frameOf(ours, packet));
+    expect(Object.prototype.toString.call(received.data[1].file)).toBe("[object ArrayBuffer]");
+    expect(received.data[1].text[1]).toBe(packet.data[1].text[1]);
+    expect(readFrame(ours, frameOf(theirs, received))).toStrictEqual(packet);
+  },
+);

@@ -1,0 +1,65 @@
+// What sockpack is for, as a program that any runtime can run: types cross a real connection.
+// Arguments: import or require, then the server's and the client's module if not the usual ones.
+import assert from "node:assert";
+import { Buffer } from "node:buffer";
+import { createServer } from "node:http";
+import { createRequire } from "node:module";
+import process from "node:process";
+
+const [how, serverModule = "socket.io", clientModule = "socket.io-client"] = process.argv.slice(2);
+const require = createRequire(import.meta.url);
+const load = how === "require" ? require : (name) => import(name);
+const { configure, extension, Uuid, uuid } = await load("sockpack");
+const { acceptJsonClients, shareBroadcastFrames } = await load("sockpack/server");
+const { Server } = require(serverModule);
+const { io } = require(clientModule);
+
+class Money {
+  cents = 5;
+}
+const money = extension({ type: 10, class: Money, fields: ["cents"] });
+const sent = {
+  id: Uuid.random(),
+  at: new Date(),
+  prices: Array.from({ length: 400 }, () => new Money()),
+  rows: Array.from({ length: 400 }, (_, n) => ({
+    n,
+    ratio: n / 7,
+    name: `größe ${n} 🎉`.repeat(n % 20),
+  })),
+  text: ["a".repeat(5000), "世界".repeat(5000), "plain text of a middling length, such as a URL"],
+  serial: 2n ** 63n,
+  file: Buffer.of(0, 255),
+};
+const next = (emitter, event) => new Promise((resolve) => emitter.once(event, resolve));
+
+for (const [wire, transport] of [
+  ["standard", "websocket"],
+  ["compact", "polling"],
+]) {
+  const parser = configure({ wire, extensions: [uuid(), money] });
+  const http = createServer();
+  const server = new Server(http, { parser });
+  acceptJsonClients(server, parser);
+  shareBroadcastFrames(server);
+  server.on("connection", (socket) => {
+    socket.on("echo", (value, ack) => {
+      ack(value);
+      for (let count = 0; count < 3; count++) server.emit(`news ${count}`, value);
+    });
+  });
+  await next(http.listen(0, "127.0.0.1"), "listening");
+  const url = `http://127.0.0.1:${http.address().port}`;
+  const jsonClient = io(url, { transports: [transport], forceNew: true });
+  await next(jsonClient, "connect");
+  const client = io(url, { parser, transports: [transport], forceNew: true });
+  const acked = new Promise((resolve) => client.emit("echo", sent, resolve));
+  const [answer, news, json] = await Promise.all([
+    acked,
+    next(client, "news 2"),
+    next(jsonClient, "news 2"),
+  ]);
+  assert.deepStrictEqual([answer, news, json.id], [sent, sent, String(sent.id)]);
+}
+console.log("Types came back as themselves.");
+process.exit();

@@ -5,6 +5,7 @@ import { TextWindow } from "./fast/text.js";
 import { checkDepth, checkLength, Fault, fail, failKey, toFault, whileReading } from "./fault.js";
 import { ExtType, Format, isArray, isExt, isMap, isStr } from "./formats.js";
 import { failNeverUsed, failTruncated, Input } from "./input.js";
+import { watchKeys } from "./key-flood.js";
 import type { Settings } from "./options.js";
 import { setOwn } from "./own-property.js";
 import { platformView } from "./platform.js";
@@ -26,6 +27,8 @@ export class Decoder extends Input {
    * Counting them all together stops nested claims that each look possible alone.
    */
   unclaimed!: number;
+  /** How much costly work extensions have done for this message. */
+  spent!: number;
 
   readonly settings: Settings;
 
@@ -42,6 +45,7 @@ export class Decoder extends Input {
   override load(bytes?: Uint8Array): void {
     super.load(bytes);
     this.unclaimed = this.end;
+    this.spent = 0;
     this.shapes = undefined;
     if (FAST_PATHS) this.textWindow.clear();
   }
@@ -136,9 +140,11 @@ export class Decoder extends Input {
     const size = borrowed?.length ?? length;
     this.enter(size, depth, "Map");
     const map = asMap ? new Map() : {};
+    const watch = FAST_PATHS && asMap ? watchKeys(size) : undefined;
     for (let index = 0; index < size; index++) {
       const key = borrowed ? keys[index] : this.mapKey(depth, asMap, !!plainKeys);
       if (shapes) keys[index] = key;
+      if (FAST_PATHS) watch?.(key);
       const value = this.member(key, depth, plainKeys?.includes(key) && isStr(this.peekByte()));
       if (map instanceof Map) map.set(key, value);
       else setOwn(map, key as string, value, size);

@@ -34,6 +34,8 @@ export class Encoder extends Output {
   blobs: { mark: number; blob: Blob }[] = [];
   /** Where the running callback is, so that depth still counts if it calls the codec again. */
   callbackDepth = 0;
+  /** How much costly work reading this message will be. */
+  spent = 0;
   /** Containers shallower than this take the fast paths; 0 under options that those lack. */
   declare readonly fastDepth: number;
   /** The owners being written, by depth, from `WATCH_FROM_DEPTH` down. */
@@ -51,6 +53,7 @@ export class Encoder extends Output {
 
   override reset(): void {
     super.reset();
+    this.spent = 0;
     this.shapes = this.ancestors = undefined;
     if (this.blobs.length > 0) this.blobs = [];
   }

@@ -129,6 +129,7 @@ export class Reader {
   value(): unknown {
     return this.attempt((decoder) => {
       decoder.unclaimed = decoder.end - decoder.position;
+      decoder.spent = 0;
       return decoder.anyValue(0);
     });
   }

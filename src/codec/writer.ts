@@ -119,7 +119,10 @@ export class Writer {
 
   /** Any value, as the codec's `encode` writes it. */
   value(value: unknown): this {
-    return this.attempt((encoder) => encoder.anyValue(value, 0, ""));
+    return this.attempt((encoder) => {
+      encoder.spent = 0;
+      encoder.anyValue(value, 0, "");
+    });
   }
 
   private attempt(write: (encoder: Encoder) => void): this {

@@ -2,6 +2,7 @@ import type { Decoder } from "../codec/decoder.js";
 import type { Encoder } from "../codec/encoder.js";
 import { whileWriting } from "../codec/fault.js";
 import { isArray, isMap } from "../codec/formats.js";
+import { watchKeys } from "../codec/key-flood.js";
 import type { Extension } from "../codec/options.js";
 import { type BuiltInOptions, builtIn, Code, failPayload } from "./built-in.js";
 
@@ -14,7 +15,7 @@ export function map(options?: BuiltInOptions): Extension {
       encoder.nested(type, value, depth, writeMap, value);
     },
     read(decoder: Decoder, size: number, depth: number): unknown {
-      const data = decoder.nested(size, depth, readContainer);
+      const data = decoder.nested(size, depth, () => readContainer(decoder, depth));
       return data instanceof Map ? data : failPayload("a Map", "a map");
     },
   }));
@@ -31,21 +32,25 @@ export function set(options?: BuiltInOptions): Extension {
     read(decoder: Decoder, size: number, depth: number): unknown {
       const items = decoder.nested(size, depth, readContainer);
       if (!Array.isArray(items)) failPayload("a Set", "an array");
+      const watch = watchKeys(items.length);
+      if (watch) for (const item of items) watch(item);
       return new Set(items);
     },
   }));
 }
 
-/** Keeps the order and every entry, whatever the options say about objects. */
+/**
+ * Keeps the order and every entry, whatever the options say about objects. The ext and its map
+ * count as one level, or what `maps: "Map"` has read could be too deep to send on.
+ */
 function writeMap(encoder: Encoder, value: Map<unknown, unknown>, depth: number): void {
   const pairs = [...value];
-  encoder.enter(pairs, depth);
   encoder.startMap(pairs.length, -1);
   for (const [key, item] of pairs) {
     try {
       if (typeof key === "string") encoder.limitedStr(key);
-      else encoder.anyValue(key, depth + 1, "");
-      encoder.anyValue(item, depth + 1, "");
+      else encoder.anyValue(key, depth, "");
+      encoder.anyValue(item, depth, "");
     } catch (thrown) {
       throw whileWriting(thrown, pairs, key);
     }

@@ -127,6 +127,7 @@ export class Splitter {
     const isItem = this.content === "items";
     for (; decoder.position < decoder.end; this.index++) {
       const start = decoder.position;
+      decoder.spent = 0;
       try {
         values.push(decoder.anyValue(isItem ? depth + 1 : depth));
       } catch (thrown) {

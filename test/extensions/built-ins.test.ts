@@ -101,7 +101,8 @@ describe("richTypes", () => {
       [1, undefined],
       ["1", /a/],
     ]),
-    /a\/b[/]\n/giu,
+    /a\/b[/]\n\p{L}/giu,
+    new URL(`data:,${"a".repeat(5000)}`),
     new URL("https://example.com/a b?c#d"),
     { kept: undefined, list: [undefined] },
     ...[

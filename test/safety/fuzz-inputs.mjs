@@ -1,0 +1,229 @@
+// Seeded inputs for the fuzzer: valid frames of every type, then changed with their structure in mind.
+import { configure, Ext, extension, richTypes, Timestamp, timestamp, Uuid, uuid } from "sockpack";
+import { Reader } from "sockpack/codec";
+import { random } from "../../bench/workloads/events.mjs";
+
+export class Box {}
+export class Point {}
+
+/** The extensions of one build of the package. */
+export function extensionsOf(build) {
+  return [
+    build.uuid(),
+    ...build.richTypes(),
+    build.extension({
+      type: 11,
+      class: Box,
+      serialize: ({ content }) => content,
+      deserialize: (content) => Object.assign(new Box(), { content }),
+    }),
+    build.extension({ type: 12, class: Point, fields: ["x", "y"] }),
+  ];
+}
+
+const KEYS = [
+  "id",
+  "x",
+  "y",
+  "name",
+  "type",
+  "data",
+  "nsp",
+  "sid",
+  "pid",
+  "message",
+  "__proto__",
+  "constructor",
+  "toJSON",
+  "toString",
+  "7",
+  "1000",
+  "größe",
+  "",
+  "aKeyLongerThanThirtyOneBytesOfText",
+];
+const TEXTS = [
+  "",
+  "a",
+  "/",
+  "/admin",
+  "event",
+  "disconnect",
+  "größe 🎉",
+  "世界".repeat(12),
+  "text of a middling length, in ASCII",
+  "\ufeff",
+];
+const NUMBERS = [
+  0,
+  1,
+  2,
+  5,
+  127,
+  128,
+  256,
+  65536,
+  -1,
+  -33,
+  -129,
+  2 ** 32,
+  2 ** 53,
+  -0,
+  0.5,
+  Number.NaN,
+  2n ** 63n,
+  -(2n ** 80n),
+];
+const EDGE_BYTES = [
+  0x00, 0x01, 0x7f, 0x80, 0x81, 0x8f, 0x90, 0x91, 0x9f, 0xa0, 0xbf, 0xc0, 0xc1, 0xc7, 0xd4, 0xff,
+];
+const EXT_TYPES = [0, 2, 11, 12, 112, 113, 114, 115, 116, 117, 118, 119, 255];
+
+export function inputs(seed) {
+  const next = random(seed);
+  const int = (below) => Math.floor(next() * below);
+  const pick = (list) => list[int(list.length)];
+  const many = (most, make) => Array.from({ length: int(most + 1) }, make);
+  const someBytes = (length) => Uint8Array.from({ length }, () => int(256));
+  const extensions = [...extensionsOf({ uuid, richTypes, extension }), timestamp({ type: 13 })];
+  const writers = ["standard", "notepack", "compact"].map(
+    (wire) => new (configure({ wire, extensions }).Encoder)(),
+  );
+
+  const leaves = [
+    () => pick(NUMBERS),
+    () => pick(TEXTS),
+    () => pick([null, true, false, undefined]),
+    () => many(3, next),
+    () => new Date(pick([0, 1e12 + 1, -1, 8.64e15])),
+    () => new Timestamp(int(1e9), int(1e9)),
+    () => new Uuid(someBytes(16)),
+    () => Buffer.from(someBytes(int(20) ? int(5) : 2100)),
+    () => new Ext(5, someBytes(int(5))),
+    () =>
+      pick([/a+/gi, new URL("https://example.com/a?b"), Float32Array.of(1), new ArrayBuffer(2)]),
+  ];
+  function value(depth) {
+    if (depth > 3 || int(3) === 0) return pick(leaves)();
+    const child = () => value(depth + 1);
+    const keys = int(30) ? many(4, () => pick(KEYS)) : many(40, (_, index) => `k${index}`);
+    const object = () =>
+      Object.fromEntries(keys.map((key) => [key, keys.length > 4 ? int(300) : child()]));
+    return pick([
+      object,
+      object,
+      () => many(3, object),
+      () => many(3, child),
+      () => new Map(many(2, () => [child(), child()])),
+      () => new Set(many(2, child)),
+      () => Object.assign(new Box(), { content: child() }),
+      () => Object.assign(new Point(), { x: child(), y: 1 }),
+      () => new RangeError("no", { cause: child() }),
+    ])();
+  }
+
+  function frame() {
+    const type = pick([0, 1, 2, 2, 2, 2, 2, 3, 4]);
+    const data =
+      type === 2
+        ? ["event", value(0)]
+        : type === 3
+          ? [value(0)]
+          : type === 1
+            ? undefined
+            : { sid: "s", pid: "p", message: value(1) };
+    return Buffer.from(
+      pick(writers).encode({
+        type,
+        nsp: int(4) ? "/" : "/admin",
+        data,
+        id: int(4) ? undefined : int(300),
+      })[0],
+    );
+  }
+
+  /** Where each value starts, inside extensions too, as far as the bytes can be read. */
+  function startsIn(bytes) {
+    const starts = [];
+    const reader = new Reader(bytes);
+    while (reader.peek()) {
+      starts.push(reader.offset);
+      const { type, length, extType } = reader.header();
+      if (type !== "array" && type !== "map" && ![11, 12, 113, 114, 117].includes(extType))
+        reader.payload(length);
+    }
+    return starts;
+  }
+
+  function endOf(bytes, start) {
+    const reader = new Reader(bytes.subarray(start));
+    reader.skip();
+    return start + reader.offset;
+  }
+
+  function seedFrame() {
+    const bytes = frame();
+    const spans = startsIn(bytes).map((start) => [start, endOf(bytes, start)]);
+    return { bytes, spans };
+  }
+
+  const corpus = Array.from({ length: 200 }, seedFrame);
+  const replace = (bytes, from, to, ...parts) =>
+    Buffer.concat([
+      bytes.subarray(0, from),
+      ...parts.map((part) => Buffer.from(part)),
+      bytes.subarray(to),
+    ]);
+  const someValue = ({ bytes, spans } = pick(corpus)) => bytes.subarray(...pick(spans));
+  const mutations = [
+    (bytes, from, to) => replace(bytes, from, to, someValue()),
+    (bytes, from, to) => replace(bytes, from, to, someValue()),
+    (bytes, from, to) => replace(bytes, from, to, [0x81, int(3), 0x90 + int(3)], someValue()),
+    (bytes, from, to) =>
+      replace(
+        bytes,
+        from,
+        to,
+        [0xc8, (to - from) >> 8, to - from, pick(EXT_TYPES)],
+        bytes.subarray(from, to),
+      ),
+    (bytes, from, to, size = int(18)) =>
+      replace(
+        bytes,
+        from,
+        to,
+        [0xc7, size, pick(EXT_TYPES)],
+        someBytes(size).fill(0, 0, int(size)),
+      ),
+    (bytes, from) =>
+      replace(bytes, from, from, Buffer.alloc(int(20) ? int(20) : 505 + int(10), 0x91)),
+    (bytes, from, to) => replace(bytes, from, to),
+    (bytes, from) => replace(bytes, from, from + 1, [0xc0 + int(32)]),
+    (bytes, from) => replace(bytes, from, from + 1, [bytes[from] + pick([-1, 1])]),
+    (bytes, from) =>
+      replace(bytes, from, from + 1, [
+        pick([0xc6, 0xc9, 0xdb, 0xdd, 0xdf]),
+        pick([0, 0, 255]),
+        0,
+        0,
+        int(256),
+      ]),
+    (bytes, from, to, at = from + int(to - from)) =>
+      replace(bytes, at, at + 1, [int(2) ? pick(EDGE_BYTES) : int(256)]),
+    (bytes) => bytes.subarray(0, int(bytes.length)),
+  ];
+
+  return {
+    int,
+    pick,
+    next() {
+      if (int(50) === 0) corpus[int(corpus.length)] = seedFrame();
+      const { bytes, spans } = pick(corpus);
+      // From the end backwards, so that each span is still where it was.
+      const targets = Array.from({ length: pick([0, 1, 1, 1, 2, 3]) }, () => pick(spans)).sort(
+        ([a], [b]) => b - a,
+      );
+      return targets.reduce((mutated, span) => pick(mutations)(mutated, ...span), bytes);
+    },
+  };
+}

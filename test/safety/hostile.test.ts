@@ -1,0 +1,24 @@
+import { expect, test } from "vitest";
+import { run } from "../support/tools.js";
+import { cases } from "./hostile-inputs.mjs";
+
+// The caps are far above what linear work needs, and far below what anything worse would.
+test.each([
+  [1_000_000, 200, 120_000],
+  [10_000_000, 1500, 600_000],
+])(
+  "hostile frames of %d bytes end within a heap of %d MB",
+  { timeout: 620_000 },
+  async (size, heap, timeout) => {
+    const args = [`--max-old-space-size=${heap}`, "test/safety/hostile-run.mjs", String(size)];
+    const { stdout, stderr, status } = await run(process.execPath, args, { timeout });
+    const outcomes = stdout
+      .trim()
+      .split("\n")
+      .map((line) => JSON.parse(line));
+    expect(outcomes.map(({ name, outcome }) => [name, outcome])).toEqual(
+      Object.entries(cases).map(([name, [outcome]]) => [name, outcome]),
+    );
+    expect({ stderr, status }).toEqual({ stderr: "", status: 0 });
+  },
+);

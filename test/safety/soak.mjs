@@ -1,0 +1,157 @@
+// npm run soak -- [--clients 1000] [--messages 1000000] [--minutes 20]
+// Good clients exchange numbered, checksummed messages with a server in another process, while
+// others send it garbage and vanish in the middle of a frame. All of it is on loopback.
+import assert from "node:assert";
+import { fork } from "node:child_process";
+import { createHash } from "node:crypto";
+import { once } from "node:events";
+import { createServer } from "node:http";
+import { fileURLToPath } from "node:url";
+import { parseArgs } from "node:util";
+import { Server } from "socket.io";
+import { io } from "socket.io-client";
+import { configure, Uuid, uuid } from "sockpack";
+import { shareBroadcastFrames } from "sockpack/server";
+import WebSocket from "ws";
+import { inputs } from "./fuzz-inputs.mjs";
+
+const IN_FLIGHT = 4;
+const VANDALS = 4;
+const SAMPLES = 10;
+const parsers = ["standard", "compact"].map((wire) => configure({ wire, extensions: [uuid()] }));
+const checksum = (body) => createHash("md5").update(JSON.stringify(body)).digest("hex");
+
+async function serve() {
+  let refused = 0;
+  const http = createServer();
+  const server = new Server(http, {
+    parser: configure({ extensions: [uuid()], onError: () => refused++ }),
+    pingTimeout: 60_000,
+  });
+  shareBroadcastFrames(server);
+  server.of("/soak").on("connection", (socket) => {
+    socket.on("message", (message) => {
+      // Every other answer goes the way of a broadcast.
+      (message.number % 2 ? socket : socket.nsp.to(socket.id)).emit("message", message);
+    });
+  });
+  await once(http.listen(0, "127.0.0.1"), "listening");
+  process.on("disconnect", () => process.exit());
+  process.on("message", () => {
+    gc();
+    gc();
+    const { heapUsed, arrayBuffers } = process.memoryUsage();
+    process.send({ megabytes: (heapUsed + arrayBuffers) / 1e6, refused });
+  });
+  process.send(http.address().port);
+}
+
+async function vandalise(port, seed, isOver) {
+  const { next, int } = inputs(seed);
+  while (!isOver()) {
+    const socket = new WebSocket(`ws://127.0.0.1:${port}/socket.io/?EIO=4&transport=websocket`).on(
+      "error",
+      () => {},
+    );
+    await once(socket, "message");
+    for (let count = int(4); count > 0; count--) socket.send(next());
+    // A header that promises 100 bytes, and then only some.
+    socket._socket.write(Buffer.concat([Buffer.of(0x82, 0x80 + 100), next().subarray(0, 50)]), () =>
+      socket.terminate(),
+    );
+    await once(socket, "close");
+  }
+}
+
+async function soak({ clients: clientCount, messages, minutes }) {
+  setTimeout(
+    () => assert.fail("The soak ran out of time: messages were lost"),
+    minutes * 60_000,
+  ).unref();
+  const server = fork(fileURLToPath(import.meta.url), ["--serve"], { execArgv: ["--expose-gc"] });
+  server.on("exit", (code) => assert(isOver, `The server ended with ${code}`));
+  let isOver = false;
+  const [port] = await once(server, "message");
+  const each = Math.ceil(messages / clientCount);
+  const samples = [];
+  server.on(
+    "message",
+    (sample) =>
+      samples.push(sample) && console.log(`${sample.megabytes.toFixed(1)} MB on the server`),
+  );
+
+  const clients = [];
+  for (let index = 0; index < clientCount; index++) {
+    const transports = [index % 50 === 49 ? "polling" : "websocket"];
+    clients.push(
+      io(`http://127.0.0.1:${port}/soak`, {
+        parser: parsers[index % 2],
+        transports,
+        forceNew: true,
+        reconnection: false,
+      }),
+    );
+    await new Promise((resolve) => clients[index].once("connect", resolve));
+  }
+  const vandals = Array.from({ length: VANDALS }, (_, seed) => vandalise(port, seed, () => isOver));
+
+  let total = 0;
+  const exchange = (client, index) =>
+    new Promise((resolve, reject) => {
+      let [sent, received] = [0, 0];
+      const send = () => {
+        const rows = Array.from({ length: sent % 4 }, (_, row) => ({ row, ratio: row / 3 }));
+        const body = {
+          id: Uuid.random(),
+          at: new Date(),
+          [`key ${index} ${sent % 50}`]: "größe ".repeat(sent % 9),
+          rows,
+          file: Buffer.alloc(sent % 40, index),
+        };
+        client.emit("message", { index, number: sent++, body, sum: checksum(body) });
+      };
+      client.on("disconnect", (reason) =>
+        reject(new Error(`Client ${index} was dropped: ${reason}`)),
+      );
+      client.on("message", ({ index: owner, number, body, sum }) => {
+        if (owner !== index || number !== received++ || checksum(body) !== sum)
+          reject(new Error(`Client ${index} got a wrong message ${number}`));
+        if (++total % Math.floor((each * clientCount) / SAMPLES) === 0) server.send("sample");
+        if (sent < each) send();
+        if (received === each) resolve();
+      });
+      while (sent < Math.min(IN_FLIGHT, each)) send();
+    });
+  await Promise.all(clients.map(exchange));
+  while (samples.length < SAMPLES) await once(server, "message");
+  isOver = true;
+  await Promise.all(vandals);
+
+  // The key caches fill and empty, so single samples differ by their size.
+  const peak = (from, to) => Math.max(...samples.slice(from, to).map(({ megabytes }) => megabytes));
+  const [early, late] = [peak(1, SAMPLES / 2), peak(SAMPLES / 2, SAMPLES)];
+  const { refused } = samples.at(-1);
+  assert(refused > 0, "No garbage reached the parser");
+  assert(late < early * 1.1 + 3, `Memory grew from ${early} MB to ${late} MB`);
+  console.log(
+    `${total} messages of ${clientCount} clients came back whole and in order; ${refused} bad frames were refused.`,
+  );
+  process.exit();
+}
+
+const number = (value) => ({ type: "string", default: String(value) });
+const { values } = parseArgs({
+  options: {
+    serve: { type: "boolean" },
+    clients: number(1000),
+    messages: number(1e6),
+    minutes: number(20),
+  },
+});
+if (values.serve) await serve();
+else
+  await soak({
+    clients: Number(values.clients),
+    messages: Number(values.messages),
+    minutes: Number(values.minutes),
+  });

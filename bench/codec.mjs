@@ -1,9 +1,6 @@
-import { lead, median, startWorker, takeTurns } from "./turns.mjs";
+import { costsAgainst, startWorker, takeTurns } from "./turns.mjs";
 
-/**
- * Encode + decode of each workload in a set. Gives, for each workload, its `bytes` by contender,
- * the `nanos` of each, and `leads[ours][theirs]`.
- */
+/** Nanoseconds for encode + decode of each workload in a set, and its `bytes` by contender. */
 export async function compareCodecs({ set, contenders, execPath, rounds = 21 }) {
   const workers = {};
   for (const contender of contenders) {
@@ -19,14 +16,8 @@ export async function compareCodecs({ set, contenders, execPath, rounds = 21 }) 
   });
   for (const worker of Object.values(workers)) worker.stop();
 
-  const byContender = (make) => Object.fromEntries(contenders.map((name) => [name, make(name)]));
-  return Object.entries(results).map(([name, slices]) => {
-    const costs = (contender) => slices[contender].map(({ nanos }) => nanos);
-    return {
-      name,
-      bytes: byContender((contender) => slices[contender][0].bytes),
-      nanos: byContender((contender) => median(costs(contender))),
-      leads: byContender((ours) => byContender((theirs) => lead(costs(ours), costs(theirs)))),
-    };
-  });
+  return costsAgainst(results, ({ nanos }) => nanos).map((row) => ({
+    ...row,
+    bytes: Object.fromEntries(contenders.map((contender) => [contender, results[row.name][contender][0].bytes])),
+  }));
 }

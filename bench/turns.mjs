@@ -12,7 +12,7 @@ export function geometricMean(ratios) {
 }
 
 /** How many times less `ours` costs than `theirs`, from the costs of each round. */
-export function lead(ours, theirs) {
+function lead(ours, theirs) {
   return median(theirs.map((cost, round) => cost / ours[round]));
 }
 
@@ -54,18 +54,30 @@ export function answer(ready, respond) {
 }
 
 /** Gives `results[case][contender]`, a list with one entry for each round. */
-export async function takeTurns({ label, rounds, cases, contenders, measure }) {
+export async function takeTurns({ label, warmUp = 0, rounds, cases, contenders, measure }) {
   const results = {};
-  for (let round = 0; round < rounds; round++) {
-    if (process.stderr.isTTY || round % 10 === 0)
-      progress(`${label}: round ${round + 1} of ${rounds}`);
+  for (let round = -warmUp; round < rounds; round++) {
+    if (round >= 0 && (process.stderr.isTTY || round % 10 === 0)) progress(`${label}: round ${round + 1} of ${rounds}`);
     for (const name of cases) {
-      results[name] ??= {};
+      results[name] ??= Object.fromEntries(contenders.map((contender) => [contender, []]));
       for (const contender of contenders) {
-        results[name][contender] ??= [];
-        results[name][contender].push(await measure(contender, name));
+        const result = await measure(contender, name);
+        if (round >= 0) results[name][contender].push(result);
       }
     }
   }
   return results;
+}
+
+/** For each case, its `name`, the median `costs` by contender, and `leads[ours][theirs]`. */
+export function costsAgainst(results, costOf = (result) => result) {
+  return Object.entries(results).map(([name, rounds]) => {
+    const byContender = (make) => Object.fromEntries(Object.keys(rounds).map((contender) => [contender, make(contender)]));
+    const costs = byContender((contender) => rounds[contender].map(costOf));
+    return {
+      name,
+      costs: byContender((contender) => median(costs[contender])),
+      leads: byContender((ours) => byContender((theirs) => lead(costs[ours], costs[theirs]))),
+    };
+  });
 }

@@ -1,4 +1,5 @@
 import type { Codec } from "../codec/codec.js";
+import { isArray } from "../codec/formats.js";
 import { isRecord, type Layout, PACKET, SOCKETS } from "./layout.js";
 import { type ClusterOptions, Relay } from "./relay.js";
 
@@ -21,6 +22,9 @@ const MESSAGE: Layout = (key, { type }) => {
   return key === 1 ? PACKET : key === "sockets" ? SOCKETS : undefined;
 };
 
+/** The levels around the data of a broadcast. */
+const DATA_DEPTH = 2;
+
 /**
  * For the `parser` option of @socket.io/redis-emitter and of the classic @socket.io/redis-adapter,
  * where it covers broadcasts and their acks; `withCodec` covers the rest too.
@@ -31,9 +35,9 @@ export function redisParser(codec: Codec, options?: Pick<ClusterOptions, "onErro
 
 export function parserOf(relay: Relay): RedisParser {
   return {
-    encode: (message) => relay.encode(message, MESSAGE),
+    encode: (message) => relay.encode(message, MESSAGE, Array.isArray(message) ? DATA_DEPTH : undefined),
     // The adapter does not catch what this throws, but it skips a message with no packet or type.
-    decode: (bytes) => relay.attempt(() => checked(relay.decode(bytes, MESSAGE))) ?? [],
+    decode: (bytes) => relay.attempt(() => checked(relay.decode(bytes, MESSAGE, isArray(bytes[0] as number) ? DATA_DEPTH : undefined))) ?? [],
   };
 }
 

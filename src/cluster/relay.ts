@@ -3,7 +3,7 @@ import type { Decoder } from "../codec/decoder.js";
 import type { Encoder } from "../codec/encoder.js";
 import { Engine } from "../codec/engine.js";
 import { DecodeError } from "../codec/errors.js";
-import { oneOf, resolveOptions } from "../codec/options.js";
+import { codecRules, oneOf, resolveOptions, type Settings } from "../codec/options.js";
 import type { ParserSettings } from "../parser/configure.js";
 import { isRecord, type Layout, readLaidOut, SOCKETS, writeLaidOut } from "./layout.js";
 
@@ -30,11 +30,14 @@ export interface SocketDetails {
 
 /** The streams adapter's own encoder stops at 100 levels. */
 const DEEPEST_PLAIN = 64;
+const HARMLESS: (keyof Settings)[] = ["extensions", "context", "binary", "copyBinary", "maxDepth"];
 
 /** Carries an app's values between nodes, for any adapter. */
 export class Relay {
   readonly sendsTyped: boolean;
   private readonly engine: Engine;
+  /** Whether the options leave an adapter's own strings, numbers and containers as they are. */
+  private readonly isTransparent: boolean;
   private readonly onError: ClusterOptions["onError"];
 
   constructor(codec: Codec, options: ClusterOptions | undefined) {
@@ -43,21 +46,31 @@ export class Relay {
       onError: [undefined, (value) => typeof value === "function", "a function"],
     });
     this.engine = new Engine(engineOf(codec).settings, { readsNotepack: true });
+    const { settings, registry } = this.engine;
+    const rules = codecRules();
+    const isDefault = (name: keyof Settings): boolean => settings[name] === rules[name][0];
+    this.isTransparent =
+      !registry.claimsPlainValues &&
+      !registry.claimsStrings &&
+      (Object.keys(rules) as (keyof Settings)[]).every((name) => HARMLESS.includes(name) || isDefault(name));
     this.sendsTyped = send === "typed";
     this.onError = onError;
   }
 
-  encode(value: unknown, layout: Layout): Buffer {
+  /** `appDepth` is how deep the app's one value is, if that is known: the layout is then not needed. */
+  encode(value: unknown, layout: Layout, appDepth?: number): Buffer {
     return this.engine.writeWith((encoder: Encoder) => {
-      writeLaidOut(encoder, value, layout);
+      if (this.isTransparent && appDepth !== undefined) encoder.anyValue(value, -appDepth, "");
+      else writeLaidOut(encoder, value, layout);
       const { buffer, byteOffset, length } = encoder.takeMessage();
       return Buffer.from(buffer, byteOffset, length);
     }, undefined);
   }
 
-  decode(bytes: unknown, layout: Layout): unknown {
+  decode(bytes: unknown, layout: Layout, appDepth?: number): unknown {
     return this.engine.readWith((decoder: Decoder) => {
-      const value = readLaidOut(decoder, layout);
+      const isDirect = this.isTransparent && appDepth !== undefined;
+      const value = isDirect ? decoder.anyValue(-appDepth) : readLaidOut(decoder, layout);
       decoder.expectEnd();
       return value;
     }, bytes);

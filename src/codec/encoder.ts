@@ -78,7 +78,7 @@ export class Encoder extends Output {
       this.primitive(value);
     } else if (Array.isArray(value)) {
       this.list(value, value, depth);
-    } else if (isBoxed(value)) {
+    } else if (value.constructor !== Object && isBoxed(value)) {
       return this.keptValue(value.valueOf(), depth, undefined);
     } else if (FAST_PATHS && depth < this.fastDepth) {
       writeFastObject(this, value, depth);

@@ -7,6 +7,7 @@ const PAGE = `
   import * as msgpack from "@msgpack/msgpack";
   import { Packr } from "msgpackr";
   import { decode, encode } from "sockpack/codec";
+  import * as fast from "./dist/esm/codec/index.js";
   const [packr, encoder, decoder] = [new Packr({ useRecords: false }), new msgpack.Encoder(), new msgpack.Decoder()];
   const [toBytes, toText] = [new TextEncoder(), new TextDecoder()];
   const roundTrips = {
@@ -14,6 +15,7 @@ const PAGE = `
     "@msgpack/msgpack": (value) => decoder.decode(encoder.encode(value)),
     msgpackr: (value) => packr.unpack(packr.pack(value)),
     sockpack: (value) => decode(encode(value)),
+    "sockpack-fast": (value) => fast.decode(fast.encode(value)),
   };
   globalThis.measure = (contender, name) => {
     const start = performance.now();
@@ -25,17 +27,33 @@ const PAGE = `
     return ((performance.now() - start) * 1e3) / calls;
   };`;
 
-/** Microseconds for encode + decode in Chromium, where sockpack is its browser build. */
+/** Microseconds for encode + decode in Chromium, for both builds. */
 export async function compareInBrowser() {
   const { upload: _, ...messages } = workloads();
-  const [{ text }] = buildSync({ stdin: { contents: PAGE, resolveDir: "." }, bundle: true, write: false }).outputFiles;
-  const browser = await chromium.launch({ executablePath: process.env.CHROMIUM ?? "/usr/bin/chromium" });
+  const [{ text }] = buildSync({
+    stdin: { contents: PAGE, resolveDir: "." },
+    bundle: true,
+    write: false,
+  }).outputFiles;
+  const browser = await chromium.launch({
+    executablePath: process.env.CHROMIUM ?? "/usr/bin/chromium",
+  });
   try {
     const page = await browser.newPage();
-    await page.evaluate(`globalThis.messages = JSON.parse(${JSON.stringify(JSON.stringify(messages))}); ${text}`);
-    const measure = (contender, name) => page.evaluate((args) => globalThis.measure(...args), [contender, name]);
-    const contenders = ["JSON", "@msgpack/msgpack", "msgpackr", "sockpack"];
-    const results = await takeTurns({ label: "Chromium", warmUp: 3, rounds: 11, cases: Object.keys(messages), contenders, measure });
+    await page.evaluate(
+      `globalThis.messages = JSON.parse(${JSON.stringify(JSON.stringify(messages))}); ${text}`,
+    );
+    const measure = (contender, name) =>
+      page.evaluate((args) => globalThis.measure(...args), [contender, name]);
+    const contenders = ["JSON", "@msgpack/msgpack", "msgpackr", "sockpack", "sockpack-fast"];
+    const results = await takeTurns({
+      label: "Chromium",
+      warmUp: 3,
+      rounds: 11,
+      cases: Object.keys(messages),
+      contenders,
+      measure,
+    });
     return { version: browser.version(), rows: costsAgainst(results) };
   } finally {
     await browser.close();

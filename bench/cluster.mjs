@@ -18,10 +18,24 @@ export async function compareAdapters() {
       const contenders = ["stock", "wrapped"];
       const workers = {};
       for (const contender of contenders) {
-        workers[contender] = await startWorker(new URL("cluster-worker.mjs", import.meta.url), { kind, contender, url: redis.url });
+        workers[contender] = await startWorker(new URL("cluster-worker.mjs", import.meta.url), {
+          kind,
+          contender,
+          url: redis.url,
+        });
       }
-      const measure = (contender, workload) => workers[contender].ask({ workload, count: COUNTS[workload] });
-      results[kind] = costsAgainst(await takeTurns({ label: `${kind} adapter`, warmUp: 3, rounds: 11, cases: Object.keys(COUNTS), contenders, measure }));
+      const measure = (contender, workload) =>
+        workers[contender].ask({ workload, count: COUNTS[workload] });
+      results[kind] = costsAgainst(
+        await takeTurns({
+          label: `${kind} adapter`,
+          warmUp: 3,
+          rounds: 11,
+          cases: Object.keys(COUNTS),
+          contenders,
+          measure,
+        }),
+      );
       for (const worker of Object.values(workers)) worker.stop();
     }
   } finally {

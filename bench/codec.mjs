@@ -18,6 +18,8 @@ export async function compareCodecs({ set, contenders, execPath, rounds = 21 }) 
 
   return costsAgainst(results, ({ nanos }) => nanos).map((row) => ({
     ...row,
-    bytes: Object.fromEntries(contenders.map((contender) => [contender, results[row.name][contender][0].bytes])),
+    bytes: Object.fromEntries(
+      contenders.map((contender) => [contender, results[row.name][contender][0].bytes]),
+    ),
   }));
 }

@@ -23,10 +23,19 @@ const packr = new Packr({ useRecords: false });
 function framed(socket) {
   if (contender === "sockpack") {
     const peer = channel(socket);
-    return { send: (value) => peer.send(value), receive: (listener) => peer.on("message", listener) };
+    return {
+      send: (value) => peer.send(value),
+      receive: (listener) => peer.on("message", listener),
+    };
   }
-  const [write, read] = contender === "JSON" ? [JSON.stringify, JSON.parse] : [(value) => packr.pack(value), (data) => packr.unpack(data)];
-  return { send: (value) => socket.send(write(value)), receive: (listener) => socket.on("message", (data) => listener(read(data))) };
+  const [write, read] =
+    contender === "JSON"
+      ? [JSON.stringify, JSON.parse]
+      : [(value) => packr.pack(value), (data) => packr.unpack(data)];
+  return {
+    send: (value) => socket.send(write(value)),
+    receive: (listener) => socket.on("message", (data) => listener(read(data))),
+  };
 }
 
 /** Keeps each end busy for one slice, and answers with the microseconds that a round trip took. */
@@ -60,12 +69,15 @@ const roles = {
     const http = createServer();
     const server = new Server(http, { ...options, pingInterval: 1e6 });
     if (contender.endsWith("shared")) shareBroadcastFrames(server);
-    server.on("connection", (socket) => socket.on("echo", (...data) => socket.emit("echo", ...data)));
+    server.on("connection", (socket) =>
+      socket.on("echo", (...data) => socket.emit("echo", ...data)),
+    );
     await once(http.listen(0, "127.0.0.1"), "listening");
     let [cpu, sent] = [process.cpuUsage(), 0];
     answer(http.address().port, async ({ workload, bursts = 0, burst }) => {
       for (let turn = 0; turn < bursts; turn++) {
-        for (let index = 0; index < burst; index++) server.emit(...messages[workload][sent++ % messages[workload].length]);
+        for (let index = 0; index < burst; index++)
+          server.emit(...messages[workload][sent++ % messages[workload].length]);
         await new Promise(setImmediate);
       }
       if (bursts > 0) return 0;
@@ -77,9 +89,16 @@ const roles = {
 
   async "socket.io clients"() {
     const connect = async () => {
-      const client = io(`http://127.0.0.1:${port}`, { ...options, transports: ["websocket"], forceNew: true });
+      const client = io(`http://127.0.0.1:${port}`, {
+        ...options,
+        transports: ["websocket"],
+        forceNew: true,
+      });
       await new Promise((resolve) => client.once("connect", resolve));
-      return { send: (data) => client.emit("echo", ...data), receive: (listener) => client.on("echo", listener) };
+      return {
+        send: (data) => client.emit("echo", ...data),
+        receive: (listener) => client.on("echo", listener),
+      };
     };
     echoThrough(await several(CONNECTIONS, connect));
   },
@@ -88,9 +107,13 @@ const roles = {
   async listeners() {
     let [received, wanted, onWanted] = [0, 0];
     await several(count, async () => {
-      const socket = new WebSocket(`ws://127.0.0.1:${port}/socket.io/?EIO=4&transport=websocket`, { skipUTF8Validation: true });
+      const socket = new WebSocket(`ws://127.0.0.1:${port}/socket.io/?EIO=4&transport=websocket`, {
+        skipUTF8Validation: true,
+      });
       await once(socket, "message");
-      socket.send(contender === "JSON" ? "40" : new parser.Encoder().encode({ type: 0, nsp: "/" })[0]);
+      socket.send(
+        contender === "JSON" ? "40" : new parser.Encoder().encode({ type: 0, nsp: "/" })[0],
+      );
       await once(socket, "message");
       socket.on("message", () => ++received === wanted && onWanted(true));
     });
@@ -101,10 +124,13 @@ const roles = {
   },
 
   async "ws server"() {
-    const server = new WebSocketServer({ host: "127.0.0.1", port: 0 }).on("connection", (socket) => {
-      const { send, receive } = framed(socket);
-      receive(send);
-    });
+    const server = new WebSocketServer({ host: "127.0.0.1", port: 0 }).on(
+      "connection",
+      (socket) => {
+        const { send, receive } = framed(socket);
+        receive(send);
+      },
+    );
     await once(server, "listening");
     answer(server.address().port, () => {});
   },

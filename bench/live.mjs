@@ -8,10 +8,19 @@ async function withPairs(contenders, [serverRole, clientRole], settings, measure
   const pairs = {};
   for (const contender of contenders) {
     const server = await startWorker(SCRIPT, { role: serverRole, contender });
-    pairs[contender] = { server, clients: await startWorker(SCRIPT, { role: clientRole, contender, port: server.ready, ...settings }) };
+    pairs[contender] = {
+      server,
+      clients: await startWorker(SCRIPT, {
+        role: clientRole,
+        contender,
+        port: server.ready,
+        ...settings,
+      }),
+    };
   }
   const results = await measure(pairs);
-  for (const { server, clients } of Object.values(pairs)) for (const worker of [clients, server]) worker.stop();
+  for (const { server, clients } of Object.values(pairs))
+    for (const worker of [clients, server]) worker.stop();
   return results;
 }
 
@@ -20,7 +29,16 @@ export function compareEchoes(library) {
   const contenders = library === "ws" ? ["JSON", "msgpackr", "sockpack"] : SOCKET_IO;
   return withPairs(contenders, [`${library} server`, `${library} clients`], {}, async (pairs) => {
     const measure = (contender, workload) => pairs[contender].clients.ask(workload);
-    return costsAgainst(await takeTurns({ label: `${library} echo`, warmUp: 3, rounds: 11, cases: WORKLOADS, contenders, measure }));
+    return costsAgainst(
+      await takeTurns({
+        label: `${library} echo`,
+        warmUp: 3,
+        rounds: 11,
+        cases: WORKLOADS,
+        contenders,
+        measure,
+      }),
+    );
   });
 }
 
@@ -42,6 +60,15 @@ export function compareBroadcasts(count) {
       return (await server.ask({})) / deliveries;
     }
     const label = `broadcast to ${count}`;
-    return costsAgainst(await takeTurns({ label, warmUp: 3, rounds: 21, cases: Object.keys(cases), contenders: SOCKET_IO, measure }));
+    return costsAgainst(
+      await takeTurns({
+        label,
+        warmUp: 3,
+        rounds: 21,
+        cases: Object.keys(cases),
+        contenders: SOCKET_IO,
+        measure,
+      }),
+    );
   });
 }

@@ -28,10 +28,20 @@ export async function compareStreams() {
   const readers = { "@msgpack/msgpack": decodeMultiStream, sockpack: decodeStream };
   const cases = ["cursor", "chat", "game", "rows"];
   const inputs = Object.fromEntries(cases.map((name) => [name, joined(messages[name], 1e6)]));
-  const measure = (contender, name) => milliseconds(async () => {
-    for await (const _ of readers[contender](chunked(inputs[name], CHUNK)));
-  });
-  return costsAgainst(await takeTurns({ label: "streams", warmUp: 2, rounds: 15, cases, contenders: Object.keys(readers), measure }));
+  const measure = (contender, name) =>
+    milliseconds(async () => {
+      for await (const _ of readers[contender](chunked(inputs[name], CHUNK)));
+    });
+  return costsAgainst(
+    await takeTurns({
+      label: "streams",
+      warmUp: 2,
+      rounds: 15,
+      cases,
+      contenders: Object.keys(readers),
+      measure,
+    }),
+  );
 }
 
 /** Time for each byte of one value in 1 kB chunks, 50 MB against 5 MB; and memory along a 1 GB stream. */
@@ -40,7 +50,8 @@ export async function measureLongStreams() {
   const perByte = async (size) => {
     const value = encode(Array(size / 1000).fill("a".repeat(997)));
     const times = [];
-    while (times.length < 5) times.push(await milliseconds(() => decodeAsync(chunked(value, 1000))));
+    while (times.length < 5)
+      times.push(await milliseconds(() => decodeAsync(chunked(value, 1000))));
     return median(times) / size;
   };
   const small = await perByte(5e6);

@@ -57,7 +57,8 @@ export function answer(ready, respond) {
 export async function takeTurns({ label, warmUp = 0, rounds, cases, contenders, measure }) {
   const results = {};
   for (let round = -warmUp; round < rounds; round++) {
-    if (round >= 0 && (process.stderr.isTTY || round % 10 === 0)) progress(`${label}: round ${round + 1} of ${rounds}`);
+    if (round >= 0 && (process.stderr.isTTY || round % 10 === 0))
+      progress(`${label}: round ${round + 1} of ${rounds}`);
     for (const name of cases) {
       results[name] ??= Object.fromEntries(contenders.map((contender) => [contender, []]));
       for (const contender of contenders) {
@@ -72,7 +73,8 @@ export async function takeTurns({ label, warmUp = 0, rounds, cases, contenders, 
 /** For each case, its `name`, the median `costs` by contender, and `leads[ours][theirs]`. */
 export function costsAgainst(results, costOf = (result) => result) {
   return Object.entries(results).map(([name, rounds]) => {
-    const byContender = (make) => Object.fromEntries(Object.keys(rounds).map((contender) => [contender, make(contender)]));
+    const byContender = (make) =>
+      Object.fromEntries(Object.keys(rounds).map((contender) => [contender, make(contender)]));
     const costs = byContender((contender) => rounds[contender].map(costOf));
     return {
       name,

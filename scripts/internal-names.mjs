@@ -15,7 +15,7 @@ const NAMES = `
   readBin binaryValue slots defined addShape byType tests byKind byPrototype writerFor register
   nearestClass classes notepackDates splicesBlobs encoders decoders workers level make acquire
   release writeWith readWith steps owners details recovers argumentLimit writeFrame words
-  inputBytes problem spent
+  inputBytes problem spent parentEngine
 `;
 
 /** A Rolldown plugin. One instance gives a name the same short form in every file. */

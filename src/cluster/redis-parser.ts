@@ -35,9 +35,13 @@ export function redisParser(codec: Codec, options?: Pick<ClusterOptions, "onErro
 
 export function parserOf(relay: Relay): RedisParser {
   return {
-    encode: (message) => relay.encode(message, MESSAGE, Array.isArray(message) ? DATA_DEPTH : undefined),
+    encode: (message) =>
+      relay.encode(message, MESSAGE, Array.isArray(message) ? DATA_DEPTH : undefined),
     // The adapter does not catch what this throws, but it skips a message with no packet or type.
-    decode: (bytes) => relay.attempt(() => checked(relay.decode(bytes, MESSAGE, isArray(bytes[0] as number) ? DATA_DEPTH : undefined))) ?? [],
+    decode: (bytes) =>
+      relay.attempt(() =>
+        checked(relay.decode(bytes, MESSAGE, isArray(bytes[0] as number) ? DATA_DEPTH : undefined)),
+      ) ?? [],
   };
 }
 

@@ -52,7 +52,9 @@ export class Relay {
     this.isTransparent =
       !registry.claimsPlainValues &&
       !registry.claimsStrings &&
-      (Object.keys(rules) as (keyof Settings)[]).every((name) => HARMLESS.includes(name) || isDefault(name));
+      (Object.keys(rules) as (keyof Settings)[]).every(
+        (name) => HARMLESS.includes(name) || isDefault(name),
+      );
     this.sendsTyped = send === "typed";
     this.onError = onError;
   }

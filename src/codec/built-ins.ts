@@ -27,7 +27,7 @@ function writeDate(encoder: Encoder, date: Date): void {
   const milliseconds = date.getTime();
   if (Number.isNaN(milliseconds)) {
     encoder.byte(Format.Nil);
-  } else if (encoder.engine.dialect.notepackDates) {
+  } else if (encoder.parentEngine.dialect.notepackDates) {
     encoder.startExt(ExtType.Notepack, 8);
     encoder.twoWords(milliseconds);
   } else {
@@ -66,14 +66,17 @@ function writeExt(encoder: Encoder, { type, data }: Ext): void {
   encoder.rawBytes(bytes);
   // What these options would not read back is not sent.
   try {
-    encoder.engine.readWith(readOne, encoder.slab.subarray(encoder.start + mark, encoder.position));
+    encoder.parentEngine.readWith(
+      readOne,
+      encoder.slab.subarray(encoder.start + mark, encoder.position),
+    );
   } catch (thrown) {
     throw toFault(thrown, "INVALID_EXTENSION", "reading it back");
   }
 }
 
 function writeBlob(encoder: Encoder, blob: Blob): void {
-  if (!encoder.engine.dialect.splicesBlobs) {
+  if (!encoder.parentEngine.dialect.splicesBlobs) {
     fail("UNSUPPORTED_BLOB", "a Blob cannot be sent here; pass `await blob.arrayBuffer()`");
   }
   encoder.startBin(blob.size);

@@ -32,9 +32,9 @@ export class Decoder extends Input {
 
   readonly settings: Settings;
 
-  constructor(private readonly engine: Engine) {
+  constructor(private readonly parentEngine: Engine) {
     super();
-    this.settings = engine.settings;
+    this.settings = parentEngine.settings;
     if (FAST_PATHS) {
       this.fastDepth = fastReadDepth(this.settings);
       this.textWindow = new TextWindow();
@@ -193,7 +193,7 @@ export class Decoder extends Input {
     checkLength(size, this.settings.maxExtLength, "Ext");
     if (size > this.end - this.position) failTruncated();
 
-    const handler = this.engine.registry.byType[type & 0xff];
+    const handler = this.parentEngine.registry.byType[type & 0xff];
     if (handler !== undefined) {
       try {
         this.callbackDepth = depth;
@@ -203,7 +203,7 @@ export class Decoder extends Input {
       }
     }
     if (type === ExtType.Timestamp) return readTimestamp(this, size, dateFromTimestamp);
-    if (type === ExtType.Notepack && this.engine.dialect.readsNotepack) {
+    if (type === ExtType.Notepack && this.parentEngine.dialect.readsNotepack) {
       if (format <= Format.Ext32) return this.readBin(size);
       if (format === Format.Fixext8) return dateFromMilliseconds(this.roundedInt64(true));
       if (format === Format.Fixext1 && this.peekByte() === 0) return void this.take(1);

@@ -44,10 +44,10 @@ export class Encoder extends Output {
   readonly settings: Settings;
   readonly registry: Registry;
 
-  constructor(readonly engine: Engine) {
-    super(!engine.settings.oldSpec);
-    this.settings = engine.settings;
-    this.registry = engine.registry;
+  constructor(readonly parentEngine: Engine) {
+    super(!parentEngine.settings.oldSpec);
+    this.settings = parentEngine.settings;
+    this.registry = parentEngine.registry;
     if (FAST_PATHS) this.fastDepth = fastWriteDepth(this.settings, this.registry, WATCH_FROM_DEPTH);
   }
 

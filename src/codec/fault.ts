@@ -104,11 +104,9 @@ function toError<Result>(
 
 /** A peer's text, made short and safe for a log or a terminal. */
 export function quote(text: string, longest = 64): string {
-  // JSON escapes the ASCII controls. These are the other ones, and those that reverse text.
-  return JSON.stringify(abridge(text, longest)).replace(
-    /[\x7f-\x9f\u2028-\u202e\u2066-\u2069]/g,
-    "?",
-  );
+  const quoted = JSON.stringify(abridge(text, longest));
+  // JSON escapes the ASCII controls. A terminal obeys these too; a browser's console does not.
+  return FAST_PATHS ? quoted.replace(/[\x7f-\x9f\u2028-\u202e\u2066-\u2069]/g, "?") : quoted;
 }
 
 /** With the fast paths, the encoder goes round a cycle for a while before it stops. This finds where it closed. */

@@ -47,6 +47,8 @@ export class Registry {
       }
       this.register(handler);
     }
+    // A plain object that gives itself the tag of a Date must not speak for all the others.
+    this.byPrototype.set(Object.prototype, this.byKind.get(Object.prototype) ?? null);
     if (FAST_PATHS) {
       this.claimsStrings = this.byKind.has("string");
       // The fast paths know plain values by their constructor, which an old-style class may share.

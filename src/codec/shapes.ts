@@ -12,6 +12,12 @@ const MEAN_KEY_LENGTH = 32;
 export class Shapes<Shape> {
   readonly slots: Shape[] = [];
   private defined = 0;
+  /** A map at this depth ends the message, so the fast paths need not note its keys. */
+  declare finalDepth: number;
+
+  constructor() {
+    if (FAST_PATHS) this.finalDepth = -1;
+  }
 
   addShape(shape: Shape): void {
     this.slots[this.defined++ % SHAPE_SLOTS] = shape;

@@ -15,6 +15,9 @@ export class UsageError extends Error {}
 /** Engine.IO puts this between the packets of a polling request. */
 const RECORD_SEPARATOR = "\x1e";
 
+const DOS_END_OF_FILE = "\x1a";
+const TEXT = new RegExp(`^[\\s -~\\u200b${RECORD_SEPARATOR}]*${DOS_END_OF_FILE}?$`);
+
 /** Text is tried as hex and then as base64. Bytes that are no text are raw. */
 export function readFrame(input: Buffer, form?: InputForm): Frame {
   if (input.length === 0) throw new UsageError("the input is empty");
@@ -39,11 +42,10 @@ function textOf(input: Buffer): string | undefined {
   const candidates = ["utf-8", "utf-16le", "utf-16be"].map((encoding) =>
     new TextDecoder(encoding).decode(input),
   );
-  // biome-ignore lint/suspicious/noControlCharactersInRegex: the separator, and DOS's end of file
-  const text = candidates.find((candidate) => /^[\s -~\x1e\u200b]*\x1a?$/.test(candidate));
-  // biome-ignore lint/suspicious/noControlCharactersInRegex: as above
-  return text
-    ?.replace(/[\u200b\x1a]/g, "")
+  return candidates
+    .find((candidate) => TEXT.test(candidate))
+    ?.replaceAll("\u200b", "")
+    .replace(DOS_END_OF_FILE, "")
     .trim()
     .replace(/^(["'`])(.*)\1$/s, "$2");
 }

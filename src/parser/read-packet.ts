@@ -77,7 +77,10 @@ function compactField(decoder: Decoder, index: number, length: number): string {
 function readField(decoder: Decoder, name: "type" | "nsp" | "id"): unknown {
   if (skipAbsent(decoder)) return undefined;
   const value = decoder.scalar() as number;
-  if (name === "nsp") return typeof value === "string" ? value : failPacket("it must be a string");
+  if (name === "nsp")
+    return typeof value === "string" && value[0] === "/"
+      ? value
+      : failPacket("it must start with /");
   const highest = name === "id" ? Number.MAX_SAFE_INTEGER : Type.BinaryAck;
   if (!Number.isInteger(value) || value < 0 || value > highest) {
     failPacket(`it must be an integer from 0 to ${highest}`);

@@ -89,7 +89,10 @@ export function readUsualEvent(
   let index = 1;
   let at = decoder.position;
   try {
-    if (length === 2) return [name.name, readValue(decoder, at, depth + 1, name)];
+    if (length === 2) {
+      if (decoder.shapes !== undefined) decoder.shapes.finalDepth = depth + 1;
+      return [name.name, readValue(decoder, at, depth + 1, name)];
+    }
     const items = [name.name as unknown];
     for (; index < length; index++, at = decoder.position) {
       items.push(readValue(decoder, at, depth + 1, name));

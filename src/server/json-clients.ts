@@ -27,9 +27,11 @@ const accepted = new WeakMap<AnyServer, JsonClients>();
  * Serves clients on Socket.IO's default parser beside those on `parser`, each in the format of its
  * first frame. Call it before the first client connects.
  */
-export function acceptJsonClients(io: AnyServer, parser: Parser): JsonClients {
+export function acceptJsonClients(io: AnyServer, given: Parser | { default: Parser }): JsonClients {
   const known = accepted.get(io);
   if (known) return known;
+  // `import * as parser` and `require` give the module, which also serves as a parser.
+  const parser = (given as { default?: Parser })?.default ?? (given as Parser);
   if (!parser?.codec) throw new TypeError("The second argument must be a sockpack parser");
   const sent = new WeakMap<object, Sent>();
   const speaksJson = new WeakSet<object>();

@@ -105,6 +105,14 @@ test.each([1, 20, 200, 5000])("a leading BOM stays at length %d", (length) => {
   expect(through(text)).toBe(text);
 });
 
+test("a plain object stays plain whatever tag it gives itself", () => {
+  const codec = createCodec({ sortKeys: true });
+  expect(codec.decode(codec.encode([{ [Symbol.toStringTag]: "Date" }, { a: 1 }]))).toEqual([
+    {},
+    { a: 1 },
+  ]);
+});
+
 test("an invalid Date is nil", () => {
   expect(through({ at: new Date(Number.NaN) })).toEqual({ at: null });
 });

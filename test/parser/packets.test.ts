@@ -164,6 +164,7 @@ test.each(
     { type: "2", data: ["e"] },
     { type: null },
     { type: 0, nsp: 1 },
+    { type: 0, nsp: "admin" },
     { type: 0, data: [] },
     { type: 0, data: "text" },
     { type: 0, data: new Date(0) },

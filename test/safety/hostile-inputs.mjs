@@ -177,6 +177,21 @@ export const cases = {
       return join("92", shape, ...Array(400).fill(join("8100", header("dd", size / 10))));
     },
   ],
+  "small objects that start as a huge one does": [
+    "value",
+    (size) => {
+      const huge = generated(
+        "df",
+        size / 2,
+        10,
+        stringKey(8, (index) => `k${index.toString(36).padStart(7, "_")}`),
+      );
+      const small = generated("dd", size / 2, 21, (body, at, index) =>
+        body.write(`\x82\xa8k______0\0\xa8x${index.toString(36).padStart(7, "_")}`, at, "latin1"),
+      );
+      return join("92", huge, small);
+    },
+  ],
   "timestamps out of range": [
     "INVALID_EXTENSION",
     (size) => repeated(size, "c70cff000000007fffffffffffffff"),

@@ -11,6 +11,7 @@ const box = extension({
   deserialize: (content) => Object.assign(new Box(), { content }),
 });
 const parser = configure({
+  wire: "compact",
   extensions: [uuid(), ...richTypes(), box, extension({ type: 12, class: Point, fields: ["x"] })],
 });
 const [size, ...names] = process.argv.slice(2);

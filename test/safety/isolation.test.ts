@@ -176,6 +176,7 @@ test("one huge message, good or bad, leaves nothing behind", () => {
       readFrame(parser, frameOf(configure({ wire }), event("e", huge, huge)));
     thrownBy(() => readFrame(parser, frameOf(parser, event("e", huge)).subarray(0, -1)));
     thrownBy(() => frameOf(parser, event("e", huge, 2n ** 70n)));
+    for (let round = 0; round < 40; round++) decode(encode({ ["k".repeat(2e6)]: 0, lastKey: 0 }));
   })();
   expect(memoryInUse() - before).toBeLessThan(1e6);
 });

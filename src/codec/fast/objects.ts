@@ -11,6 +11,7 @@ export const LARGEST_RECORD = 32;
 const LARGEST_SHAPE = 128;
 
 const KEPT_SHAPES = 256;
+const LONGEST_KEPT_KEY = 64;
 
 type Constructor = new () => PlainObject;
 
@@ -64,6 +65,7 @@ let keptCount = 0;
  */
 export function keepShape(object: PlainObject): void {
   const names = Object.keys(object);
+  if (names.some((name) => name.length > LONGEST_KEPT_KEY)) return;
   const blank = startObject(names.length);
   for (const name of names) {
     const value = object[name];

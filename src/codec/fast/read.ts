@@ -194,7 +194,9 @@ function readMap(decoder: Decoder, length: number, depth: number, above: ReadKey
   if (size > Longest.Fixcontainer || depth >= decoder.fastDepth) decoder.enter(size, depth, "Map");
   if (size === 0) return {};
   const shape: Shape | undefined =
-    shapes !== undefined && borrowed === undefined ? new Array(size) : undefined;
+    shapes !== undefined && borrowed === undefined && depth !== shapes.finalDepth
+      ? new Array(size)
+      : undefined;
 
   let at = decoder.position;
   let key = borrowed === undefined ? above.first : (borrowed[0] as ReadKey);

@@ -16,6 +16,8 @@ export class WriteKey {
   private readonly size: number;
   /** The key that followed this one last time. */
   next: WriteKey;
+  /** The one before that, since a key such as "id" starts several shapes. */
+  otherNext: WriteKey;
   /** The first key of the last object found under this one. */
   first: WriteKey;
   /** In the compact wire, the slot and the keys of the last short record found under this one. */
@@ -24,7 +26,7 @@ export class WriteKey {
 
   constructor(readonly name: string) {
     // Any key will do as a wrong guess, and spares the loop a test for none.
-    this.next = this.first = this;
+    this.next = this.otherNext = this.first = this;
     for (let at = 0; at < KEY_ROOM; at += 4) spelling.setInt32(at, 0);
     spelling.setUint8(0, Format.Fixstr | name.length);
     for (let at = 1; at <= name.length; at++) spelling.setUint8(at, name.charCodeAt(at - 1));
@@ -61,7 +63,7 @@ export function findWriteKey(name: string): WriteKey | undefined {
   if (cached !== undefined || !admits(keys.size)) return cached;
   if (/[^ -~]/.test(name)) return undefined;
   if (keys.size === MOST_KEYS) {
-    for (const key of [NO_KEY, ...keys.values()]) key.next = key.first = key;
+    for (const key of [NO_KEY, ...keys.values()]) key.next = key.otherNext = key.first = key;
     keys.clear();
   }
   const key = new WriteKey(interned(name));

@@ -1,0 +1,219 @@
+// npm run bench -- [section ...]
+// Each section prints its tables, and writes them between its markers in docs/performance.md.
+import { execFileSync } from "node:child_process";
+import { readFileSync, writeFileSync } from "node:fs";
+import { availableParallelism, cpus, platform } from "node:os";
+import { bundleSize, USUAL_IMPORT } from "../scripts/bundle-size.mjs";
+import { compareInBrowser } from "./browser.mjs";
+import { barChart } from "./chart.mjs";
+import { compareAdapters } from "./cluster.mjs";
+import { compareCodecs } from "./codec.mjs";
+import { compareBroadcasts, compareEchoes } from "./live.mjs";
+import { measureScale } from "./scale.mjs";
+import { compareStreams, measureLongStreams } from "./streams.mjs";
+import { geometricMean } from "./turns.mjs";
+
+const PAGE = "docs/performance.md";
+const NEWEST_NODE = "bench/data/node_modules/node/bin/node";
+const PACKERS = ["msgpackr", "@msgpack/msgpack", "socket.io-msgpack-parser"];
+const PEERS = ["JSON", ...PACKERS];
+
+const fixed = (number) => number.toFixed(2);
+/** A ratio, marked if it is a loss. */
+const ratio = (number) => (number < 0.995 ? `*${fixed(number)}*` : fixed(number));
+const table = (head, rows) =>
+  [head, head.map((_, index) => (index ? "--:" : "---")), ...rows]
+    .map((cells) => `| ${cells.join(" | ")} |`)
+    .join("\n");
+const overFastest = (row, ours, peers = PEERS) =>
+  Math.min(...peers.map((peer) => row.leads[ours][peer]));
+const versionOf = (execPath = process.execPath) =>
+  execFileSync(execPath, ["-p", "process.versions.node"], { encoding: "utf8" }).trim();
+
+/** A row for each case, with a column for each `[title, ratioOf]`, and their geometric means. */
+function ratioTable(title, rows, columns) {
+  const means = columns.map(([, ratioOf]) => `**${fixed(geometricMean(rows.map(ratioOf)))}**`);
+  const body = rows.map((row) => [row.name, ...columns.map(([, ratioOf]) => ratio(ratioOf(row)))]);
+  return table([title, ...columns.map(([name]) => name)], [...body, ["geometric mean", ...means]]);
+}
+
+const against = (ours, peer, title = peer) => [title, (row) => row.leads[ours][peer]];
+
+async function codecTable(set, execPath, withCompact = true) {
+  const ours = withCompact ? ["sockpack", "sockpack compact"] : ["sockpack"];
+  const rows = await compareCodecs({ set, contenders: [...ours, ...PEERS], execPath });
+  const columns = [
+    ["fastest peer", (row) => overFastest(row, "sockpack")],
+    ...PEERS.map((peer) => against("sockpack", peer)),
+    ...(withCompact
+      ? [["compact: fastest peer", (row) => overFastest(row, "sockpack compact")]]
+      : []),
+  ];
+  return { rows, text: ratioTable(`Node ${versionOf(execPath)}`, rows, columns) };
+}
+
+function bytesTable(rows) {
+  const share = ({ bytes }, wire) => fixed(bytes[wire] / bytes.JSON);
+  const body = rows.map((row) => [
+    row.name,
+    Math.round(row.bytes.JSON),
+    share(row, "sockpack"),
+    share(row, "sockpack compact"),
+    (row.costs.sockpack / 1000).toFixed(1),
+  ]);
+  return table(["", "JSON's bytes", "standard ÷ JSON", "compact ÷ JSON", "our µs"], body);
+}
+
+const sections = {
+  async events() {
+    const [oldest, newest] = [await codecTable("events"), await codecTable("events", NEWEST_NODE)];
+    const series = ["sockpack", "sockpack compact", ...PEERS];
+    const groups = oldest.rows.map(({ name, leads }) => ({
+      name,
+      values: series.map((contender) => leads[contender].JSON),
+    }));
+    const title = `Packet encode + decode, times the default JSON parser (Node ${versionOf()}; longer is faster)`;
+    writeFileSync("docs/benchmark.svg", barChart({ title, series, groups }));
+    return [oldest.text, newest.text, bytesTable(oldest.rows)];
+  },
+
+  async real() {
+    const [oldest, newest] = [await codecTable("real"), await codecTable("real", NEWEST_NODE)];
+    return [oldest.text, newest.text, bytesTable(oldest.rows)];
+  },
+
+  async unfavourable() {
+    return [(await codecTable("unfavourable", undefined, false)).text];
+  },
+
+  async extensions() {
+    const typed = await compareCodecs({
+      set: "typed",
+      contenders: ["sockpack typed", "msgpackr typed"],
+    });
+    const ten = await compareCodecs({
+      set: "events",
+      contenders: ["sockpack", "sockpack, ten extensions"],
+      rounds: 41,
+    });
+    const slowdown = geometricMean(
+      ten.map(({ leads }) => leads.sockpack["sockpack, ten extensions"]),
+    );
+    return [
+      ratioTable("", typed, [
+        against("sockpack typed", "msgpackr typed", "msgpackr with `addExtension`"),
+      ]),
+      `With ten classes registered, the plain events take ${fixed(slowdown)} times as long as with none.`,
+    ];
+  },
+
+  async size() {
+    const { sizes, idleDecoder } = await measureScale();
+    const body = sizes.map(({ size, nanos, memory }) => [
+      `${size / 1e6} MB`,
+      nanos.sockpack.toFixed(0),
+      nanos.JSON.toFixed(0),
+      memory.toFixed(1),
+    ]);
+    return [
+      table(
+        ["message", "ns a byte", "JSON's ns for the same rows", "bytes held, for each byte"],
+        body,
+      ),
+      `An idle Decoder with its listener takes ${Math.round(idleDecoder)} bytes.`,
+    ];
+  },
+
+  async live() {
+    const columns = [
+      against("sockpack", "JSON", "parser alone"),
+      against("sockpack, shared", "JSON", "with `shareBroadcastFrames`"),
+    ];
+    const tables = [ratioTable("echoes a second", await compareEchoes("socket.io"), columns)];
+    for (const count of [100, 1000])
+      tables.push(ratioTable(`broadcast to ${count}`, await compareBroadcasts(count), columns));
+    return tables;
+  },
+
+  async ws() {
+    return [
+      ratioTable("echoes a second", await compareEchoes("ws"), [
+        against("sockpack", "JSON"),
+        against("sockpack", "msgpackr"),
+      ]),
+    ];
+  },
+
+  async streams() {
+    const rows = await compareStreams();
+    const { growth, least, most } = await measureLongStreams();
+    return [
+      ratioTable("", rows, [
+        against("sockpack", "@msgpack/msgpack", "`decodeMultiStream` of @msgpack/msgpack"),
+      ]),
+      `In 1 kB chunks, a 50 MB value takes ${fixed(growth)} times as long for each byte as a 5 MB one. Along a 1 GB stream of chat messages, memory in use stays between ${least.toFixed(1)} and ${most.toFixed(1)} MB.`,
+    ];
+  },
+
+  async cluster() {
+    const results = Object.entries(await compareAdapters());
+    const body = results.map(([kind, rows]) => [
+      kind,
+      ...rows.map(({ leads }) => ratio(leads.wrapped.stock)),
+    ]);
+    return [table(["wrapped ÷ stock", ...results[0][1].map(({ name }) => name)], body)];
+  },
+
+  async browser() {
+    const { version, rows } = await compareInBrowser();
+    const columns = ["sockpack", "sockpack-fast"].flatMap((ours) => [
+      against(ours, "JSON", `${ours}: JSON`),
+      ["fastest MessagePack peer", (row) => overFastest(row, ours, PACKERS.slice(0, 2))],
+    ]);
+    const imports = {
+      "`configure` and `uuid`": USUAL_IMPORT,
+      "the same, with `sockpack-fast`":
+        'export { configure, uuid } from "./dist/esm/parser/index.js"',
+      "socket.io-msgpack-parser": 'export * from "socket.io-msgpack-parser"',
+      "@msgpack/msgpack's `Encoder` and `Decoder`":
+        'export { Encoder, Decoder } from "@msgpack/msgpack"',
+      "msgpackr's `Packr`": 'export { Packr } from "msgpackr"',
+    };
+    return [
+      table(
+        ["minified and gzipped", "bytes"],
+        Object.entries(imports).map(([name, contents]) => [name, bundleSize(contents)]),
+      ),
+      ratioTable(`Chromium ${version.split(".")[0]}`, rows, columns),
+    ];
+  },
+
+  machine: () => [
+    `Measured on ${availableParallelism()} cores of ${cpus()[0].model}, ${platform()}, with Node ${versionOf()} unless a table says otherwise.`,
+  ],
+};
+
+const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(sections);
+const unknown = chosen.find((name) => !Object.hasOwn(sections, name));
+if (unknown) {
+  console.error(
+    `There is no section ${JSON.stringify(unknown)}. They are: ${Object.keys(sections).join(", ")}`,
+  );
+  process.exit(2);
+}
+for (const name of chosen) {
+  try {
+    const text = (await sections[name]()).join("\n\n");
+    console.log(`\n\n## ${name}\n\n${text}\n`);
+    const markers = new RegExp(`(<!-- ${name} -->\n)[^]*?(<!-- /${name} -->)`);
+    writeFileSync(
+      PAGE,
+      readFileSync(PAGE, "utf8").replace(markers, (_, open, close) => `${open}${text}\n${close}`),
+    );
+  } catch (error) {
+    // The cluster section needs redis-server, and the browser section Chromium.
+    console.error(`\nThe ${name} section failed, and keeps its old figures: ${error.message}`);
+    process.exitCode = 1;
+  }
+}
+process.exit();

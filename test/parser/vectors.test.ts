@@ -1,0 +1,67 @@
+import { readFileSync } from "node:fs";
+import { configure, Ext, extension, richTypes, Timestamp, timestamp, Uuid, uuid } from "sockpack";
+import { expect, test } from "vitest";
+import { bytes, hex } from "../support/bytes.js";
+import { Money, money } from "../support/money.js";
+import { frameOf, readFrame } from "../support/packets.js";
+
+// Released bytes must decode for good: vectors are added, and never changed.
+const vectors = JSON.parse(readFileSync("docs/vectors.json", "utf8"));
+
+const fields = (layout) =>
+  extension({ type: 10, class: Money, fields: ["cents", "currency"], layout });
+const EXTENSIONS = {
+  uuid: uuid(),
+  timestamp: timestamp(),
+  richTypes: richTypes(),
+  "value form": money,
+  "fields map": fields("map"),
+  "fields array": fields("array"),
+};
+const NOTATION = {
+  $bigint: BigInt,
+  $bin: (text) => new Uint8Array(bytes(text)),
+  $date: (time) => new Date(time),
+  $error: ([name, message]) => new globalThis[name](message),
+  $ext: ([type, text]) => new Ext(type, new Uint8Array(bytes(text))),
+  $map: (pairs) => new Map(pairs),
+  $money: (parts) => new Money(...parts),
+  $regExp: (parts) => new RegExp(...parts),
+  $set: (items) => new Set(items),
+  $timestamp: (parts) => new Timestamp(...parts),
+  $uint16Array: (items) => Uint16Array.from(items),
+  $undefined: () => undefined,
+  $url: (text) => new URL(text),
+  $uuid: Uuid.parse,
+};
+
+function revive(value) {
+  if (Array.isArray(value)) return value.map(revive);
+  if (typeof value !== "object" || value === null) return value;
+  const entries = Object.entries(value).map(([key, item]) => [key, revive(item)]);
+  return NOTATION[entries[0]?.[0]]
+    ? NOTATION[entries[0][0]](entries[0][1])
+    : Object.fromEntries(entries);
+}
+
+const parserFor = ({ wire, extensions = [], options }) =>
+  configure({
+    wire,
+    binary: "Uint8Array",
+    extensions: extensions.flatMap((name) => EXTENSIONS[name]),
+    ...options,
+  });
+
+test.each(vectors.values)("value: $name", (vector) => {
+  const { encode, decode } = parserFor(vector).codec;
+  expect(decode(bytes(vector.hex))).toStrictEqual(revive(vector.value));
+  expect(hex(encode(revive(vector.value)))).toBe(vector.hex);
+});
+
+test.each(vectors.packets)("$wire packet: $name", (vector) => {
+  const packet = revive(vector.packet);
+  expect(readFrame(parserFor({ ...vector, wire: "standard" }), bytes(vector.hex))).toStrictEqual(
+    packet,
+  );
+  if (!vector.readOnly) expect(hex(frameOf(parserFor(vector), packet))).toBe(vector.hex);
+});

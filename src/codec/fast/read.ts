@@ -25,6 +25,7 @@ import { readShortString, SHORT_STRING } from "./short-strings.js";
 import { readText } from "./text.js";
 
 const FLOAT_SIZE = 9;
+const PAIR = Format.Fixarray | 2;
 
 /** How deep the fast paths may go: they skip the checks that short values always pass. */
 export function fastReadDepth(settings: Settings): number {
@@ -156,6 +157,9 @@ function readArray(decoder: Decoder, length: number, depth: number, above: ReadK
       if (format <= Format.PositiveFixintMax) {
         items[index] = format;
         at++;
+      } else if (format === PAIR && depth + 1 < decoder.fastDepth && isFloatPair(view, at, end)) {
+        items[index] = [view.getFloat64(at + 2), view.getFloat64(at + 2 + FLOAT_SIZE)];
+        at += 1 + 2 * FLOAT_SIZE;
       } else {
         items[index] = readValue(decoder, at, depth + 1, above);
         at = decoder.position;
@@ -168,13 +172,20 @@ function readArray(decoder: Decoder, length: number, depth: number, above: ReadK
   return items;
 }
 
+/** Lists of pairs are points and price levels. A literal is allocated in line, with no call. */
+function isFloatPair(view: DataView, at: number, end: number): boolean {
+  return (
+    at + 2 * FLOAT_SIZE < end &&
+    view.getUint8(at + 1) === Format.Float64 &&
+    view.getUint8(at + 1 + FLOAT_SIZE) === Format.Float64
+  );
+}
+
 /** An array of nothing but float64 has code of its own, where the engine keeps it unboxed. */
 function readFloats(view: DataView, start: number, length: number): number[] | undefined {
   for (let index = 1; index < length; index++) {
     if (view.getUint8(start + FLOAT_SIZE * index) !== Format.Float64) return undefined;
   }
-  // Pairs are points and price levels. A literal is allocated in line.
-  if (length === 2) return [view.getFloat64(start + 1), view.getFloat64(start + FLOAT_SIZE + 1)];
   const items = new Array<number>(length);
   for (let index = 0; index < length; index++) {
     items[index] = view.getFloat64(start + FLOAT_SIZE * index + 1);

@@ -9,6 +9,8 @@ import { findWriteKey, NO_KEY, type WriteKey } from "./write-keys.js";
 const SHORT_TEXT = 24;
 /** A cached key and then a number or a short string: one check makes room for both. */
 export const ENTRY_ROOM = 32 + 3 * SHORT_TEXT + 8;
+/** As many as that room holds, so that none of them moves the slab. */
+const MOST_NUMBERS = 8;
 
 /** Writes a key that was not foretold, and foretells it next time. Leaves the encoder after it. */
 export function writeUnexpectedKey(
@@ -71,6 +73,22 @@ export function putInteger(encoder: Encoder, at: number, value: number): number 
   view.setUint8(at, Format.Uint32);
   view.setInt32(at + 1, bits);
   return at + 5;
+}
+
+/** A short, plain array of numbers, such as a point. Returns `start` itself for any other. */
+export function putNumbers(encoder: Encoder, start: number, items: unknown[]): number {
+  const length = items.length;
+  if (length > MOST_NUMBERS || items.constructor !== Array) return start;
+  if ((items as { toJSON?: unknown }).toJSON !== undefined) return start;
+  const view = encoder.view;
+  let at = start + 1;
+  for (let index = 0; index < length; index++) {
+    const item = items[index];
+    if (typeof item !== "number") return start;
+    at = Number.isInteger(item) ? putInteger(encoder, at, item) : putFloat(view, at, item);
+  }
+  view.setUint8(start, Format.Fixarray | length);
+  return at;
 }
 
 export function putString(encoder: Encoder, at: number, text: string, depth: number): number {

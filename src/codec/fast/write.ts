@@ -20,6 +20,7 @@ import {
   makeRoom,
   putFloat,
   putInteger,
+  putNumbers,
   putString,
   writeUnexpectedKey,
 } from "./write-scalars.js";
@@ -183,7 +184,9 @@ function writeArray(
       } else if (typeof item === "string") {
         at = putString(encoder, at, item, depth + 1);
       } else {
-        at = writeOther(encoder, item, at, depth + 1, index, above);
+        const end =
+          Array.isArray(item) && depth + 1 < encoder.fastDepth ? putNumbers(encoder, at, item) : at;
+        at = end !== at ? end : writeOther(encoder, item, at, depth + 1, index, above);
         if (at === LEFT_OUT) at = writeNil(encoder);
       }
     }

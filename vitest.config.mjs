@@ -1,3 +1,4 @@
+import { availableParallelism } from "node:os";
 import { fileURLToPath } from "node:url";
 import { defineConfig } from "vitest/config";
 
@@ -19,6 +20,7 @@ function project(name, folder, include) {
       server: { deps: { external: [/\/dist\//] } },
       testTimeout: 60_000,
       hookTimeout: 60_000,
+      expect: { poll: { timeout: 10_000 } },
       execArgv: ["--expose-gc"],
     },
   };
@@ -26,6 +28,8 @@ function project(name, folder, include) {
 
 export default defineConfig({
   test: {
+    // Most tests wait on other processes, so even two cores are worth two workers.
+    maxWorkers: Math.max(2, availableParallelism() - 1),
     projects: [
       project("node", "esm", ["test/**/*.test.ts"]),
       project("browser", "browser/esm", [

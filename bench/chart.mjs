@@ -17,7 +17,7 @@ export function barChart({ title, series, groups }) {
       `<rect x="${left}" y="35" width="10" height="10" fill="${COLOURS[index]}"/>`,
       text(left + 14, 44, name),
     );
-    left += 30 + name.length * 6.4;
+    left += 28 + name.length * 8;
   }
   for (let tick = 1; tick <= most; tick++) {
     parts.push(

@@ -24,6 +24,7 @@ export function readFrame(input: Buffer, form?: InputForm): Frame {
   const text = form === "raw" ? undefined : textOf(input);
   if (text === undefined) {
     if (form && form !== "raw") throw new UsageError(`the input is not text, so it is not ${form}`);
+    if (!form) refuseDamagedText(input);
     return { bytes: input, readAs: "raw bytes" };
   }
   if (text === "")
@@ -48,6 +49,16 @@ function textOf(input: Buffer): string | undefined {
     .replace(DOS_END_OF_FILE, "")
     .trim()
     .replace(/^(["'`])(.*)\1$/s, "$2");
+}
+
+/** No frame starts with printable characters, which would be a run of small integers. */
+function refuseDamagedText(input: Buffer): void {
+  const [start = ""] = /^[\s -~]*/.exec(new TextDecoder().decode(input)) ?? [];
+  if (start.length < 4) return;
+  const line = start.split("\n").length;
+  throw new UsageError(
+    `line ${line} has a character that is not hex or base64; --from raw reads the input as bytes`,
+  );
 }
 
 function fromHex(text: string): Frame | undefined {

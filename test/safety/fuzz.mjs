@@ -114,7 +114,10 @@ async function fuzz({ inputs: count, seed, minutes }) {
     const { value, error } = attempt(() => ours.read(frame));
     // The browser build has no fast paths, so it is the reference for them.
     const other = isCompared ? attempt(() => theirs.read(frame)) : undefined;
-    if (other) assert.strictEqual(error?.code, other.error?.code, "the builds disagree");
+    // Of two faults, the general code may see a length that claims too much sooner.
+    const isSooner = error && other?.error?.code === "TRUNCATED";
+    if (other && !isSooner)
+      assert.strictEqual(error?.code, other.error?.code, "the builds disagree");
     if (error) return error.code;
     const echo = ours.write(value);
     if (other) assert(echo.equals(theirs.write(other.value)), "the builds echo different bytes");

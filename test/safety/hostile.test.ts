@@ -5,7 +5,8 @@ import { cases } from "./hostile-inputs.mjs";
 // The caps are far above what linear work needs, and far below what anything worse would.
 test.each([
   [1_000_000, 200, 120_000],
-  [10_000_000, 1500, 600_000],
+  // This one takes minutes, so only CI runs it.
+  ...(process.env.CI === "true" ? [[10_000_000, 1500, 600_000]] : []),
 ])(
   "hostile frames of %d bytes end within a heap of %d MB",
   { timeout: 620_000 },

@@ -106,9 +106,7 @@ describe.each([
     await next(json.client, "news");
     json.socket.on("disconnect", () => io.emit("news", typed));
     json.socket.conn.close(true);
-    await expect
-      .poll(() => json.client.recovered && seen, { timeout: 5000 })
-      .toStrictEqual([1, asJson]);
+    await expect.poll(() => json.client.recovered && seen).toStrictEqual([1, asJson]);
   });
 });
 

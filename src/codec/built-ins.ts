@@ -1,7 +1,7 @@
 import { readOne } from "./decoder.js";
 import type { Encoder } from "./encoder.js";
 import { Ext } from "./ext.js";
-import { fail, toFault } from "./fault.js";
+import { failBlob, toFault } from "./fault.js";
 import { ExtType, Format } from "./formats.js";
 import { bytesOf, tagOf } from "./platform.js";
 import type { ValueWriter } from "./registry.js";
@@ -76,9 +76,7 @@ function writeExt(encoder: Encoder, { type, data }: Ext): void {
 }
 
 function writeBlob(encoder: Encoder, blob: Blob): void {
-  if (!encoder.parentEngine.dialect.splicesBlobs) {
-    fail("UNSUPPORTED_BLOB", "a Blob cannot be sent here; pass `await blob.arrayBuffer()`");
-  }
+  if (!encoder.parentEngine.dialect.splicesBlobs) failBlob();
   encoder.startBin(blob.size);
   encoder.blobs.push({ mark: encoder.mark(), blob });
 }

@@ -25,8 +25,8 @@ export interface Codec {
   decodeAll(bytes: Bytes): unknown[];
 }
 
-/** A symbol from the shared registry, so that the package's other copy finds it too. */
-const ENGINE = /* @__PURE__ */ Symbol.for("sockpack.engine");
+/** A hidden property and no private symbol, so that the package's other copy finds it too. */
+const ENGINE = "sockpack";
 
 /** A codec with its own extensions and options. */
 export function createCodec<Context = unknown>(options?: CodecOptions<Context>): Codec {

@@ -5,7 +5,7 @@ import { TextWindow } from "./fast/text.js";
 import { checkDepth, checkLength, Fault, fail, failKey, toFault, whileReading } from "./fault.js";
 import { ExtType, Format, isArray, isExt, isMap, isStr } from "./formats.js";
 import { failNeverUsed, failTruncated, Input } from "./input.js";
-import { watchKeys } from "./key-flood.js";
+import { watchKeys, watchLongKey } from "./key-flood.js";
 import type { Settings } from "./options.js";
 import { setOwn } from "./own-property.js";
 import { platformView } from "./platform.js";
@@ -29,6 +29,7 @@ export class Decoder extends Input {
   unclaimed!: number;
   /** How much costly work extensions have done for this message. */
   spent!: number;
+  declare longKeys: number;
 
   readonly settings: Settings;
 
@@ -47,7 +48,10 @@ export class Decoder extends Input {
     this.unclaimed = this.end;
     this.spent = 0;
     this.shapes = undefined;
-    if (FAST_PATHS) this.textWindow.clear();
+    if (FAST_PATHS) {
+      this.longKeys = 0;
+      this.textWindow.clear();
+    }
   }
 
   expectEnd(): void {
@@ -168,6 +172,7 @@ export class Decoder extends Input {
       if (ofAnyType && !isStr(this.peekByte())) return this.anyValue(depth + 1);
       const key = this.scalar();
       if (key === undefined) failKey();
+      if (FAST_PATHS) watchLongKey(this, key);
       return isExempt ? String(key) : this.limited(String(key));
     } catch (thrown) {
       throw whileReading(thrown, start);

@@ -47,6 +47,10 @@ export function failKey(): never {
   fail("INVALID_KEY", 'this key needs maps: "Map"');
 }
 
+export function failBlob(): never {
+  fail("UNSUPPORTED_BLOB", "a Blob cannot be sent here; pass `await blob.arrayBuffer()`");
+}
+
 export function circular(): Fault {
   return new Fault("CIRCULAR", "it contains itself; break the cycle");
 }

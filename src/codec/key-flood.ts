@@ -8,6 +8,19 @@ import { fail } from "./fault.js";
 /** Smaller collections cost little however they collide. */
 const WATCH_FROM = 256;
 const STEPS_PER_KEY = 128;
+/** V8 hashes a longer string by its length alone. */
+const LONGEST_HASHED = 16383;
+const MOST_LONG_KEYS = 256;
+
+/** Counts the keys that can collide as strings, for one message or one collection. */
+export function watchLongKey(count: { longKeys: number }, key: unknown): void {
+  if (typeof key !== "string" || key.length <= LONGEST_HASHED) return;
+  if (++count.longKeys > MOST_LONG_KEYS) failCollisions();
+}
+
+function failCollisions(): never {
+  fail("ENGINE_LIMIT", "its keys collide in the engine's hash table");
+}
 
 /** Gives a function to call with each key before it is inserted; undefined if there is no need. */
 export function watchKeys(size: number): ((key: unknown) => void) | undefined {
@@ -15,11 +28,13 @@ export function watchKeys(size: number): ((key: unknown) => void) | undefined {
   // No more buckets than V8 will have, so keys that collide there collide here.
   const buckets = new Uint32Array(2 ** (30 - Math.clz32(size)));
   let stepsLeft = STEPS_PER_KEY * size;
+  const count = { longKeys: 0 };
   return (key) => {
+    watchLongKey(count, key);
     if (typeof key !== "number" && typeof key !== "bigint") return;
     const bucket = hashOf(key) & (buckets.length - 1);
     stepsLeft -= (buckets[bucket] as number)++;
-    if (stepsLeft < 0) fail("ENGINE_LIMIT", "its keys collide in the engine's hash table");
+    if (stepsLeft < 0) failCollisions();
   };
 }
 

@@ -81,7 +81,7 @@ function readField(decoder: Decoder, name: "type" | "nsp" | "id"): unknown {
     return typeof value === "string" && value[0] === "/"
       ? value
       : failPacket("it must start with /");
-  const highest = name === "id" ? Number.MAX_SAFE_INTEGER : Type.BinaryAck;
+  const highest = name === "id" ? 2 ** 53 - 1 : Type.BinaryAck;
   if (!Number.isInteger(value) || value < 0 || value > highest) {
     failPacket(`it must be an integer from 0 to ${highest}`);
   }

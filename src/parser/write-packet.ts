@@ -1,6 +1,6 @@
 import type { Encoder } from "../codec/encoder.js";
 import { writeFastEvent } from "../codec/fast/write.js";
-import { whileWriting } from "../codec/fault.js";
+import { failBlob, whileWriting } from "../codec/fault.js";
 import { Format } from "../codec/formats.js";
 import { Shapes } from "../codec/shapes.js";
 import { HANDSHAKE_FIELDS, MAIN_NAMESPACE, type Packet, Type } from "./packet.js";
@@ -80,5 +80,10 @@ function spliceBlobs(bytes: Uint8Array, { blobs }: Encoder): Blob {
     parts.push(bytes.subarray(from, mark), blob);
     from = mark;
   }
-  return new Blob([...parts, bytes.subarray(from)] as BlobPart[]);
+  try {
+    return new Blob([...parts, bytes.subarray(from)] as BlobPart[]);
+  } catch {
+    // React Native makes no Blob from bytes.
+    failBlob();
+  }
 }

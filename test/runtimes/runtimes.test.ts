@@ -61,6 +61,18 @@ describeWith(runtimesTool, "the main job", () => {
   });
 });
 
+test("where no Blob can be made from bytes, the error names the remedy", () => {
+  const stdin = { contents: 'export { default } from "sockpack"', resolveDir: "." };
+  const [{ text }] = buildSync({
+    stdin,
+    bundle: true,
+    write: false,
+    globalName: "sockpack",
+  }).outputFiles;
+  const bare = runInNewContext(`${text}; sockpack.default`);
+  expect(() => frameOf(bare, event("e", new Blob([])))).toThrow(/await blob.arrayBuffer/);
+});
+
 test.each(["browser", "neutral"])(
   "the %s bundle works with no Buffer, TextEncoder, TextDecoder or eval",
   (platform) => {

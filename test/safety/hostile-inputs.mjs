@@ -117,6 +117,14 @@ export const cases = {
         stringKey(24, (index) => `aaaaaaaa${index.toString(36).padStart(8, "_")}aaaaaaaa`),
       ),
   ],
+  "long keys of one length": [
+    "ENGINE_LIMIT",
+    (size) =>
+      generated("df", Math.max(size, 5e6), 16400, (body, at, index) => {
+        body.writeUInt32BE(0xda400c00, at);
+        body.write(String(1e5 + index), at + 16390);
+      }),
+  ],
   "huge integer-like keys": [
     "value",
     (size) =>

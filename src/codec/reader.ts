@@ -129,7 +129,7 @@ export class Reader {
   value(): unknown {
     return this.attempt((decoder) => {
       decoder.unclaimed = decoder.end - decoder.position;
-      decoder.spent = 0;
+      decoder.spent = decoder.longKeys = 0;
       return decoder.anyValue(0);
     });
   }

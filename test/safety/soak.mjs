@@ -60,6 +60,7 @@ async function vandalise(port, seed, isOver) {
       socket.terminate(),
     );
     await once(socket, "close");
+    await new Promise((resolve) => setTimeout(resolve, 100));
   }
 }
 

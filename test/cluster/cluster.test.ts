@@ -169,8 +169,9 @@ function suite(kind) {
       ? modes.findIndex((mode) => mode !== "typed" && mode !== "unwrapped")
       : 1;
     if (sender < 0) return;
+    const arrival = next(clients[1 - sender], "date");
     await nodes[sender].call("broadcast", "date", typed.at);
-    const received = await next(clients[1 - sender], "date");
+    const received = await arrival;
     expect(modes[sender] === "typed" ? received : new Date(received)).toEqual(typed.at);
   });
 }

@@ -54,6 +54,13 @@ export const runtimesTool = {
   install: "npm ci --prefix test/runtimes",
 };
 
+export const OLDEST = resolve("test/oldest/node_modules");
+export const oldestTool = {
+  found: existsSync(OLDEST),
+  name: "the oldest Socket.IO and ws that are supported",
+  install: "npm ci --prefix test/oldest",
+};
+
 /** Runs a program to its end. */
 export async function run(command, args, { input, ...options } = {}) {
   const child = spawn(command, args, {

@@ -1,5 +1,6 @@
 import { type Codec, codecOption } from "../codec/codec.js";
-import { bufferRule, CloseCode, closeWith, ReadyState, type Socket } from "./socket.js";
+import { closeWith } from "./closing.js";
+import { bufferRule, CloseCode, ReadyState, type Socket } from "./socket.js";
 
 interface BroadcastOptions {
   codec?: Codec;

@@ -1,58 +1,13 @@
-import { type Bytes, type Codec, codecOption } from "../codec/codec.js";
-import type { DecodeError, EncodeError } from "../codec/errors.js";
-import { type ChannelError, channelError } from "./errors.js";
-import { Inbox } from "./inbox.js";
+import { codecOption } from "../codec/codec.js";
+import type { EncodeError } from "../codec/errors.js";
+import { checkCloseArguments, closeWith } from "./closing.js";
+import { channelError, type Failure } from "./errors.js";
+import { Listeners } from "./listeners.js";
 import { handled, Outbox, refusedAsClosed } from "./outbox.js";
-import { Queue } from "./queue.js";
-import { invalidMessage, type Schema, type Verdict } from "./schema.js";
-import {
-  bufferRule,
-  CloseCode,
-  closeWith,
-  isNodeSocket,
-  ReadyState,
-  type Socket,
-} from "./socket.js";
-
-export interface ChannelOptions<Incoming = unknown> {
-  /** From `createCodec()`, or a parser's `codec`. Default: no extensions and the default options. */
-  codec?: Codec;
-  /** Any Standard Schema. It checks each message that arrives, and gives its type. */
-  schema?: Schema<Incoming>;
-  /** The most that may wait in each direction before the channel closes. Default 16 MiB. */
-  maxBufferedBytes?: number;
-}
-
-type Failure = ChannelError | DecodeError;
-
-interface Closing {
-  readonly code: number;
-  readonly reason: string;
-  /** Why the channel closed the socket, or what went wrong with it. */
-  readonly error?: Failure;
-}
-
-interface Events<Incoming> {
-  message: Incoming;
-  /** What closes the channel, and each value that `send` could not encode. */
-  error: Failure | EncodeError;
-  close: Closing;
-}
-
-/** A loop over a channel ends when the socket closes, and never throws: `closed` tells why. */
-export interface Channel<Incoming = unknown, Outgoing = unknown> extends AsyncIterable<Incoming> {
-  /** Resolves when the socket can take more. Rejects if the value is not sent; awaiting is optional. */
-  send(value: Outgoing): Promise<void>;
-  /** Returns a function that removes the listener. */
-  on<Name extends keyof Events<Incoming>>(
-    name: Name,
-    listener: (event: Events<Incoming>[Name]) => void,
-  ): () => void;
-  /** Closes the socket, after what has been sent. */
-  close(code?: number, reason?: string): void;
-  /** Never rejects. */
-  readonly closed: Promise<Closing>;
-}
+import { Receiver } from "./receiver.js";
+import type { Schema } from "./schema.js";
+import { bufferRule, CloseCode, isNodeSocket, listen, ReadyState, type Socket } from "./socket.js";
+import type { Channel, ChannelOptions, Closing, Events } from "./types.js";
 
 /** Sends and receives values on a WebSocket, one in each binary message. */
 export function channel<Incoming = unknown, Outgoing = unknown>(
@@ -64,24 +19,15 @@ export function channel<Incoming = unknown, Outgoing = unknown>(
   return new SocketChannel(socket, options);
 }
 
-/** A `ws` socket is paused while this much is unread. */
-const PAUSE_AT = 256 * 1024;
-
+/** Joins the sending and receiving halves, and sees the socket from its opening to its close. */
 class SocketChannel<Incoming, Outgoing> implements Channel<Incoming, Outgoing> {
   readonly closed: Promise<Closing>;
   private readonly settings;
   private readonly outbox: Outbox;
-  private readonly inbox = new Inbox<Incoming>(() => this.regulate());
-  /** Steps that wait for an async schema, since messages, failures and the close keep their order. */
-  private readonly delayed = new Queue<() => void>();
-  private isValidating = false;
-  private readonly listeners = {
-    error: new Set<(event: never) => void>(),
-    close: new Set<(event: never) => void>(),
-  };
+  private readonly receiver: Receiver<Incoming>;
+  private readonly errorListeners = new Listeners<Failure | EncodeError>();
+  private readonly closeListeners = new Listeners<Closing>();
   private failure: Failure | undefined;
-  private isRefusing = false;
-  private isPaused = false;
   /** What `close` was called with. */
   private closing: [code: number, reason: string | undefined] | undefined;
 
@@ -98,39 +44,27 @@ class SocketChannel<Incoming, Outgoing> implements Channel<Incoming, Outgoing> {
       maxBufferedBytes: bufferRule(),
     });
     this.outbox = new Outbox(socket);
-    const listen = socket.addEventListener.bind(socket) as <Event>(
-      type: string,
-      listener: (event: Event) => void,
-    ) => void;
-    if (isNodeSocket(socket)) {
-      socket.binaryType = "nodebuffer";
-      socket.on("message", (data, isBinary) => this.receive(isBinary ? data : undefined));
-    } else {
-      socket.binaryType = "arraybuffer";
-      listen<{ data: Bytes | string }>("message", ({ data }) =>
-        this.receive(typeof data === "string" ? undefined : data),
-      );
-    }
-    listen("open", () => {
+    this.receiver = new Receiver(socket, this.settings, (error, code) => this.fail(error, code));
+    listen(socket, "open", () => {
       this.outbox.flush();
-      if (this.closing) this.socket.close(...this.closing);
+      if (this.closing) socket.close(...this.closing);
     });
-    listen<{ error?: Error }>("error", ({ error }) =>
-      this.inOrder(() =>
+    listen<{ error?: Error }>(socket, "error", ({ error }) =>
+      this.receiver.finishWith(() =>
         this.fail(channelError("SOCKET_ERROR", error?.message || "The socket failed", error)),
       ),
     );
     this.closed = new Promise((resolve) => {
       const onClose = ({ code, reason }: Closing): void => {
         this.outbox.flush();
-        this.inOrder(() => {
+        this.receiver.finishWith(() => {
           const closing = { code, reason, ...(this.failure && { error: this.failure }) };
           resolve(closing);
-          this.inbox.end();
-          this.emit("close", closing);
+          this.receiver.inbox.end();
+          this.closeListeners.emit(closing);
         });
       };
-      if (socket.readyState !== ReadyState.Closed) listen("close", onClose);
+      if (socket.readyState !== ReadyState.Closed) listen(socket, "close", onClose);
       else queueMicrotask(() => onClose({ code: CloseCode.Abnormal, reason: "" }));
     });
   }
@@ -154,8 +88,8 @@ class SocketChannel<Incoming, Outgoing> implements Channel<Incoming, Outgoing> {
       message = encode(value);
     } catch (error) {
       // Nobody may be awaiting this, and the message must not vanish in silence.
-      if (this.listeners.error.size > 0) this.emit("error", error);
-      else console.error(error);
+      if (this.errorListeners.isEmpty()) console.error(error);
+      else this.errorListeners.emit(error as EncodeError);
       return handled(Promise.reject(error));
     }
     return this.outbox.send(message);
@@ -165,112 +99,28 @@ class SocketChannel<Incoming, Outgoing> implements Channel<Incoming, Outgoing> {
     name: Name,
     listener: (event: Events<Incoming>[Name]) => void,
   ): () => void {
-    if (name === "message") return this.inbox.listen(listener as never);
-    if (name !== "error" && name !== "close")
-      throw new TypeError('The events are "message", "error" and "close"');
-    const listeners = this.listeners[name as "error" | "close"].add(listener);
-    return () => void listeners.delete(listener);
+    if (name === "message") return this.receiver.inbox.listen(listener as never);
+    if (name === "error") return this.errorListeners.addUnique(listener as never);
+    if (name === "close") return this.closeListeners.addUnique(listener as never);
+    throw new TypeError('The events are "message", "error" and "close"');
   }
 
   close(code: number = CloseCode.Normal, reason?: string): void {
-    const waitsForOpen = this.socket.readyState === ReadyState.Connecting && this.outbox.hasEarly();
+    const { socket } = this;
+    const waitsForOpen = socket.readyState === ReadyState.Connecting && this.outbox.hasEarly();
+    // Nobody could catch a refusal at `open`, and one by an old `ws` leaves it closing for ever.
+    if (waitsForOpen || (socket.readyState === ReadyState.Open && isNodeSocket(socket)))
+      checkCloseArguments(socket, code, reason);
     if (!waitsForOpen) {
       this.outbox.flush();
-      this.socket.close(code, reason);
+      socket.close(code, reason);
     }
     this.closing ??= [code, reason];
-    this.regulate();
+    this.receiver.regulate();
   }
 
   [Symbol.asyncIterator](): AsyncIterator<Incoming> {
-    return this.inbox.loop();
-  }
-
-  /** `bytes` is undefined for a text frame. */
-  private receive(bytes: Bytes | undefined): void {
-    if (this.failure) return;
-    if (this.unreadBytes() > this.settings.maxBufferedBytes) {
-      this.fail(
-        channelError(
-          "BUFFER_FULL",
-          "More than maxBufferedBytes is unread; read faster or raise it",
-        ),
-        CloseCode.TooBig,
-      );
-    } else if (this.isValidating) {
-      this.delayed.push(() => this.read(bytes), bytes?.byteLength ?? 0);
-    } else {
-      this.read(bytes);
-    }
-    this.regulate();
-  }
-
-  private read(bytes: Bytes | undefined): void {
-    if (this.isRefusing) return;
-    if (!bytes) {
-      this.refuse(
-        channelError(
-          "TEXT_FRAME",
-          "The peer sent text; a channel takes MessagePack in binary frames",
-        ),
-        CloseCode.UnsupportedData,
-      );
-      return;
-    }
-    const { decode, schema } = this.settings;
-    let value: unknown;
-    try {
-      value = decode(bytes);
-    } catch (thrown) {
-      const error = thrown as DecodeError;
-      this.refuse(
-        error,
-        /^MAX_|LIMIT$/.test(error.code) ? CloseCode.TooBig : CloseCode.InvalidPayload,
-      );
-      return;
-    }
-    if (schema) this.validate(schema, value, bytes.byteLength);
-    else this.inbox.put(value as Incoming, bytes.byteLength);
-  }
-
-  private validate(schema: Schema<Incoming>, value: unknown, size: number): void {
-    const accept = (verdict: Verdict<Incoming>): void => {
-      if (verdict.issues) this.refuse(invalidMessage(verdict.issues), CloseCode.InvalidPayload);
-      else this.inbox.put(verdict.value, size);
-    };
-    const refuse = (cause: unknown): void =>
-      this.refuse(
-        channelError("INVALID_MESSAGE", "The schema threw", cause),
-        CloseCode.InvalidPayload,
-      );
-    let verdict: Verdict<Incoming> | Promise<Verdict<Incoming>>;
-    try {
-      verdict = schema["~standard"].validate(value);
-    } catch (cause) {
-      refuse(cause);
-      return;
-    }
-    if (!("then" in verdict)) {
-      accept(verdict);
-      return;
-    }
-    this.isValidating = true;
-    verdict.then(accept, refuse).finally(() => {
-      this.isValidating = false;
-      while (!this.isValidating && !this.delayed.isEmpty()) this.delayed.shift()();
-      this.regulate();
-    });
-  }
-
-  /** Nothing that came after a bad message is delivered. */
-  private refuse(error: Failure, code: CloseCode): void {
-    this.isRefusing = true;
-    this.fail(error, code);
-  }
-
-  private inOrder(step: () => void): void {
-    if (this.isValidating) this.delayed.push(step, 0);
-    else step();
+    return this.receiver.inbox.loop();
   }
 
   /** Only the first failure counts. With a code, it closes the socket. */
@@ -278,26 +128,7 @@ class SocketChannel<Incoming, Outgoing> implements Channel<Incoming, Outgoing> {
     if (this.failure) return;
     this.failure = error;
     if (code) closeWith(this.socket, code, error.code);
-    this.regulate();
-    this.emit("error", error);
-  }
-
-  private unreadBytes(): number {
-    return this.inbox.unreadBytes() + this.delayed.bytes;
-  }
-
-  private regulate(): void {
-    // A socket that is closing must read on, or it would never see the peer's answer.
-    const limit = Math.min(PAUSE_AT, this.settings.maxBufferedBytes / 2);
-    const shouldPause =
-      this.unreadBytes() > (this.isPaused ? limit / 2 : limit) && !this.closing && !this.failure;
-    if (shouldPause === this.isPaused || !isNodeSocket(this.socket)) return;
-    this.isPaused = shouldPause;
-    if (shouldPause) this.socket.pause();
-    else this.socket.resume();
-  }
-
-  private emit(name: "error" | "close", event: unknown): void {
-    for (const listener of [...this.listeners[name]]) listener(event as never);
+    this.receiver.stop();
+    this.errorListeners.emit(error);
   }
 }

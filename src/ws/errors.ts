@@ -1,4 +1,4 @@
-import { CodecError } from "../codec/errors.js";
+import { CodecError, type DecodeError } from "../codec/errors.js";
 
 export type ChannelErrorCode =
   "BUFFER_FULL" | "CLOSED" | "INVALID_MESSAGE" | "SOCKET_ERROR" | "TEXT_FRAME";
@@ -10,6 +10,9 @@ export class ChannelError extends CodecError<ChannelErrorCode> {
     return "ChannelError";
   }
 }
+
+/** What can close a channel. */
+export type Failure = ChannelError | DecodeError;
 
 export function channelError(
   code: ChannelErrorCode,

@@ -1,75 +1,103 @@
+import { Listeners } from "./listeners.js";
 import { Queue } from "./queue.js";
 
 const DONE: IteratorResult<never> = { done: true, value: undefined };
 
-/** The receiving half of a channel: hands values to listeners and loops, and keeps what none wants yet. */
+/** A call to a loop's `next` that has no answer yet. */
+interface Read<Value> {
+  readonly loop: AsyncIterator<Value>;
+  readonly resolve: (result: IteratorResult<Value>) => void;
+}
+
+/** Hands each value to every listener and to one loop, and keeps what none of them wants yet. */
 export class Inbox<Value> {
-  /** Replaced, never changed, so that a listener may add or remove one. */
-  private listeners: readonly ((value: Value) => void)[] = [];
-  private readonly unread = new Queue<Value>();
-  private readonly readers: ((result: IteratorResult<Value>) => void)[] = [];
-  private loops = 0;
+  private readonly listeners = new Listeners<Value>();
+  private readonly loops = new Set<AsyncIterator<Value>>();
+  private reads: Read<Value>[] = [];
+  /** What no consumer has had. It is kept until one has. */
+  private readonly unseen = new Queue<Value>();
+  /** What listeners had while the loops were busy. It is older, and kept only for those loops. */
+  private readonly heard = new Queue<Value>();
+  private isDelivering = false;
   private hasEnded = false;
 
-  constructor(private readonly onTaken: () => void) {}
+  /** `onChange` is called when what is unread, or who reads it, may have changed. */
+  constructor(private readonly onChange: () => void) {}
 
   unreadBytes(): number {
-    return this.unread.bytes;
+    return this.unseen.bytes + this.heard.bytes;
+  }
+
+  hasConsumer(): boolean {
+    return this.loops.size > 0 || !this.listeners.isEmpty();
   }
 
   put(value: Value, size: number): void {
-    if (this.loops === 0) this.flush();
-    const { listeners } = this;
-    const reader = this.readers.shift();
-    if (reader) reader({ done: false, value });
-    else if (this.loops > 0 || listeners.length === 0) this.unread.push(value, size);
-    for (const listener of listeners) listener(value);
+    this.unseen.push(value, size);
+    this.deliver();
   }
 
   /** No more values will come. Those that are unread stay readable. */
   end(): void {
     this.hasEnded = true;
-    this.flush();
-    for (const reader of this.readers.splice(0)) reader(DONE);
+    this.deliver();
   }
 
   listen(listener: (value: Value) => void): () => void {
-    this.listeners = [...this.listeners, listener];
-    if (!this.unread.isEmpty()) queueMicrotask(() => this.flush());
-    return () => {
-      this.listeners = this.listeners.filter((other) => other !== listener);
-    };
+    // Later, so that the listener can use the function that removes it.
+    if (!this.unseen.isEmpty()) queueMicrotask(() => this.deliver());
+    return this.listeners.add(listener);
   }
 
   loop(): AsyncIterator<Value> {
-    let isLeft = false;
-    this.loops++;
-    return {
-      next: async () => {
-        if (isLeft || (this.hasEnded && this.unread.isEmpty())) return DONE;
-        if (this.unread.isEmpty()) return new Promise((resolve) => this.readers.push(resolve));
-        const value = this.unread.shift();
-        this.onTaken();
-        return { done: false, value };
-      },
+    const loop: AsyncIterator<Value> = {
+      next: () =>
+        new Promise((resolve) => {
+          if (!this.loops.has(loop)) return resolve(DONE);
+          this.reads.push({ loop, resolve });
+          this.deliver();
+        }),
       return: async () => {
-        if (!isLeft) this.loops--;
-        isLeft = true;
-        // The listeners have had these already.
-        while (this.loops === 0 && this.listeners.length > 0 && !this.unread.isEmpty())
-          this.unread.shift();
-        this.onTaken();
+        this.leave(loop);
         return DONE;
       },
     };
+    this.loops.add(loop);
+    return loop;
   }
 
-  /** Gives the listeners what came before there were any. */
-  private flush(): void {
-    while (!this.unread.isEmpty() && this.loops === 0 && this.listeners.length > 0) {
-      const value = this.unread.shift();
-      this.onTaken();
-      for (const listener of this.listeners) listener(value);
+  private leave(loop: AsyncIterator<Value>): void {
+    this.loops.delete(loop);
+    for (const read of this.reads) if (read.loop === loop) read.resolve(DONE);
+    this.reads = this.reads.filter((read) => read.loop !== loop);
+    if (this.loops.size === 0) this.heard.clear();
+    this.onChange();
+  }
+
+  private deliver(): void {
+    // A listener may start a loop, and the other listeners must still hear values in order.
+    if (this.isDelivering) return;
+    this.isDelivering = true;
+    while (this.deliverOne());
+    this.isDelivering = false;
+    if (this.hasEnded) for (const read of this.reads.splice(0)) read.resolve(DONE);
+    this.onChange();
+  }
+
+  /** Returns false if no value has a taker. */
+  private deliverOne(): boolean {
+    const { unseen, heard, listeners } = this;
+    const isAwaited = this.reads.length > 0;
+    if (isAwaited && !heard.isEmpty()) {
+      this.reads.shift()?.resolve({ done: false, value: heard.shift() });
+      return true;
     }
+    if (unseen.isEmpty() || (!isAwaited && listeners.isEmpty())) return false;
+    const size = unseen.firstSize();
+    const value = unseen.shift();
+    if (isAwaited) this.reads.shift()?.resolve({ done: false, value });
+    else if (this.loops.size > 0) heard.push(value, size);
+    listeners.emit(value);
+    return true;
   }
 }

@@ -1,3 +1,4 @@
 export { broadcast } from "./broadcast.js";
-export { type Channel, type ChannelOptions, channel } from "./channel.js";
+export { channel } from "./channel.js";
 export { ChannelError } from "./errors.js";
+export type { Channel, ChannelOptions } from "./types.js";

@@ -19,6 +19,16 @@ export class Queue<Item> {
     this.bytes += entry.size;
   }
 
+  clear(): void {
+    this.head = this.tail = undefined;
+    this.bytes = 0;
+  }
+
+  /** The size that the first item was pushed with. The queue must not be empty. */
+  firstSize(): number {
+    return (this.head as Entry<Item>).size - ENTRY_BYTES;
+  }
+
   /** The queue must not be empty. */
   shift(): Item {
     const { item, size, next } = this.head as Entry<Item>;

@@ -1,3 +1,4 @@
+import type { Bytes } from "../codec/codec.js";
 import { type Rule, wholeNumber } from "../codec/options.js";
 
 /** A `ws` socket, a browser's `WebSocket`, or Node's global one. */
@@ -14,8 +15,10 @@ export interface Socket {
 export interface NodeSocket extends Socket {
   on(event: "message", listener: (data: Uint8Array, isBinary: boolean) => void): void;
   send(data: Uint8Array, written?: (error?: Error | null) => void): void;
-  pause(): void;
-  resume(): void;
+  pong?(): void;
+  /** Since 8.3. */
+  pause?(): void;
+  resume?(): void;
 }
 
 export const enum ReadyState {
@@ -39,15 +42,29 @@ export function bufferRule(): Rule {
 }
 
 export function isNodeSocket(socket: Socket): socket is NodeSocket {
-  const { on, pause } = socket as Partial<NodeSocket>;
-  return typeof on === "function" && typeof pause === "function";
+  return (
+    typeof (socket as Partial<NodeSocket>).on === "function" &&
+    ("pause" in socket || "_socket" in socket)
+  );
 }
 
-/** The standard `WebSocket` refuses the protocol's own codes, so there 1007 becomes 4007. */
-export function closeWith(socket: Socket, code: CloseCode, reason: string): void {
-  try {
-    socket.close(code, reason);
-  } catch {
-    socket.close(code + 3000, reason);
+export function listen<Event>(
+  socket: Socket,
+  type: string,
+  listener: (event: Event) => void,
+): void {
+  socket.addEventListener(type as never, listener as never);
+}
+
+/** Gives the bytes of each binary message, and undefined for each text message. */
+export function onMessage(socket: Socket, receive: (bytes: Bytes | undefined) => void): void {
+  if (isNodeSocket(socket)) {
+    socket.binaryType = "nodebuffer";
+    socket.on("message", (data, isBinary) => receive(isBinary ? data : undefined));
+  } else {
+    socket.binaryType = "arraybuffer";
+    listen<{ data: Bytes | string }>(socket, "message", ({ data }) =>
+      receive(typeof data === "string" ? undefined : data),
+    );
   }
 }

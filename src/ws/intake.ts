@@ -1,0 +1,115 @@
+import type { Bytes, Codec } from "../codec/codec.js";
+import type { DecodeError } from "../codec/errors.js";
+import { channelError, type Failure } from "./errors.js";
+import { Queue } from "./queue.js";
+import { invalidMessage, type Schema, type Verdict } from "./schema.js";
+import { CloseCode } from "./socket.js";
+
+/** Where the outcome of each message goes. */
+interface Recipient<Value> {
+  /** While this is true messages stay as bytes, since a value can take many times their memory. */
+  isFull(): boolean;
+  accept(value: Value, size: number): void;
+  refuse(error: Failure, code: CloseCode): void;
+}
+
+/** Turns messages into checked values. They keep their order, even through an async schema. */
+export class Intake<Value> {
+  private readonly steps = new Queue<() => void>();
+  private isValidating = false;
+  private isProceeding = false;
+  private hasRefused = false;
+  private isEnding = false;
+
+  constructor(
+    private readonly settings: Codec & { schema?: Schema<Value> },
+    private readonly recipient: Recipient<Value>,
+  ) {}
+
+  waitingBytes(): number {
+    return this.steps.bytes;
+  }
+
+  /** `bytes` is undefined for a text frame. */
+  add(bytes: Bytes | undefined): void {
+    if (this.steps.isEmpty() && !this.mustWait()) this.read(bytes);
+    else this.steps.push(() => this.read(bytes), bytes?.byteLength ?? 0);
+  }
+
+  /** Runs a step of the socket's end after the messages before it, without waiting for a reader. */
+  finishWith(step: () => void): void {
+    this.isEnding = true;
+    this.steps.push(step, 0);
+    this.proceed();
+  }
+
+  /** Takes the steps that need wait no longer. */
+  proceed(): void {
+    if (this.isProceeding) return;
+    this.isProceeding = true;
+    while (!this.steps.isEmpty() && !this.mustWait()) this.steps.shift()();
+    this.isProceeding = false;
+  }
+
+  private mustWait(): boolean {
+    return this.isValidating || (!this.isEnding && this.recipient.isFull());
+  }
+
+  private read(bytes: Bytes | undefined): void {
+    if (this.hasRefused) return;
+    if (!bytes) {
+      const problem = "The peer sent text; a channel takes MessagePack in binary frames";
+      this.refuse(channelError("TEXT_FRAME", problem), CloseCode.UnsupportedData);
+      return;
+    }
+    const { decode, schema } = this.settings;
+    let value: unknown;
+    try {
+      value = decode(bytes);
+    } catch (thrown) {
+      const error = thrown as DecodeError;
+      const isOverLimit = /^MAX_|LIMIT$/.test(error.code);
+      this.refuse(error, isOverLimit ? CloseCode.TooBig : CloseCode.InvalidPayload);
+      return;
+    }
+    if (schema) this.validate(schema, value, bytes.byteLength);
+    else this.recipient.accept(value as Value, bytes.byteLength);
+  }
+
+  private validate(schema: Schema<Value>, value: unknown, size: number): void {
+    try {
+      const verdict = schema["~standard"].validate(value);
+      if ("then" in verdict) this.awaitVerdict(verdict, size);
+      else this.follow(verdict, size);
+    } catch (cause) {
+      this.refuseAsThrown(cause);
+    }
+  }
+
+  private async awaitVerdict(verdict: Promise<Verdict<Value>>, size: number): Promise<void> {
+    this.isValidating = true;
+    try {
+      this.follow(await verdict, size);
+    } catch (cause) {
+      this.refuseAsThrown(cause);
+    }
+    this.isValidating = false;
+    this.proceed();
+  }
+
+  private follow(verdict: Verdict<Value>, size: number): void {
+    if (verdict.issues) this.refuse(invalidMessage(verdict.issues), CloseCode.InvalidPayload);
+    else this.recipient.accept(verdict.value, size);
+  }
+
+  private refuseAsThrown(cause: unknown): void {
+    const error = channelError("INVALID_MESSAGE", "The schema threw", cause);
+    this.refuse(error, CloseCode.InvalidPayload);
+  }
+
+  /** Nothing that came after a bad message is delivered. */
+  private refuse(error: Failure, code: CloseCode): void {
+    this.hasRefused = true;
+    this.recipient.refuse(error, code);
+  }
+}

@@ -1,0 +1,69 @@
+import type { Bytes, Codec } from "../codec/codec.js";
+import { channelError, type Failure } from "./errors.js";
+import { Inbox } from "./inbox.js";
+import { Intake } from "./intake.js";
+import type { Schema } from "./schema.js";
+import { CloseCode, isNodeSocket, onMessage, type Socket } from "./socket.js";
+import { Throttle } from "./throttle.js";
+import { UnreadLimit } from "./unread-limit.js";
+
+/** The receiving half of a channel. A message passes the limit, then the intake, then the inbox. */
+export class Receiver<Value> {
+  readonly inbox = new Inbox<Value>(() => {
+    this.intake.proceed();
+    this.regulate();
+  });
+  private readonly limit: UnreadLimit;
+  private readonly intake: Intake<Value>;
+  private readonly throttle: Throttle | undefined;
+  private isStopped = false;
+
+  constructor(
+    socket: Socket,
+    settings: Codec & { schema?: Schema<Value>; maxBufferedBytes: number },
+    fail: (error: Failure, code: CloseCode) => void,
+  ) {
+    const { inbox } = this;
+    const { maxBufferedBytes } = settings;
+    const unreadBytes = (): number => inbox.unreadBytes() + this.intake.waitingBytes();
+    this.limit = new UnreadLimit(socket, maxBufferedBytes, unreadBytes, () => {
+      const problem = "More than maxBufferedBytes is unread; read faster or raise it";
+      fail(channelError("BUFFER_FULL", problem), CloseCode.TooBig);
+    });
+    this.throttle = isNodeSocket(socket)
+      ? new Throttle(socket, maxBufferedBytes, {
+          unreadBytes,
+          hasConsumer: () => inbox.hasConsumer(),
+        })
+      : undefined;
+    this.intake = new Intake(settings, {
+      isFull: () => inbox.unreadBytes() > (this.throttle?.pauseAt ?? Infinity),
+      accept: (value, size) => inbox.put(value, size),
+      refuse: fail,
+    });
+    onMessage(socket, (bytes) => this.receive(bytes));
+  }
+
+  /** Pauses or resumes the socket, to suit its state and what is unread. */
+  regulate(): void {
+    this.throttle?.regulate();
+  }
+
+  /** Ignores the messages that come from now on. */
+  stop(): void {
+    this.isStopped = true;
+    this.regulate();
+  }
+
+  /** Runs a step of the socket's end, after the messages that came before it. */
+  finishWith(step: () => void): void {
+    this.intake.finishWith(step);
+    this.regulate();
+  }
+
+  private receive(bytes: Bytes | undefined): void {
+    if (this.isStopped || !this.limit.admits(bytes?.byteLength ?? 0)) return;
+    this.intake.add(bytes);
+    this.regulate();
+  }
+}

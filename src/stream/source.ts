@@ -5,8 +5,10 @@ export type ByteSource = AsyncIterable<Bytes> | Iterable<Bytes> | ReadableStream
 
 export interface Chunks {
   next(): Promise<{ done?: boolean; value?: unknown }> | { done?: boolean; value?: unknown };
-  /** Cancels the source. */
-  cancel(reason?: unknown): Promise<unknown>;
+  /** Cancels the source. `isReading` says that a call to `next` has no answer yet. */
+  cancel(reason: unknown, isReading: boolean): Promise<unknown>;
+  /** Whether the source runs by itself, and so could refill a chunk while the reader is busy. */
+  readonly mayRefill: boolean;
 }
 
 export function chunksOf(source: ByteSource): Chunks {
@@ -14,7 +16,11 @@ export function chunksOf(source: ByteSource): Chunks {
   // Not every browser can iterate a `ReadableStream`.
   if (typeof given?.getReader === "function") {
     const reader = given.getReader();
-    return { next: () => reader.read(), cancel: (reason) => reader.cancel(reason) };
+    return {
+      next: () => reader.read(),
+      cancel: (reason) => reader.cancel(reason),
+      mayRefill: true,
+    };
   }
   const iterator =
     (ArrayBuffer.isView(given) ? [given].values() : undefined) ??
@@ -27,10 +33,14 @@ export function chunksOf(source: ByteSource): Chunks {
       hasStarted = true;
       return iterator.next();
     },
-    async cancel() {
-      // A Node stream's iterator only destroys the stream once it has started.
-      if (!hasStarted) given?.destroy?.();
-      await iterator.return?.(undefined);
+    async cancel(_, isReading) {
+      // A Node stream's iterator only destroys the stream from between two chunks.
+      if (!hasStarted || isReading) given?.destroy?.();
+      const returned = Promise.resolve(iterator.return?.(undefined));
+      // A generator returns after the pending read, which may be never.
+      if (isReading) returned.catch(() => {});
+      else await returned;
     },
+    mayRefill: Symbol.asyncIterator in Object(given),
   };
 }

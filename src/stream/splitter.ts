@@ -28,6 +28,7 @@ export class Splitter {
   private readonly scanner: Scanner;
   private chunk: Uint8Array = NO_BYTES;
   private at = 0;
+  private ownsChunk = false;
   /** The start of a value that earlier chunks left unfinished: a copy, as a source may reuse its memory. */
   private carried: Uint8Array = NO_BYTES;
   private carriedSize = 0;
@@ -57,6 +58,15 @@ export class Splitter {
     const problem = "a chunk must be bytes; a Node stream must have no encoding set";
     this.chunk = bytesOf(chunk) ?? this.refuse(new Fault("INVALID_INPUT", problem));
     this.at = 0;
+    this.ownsChunk = false;
+  }
+
+  /** Copies what is left of the chunk, so that its source may reuse the memory. */
+  releaseChunk(): void {
+    if (this.ownsChunk || this.needsChunk()) return;
+    this.chunk = new Uint8Array(this.chunk.subarray(this.at));
+    this.at = 0;
+    this.ownsChunk = true;
   }
 
   /** Adds the next values to `values`. Those before a fault are there when it throws. */

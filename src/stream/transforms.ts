@@ -1,6 +1,8 @@
 import { type Bytes, type Codec, codecOption } from "../codec/codec.js";
-import { decodeStream } from "./decode.js";
+import { bytesOf } from "../codec/platform.js";
+import { chunksOf } from "./source.js";
 import type { StreamOptions } from "./splitter.js";
+import { Values } from "./values.js";
 
 /** Values in, bytes out, for `pipeThrough`. */
 export class EncoderStream<Value = unknown> {
@@ -25,8 +27,12 @@ export class DecoderStream<Value = unknown> {
 
   // Not one `TransformStream`, whose error would drop the whole values that it had queued.
   constructor(options?: StreamOptions) {
-    const bytes = new TransformStream<Bytes, Bytes>();
-    const values = decodeStream(bytes.readable, options);
+    const bytes = new TransformStream<Bytes, Bytes>({
+      // A copy, because `write` resolves before the chunk is decoded, and its writer may refill it.
+      transform: (chunk, controller) => controller.enqueue(copyOf(chunk)),
+    });
+    const openCopies = () => ({ ...chunksOf(bytes.readable), mayRefill: false });
+    const values = new Values("values", openCopies, options);
     this.writable = bytes.writable;
     this.readable = new ReadableStream<Value>(
       {
@@ -35,9 +41,15 @@ export class DecoderStream<Value = unknown> {
           if (done) controller.close();
           else controller.enqueue(value as Value);
         },
-        cancel: async (reason) => void (await values.return?.(reason)),
+        cancel: async (reason) => void (await values.return(reason)),
       },
       { highWaterMark: 0 },
     );
   }
+}
+
+/** What is not bytes is passed on, for the decoder to refuse in its turn. */
+function copyOf(chunk: Bytes): Bytes {
+  const bytes = bytesOf(chunk);
+  return bytes ? new Uint8Array(bytes) : chunk;
 }

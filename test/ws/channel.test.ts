@@ -3,25 +3,16 @@ import * as reference from "@msgpack/msgpack";
 import { createCodec } from "sockpack/codec";
 import { broadcast, ChannelError, channel } from "sockpack/ws";
 import * as v from "valibot";
-import { expect, onTestFinished, test, vi } from "vitest";
-import { WebSocket, WebSocketServer } from "ws";
+import { expect, test, vi } from "vitest";
+import { WebSocket } from "ws";
 import { z } from "zod";
 import { Money, money } from "../support/money.js";
 import { collect, next } from "../support/sockets.js";
 import { freePort, run } from "../support/tools.js";
+import { all, serve } from "./loopback.js";
 
 const codec = createCodec({ extensions: [money] });
 const pause = (milliseconds) => new Promise((resolve) => setTimeout(resolve, milliseconds));
-
-async function serve() {
-  const server = new WebSocketServer({ host: "127.0.0.1", port: 0 });
-  await once(server, "listening");
-  onTestFinished(() => {
-    for (const socket of server.clients) socket.terminate();
-    server.close();
-  });
-  return { server, url: `ws://127.0.0.1:${server.address().port}` };
-}
 
 /** A channel on the server, and the bare client at its other end. */
 async function pair(options) {
@@ -29,12 +20,6 @@ async function pair(options) {
   const raw = new WebSocket(url);
   const [socket] = await Promise.all([next(server, "connection"), once(raw, "open")]);
   return { raw, socket, ours: channel(socket, options) };
-}
-
-async function all(iterable) {
-  const values = [];
-  for await (const value of iterable) values.push(value);
-  return values;
 }
 
 test("sends wait for the socket to open, in order, and so does close", async () => {

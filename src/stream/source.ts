@@ -41,6 +41,11 @@ export function chunksOf(source: ByteSource): Chunks {
       if (isReading) returned.catch(() => {});
       else await returned;
     },
-    mayRefill: Symbol.asyncIterator in Object(given),
+    // A generator, which is what a Node stream gives too, stands still until it is asked again.
+    mayRefill: Symbol.asyncIterator in Object(given) && !isAsyncGenerator(iterator),
   };
+}
+
+function isAsyncGenerator(iterator: object): boolean {
+  return Object.prototype.toString.call(iterator) === "[object AsyncGenerator]";
 }

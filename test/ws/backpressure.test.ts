@@ -7,6 +7,7 @@ import { collect } from "../support/sockets.js";
 import { all, connect, describeEachWs, printedBy, range, sendTogether, serve } from "./loopback.js";
 
 const KiB = 1024;
+const MASKED_ONE_BYTE_HEADER = [0x82, 0x81, 0, 0, 0, 0];
 const tiny = (count) => range(count).map((index) => index % 128);
 const isPaused = (socket) => socket._socket.isPaused();
 
@@ -22,7 +23,9 @@ describeEachWs((ws) => {
   ])("with a limit of %d, a reader gets all of %d tiny messages", async (limit, count) => {
     const { ours, peer } = await pair({ maxBufferedBytes: limit });
     const received = all(ours);
-    sendTogether(peer, tiny(count).map(encode));
+    // Whole frames in one write, since a write for each would arrive in many small chunks.
+    const frames = tiny(count).flatMap((value) => [...MASKED_ONE_BYTE_HEADER, value]);
+    peer._socket.write(Uint8Array.from(frames));
     peer.close(1000);
     expect(await ours.closed).toEqual({ code: 1000, reason: "" });
     expect(await received).toEqual(tiny(count));

@@ -1,6 +1,6 @@
 /**
  * An adapter's message is part its own and part the app's. Only the app's values are subject to
- * the codec's options and extensions, each from depth 0, as in a packet. A layout says which.
+ * the codec's extensions, each from depth 0, as in a packet. A layout says which.
  */
 import type { Decoder } from "../codec/decoder.js";
 import type { Encoder } from "../codec/encoder.js";
@@ -8,6 +8,7 @@ import { checkDepth, fail, whileReading, whileWriting } from "../codec/fault.js"
 import { isArray, isMap, isStr } from "../codec/formats.js";
 import { type PlainObject, setOwn } from "../codec/own-property.js";
 import { HANDSHAKE_FIELDS } from "../parser/packet.js";
+import { isRecord } from "../parser/plain-json.js";
 
 /** `"arguments"` is an event's name and values, and `"auth"` a map of values. Undefined is the adapter's. */
 export type Layout = "value" | "arguments" | "auth" | Container | undefined;
@@ -106,10 +107,4 @@ function readContainer(
     }
   }
   return container;
-}
-
-export function isRecord(value: unknown): value is PlainObject {
-  if (typeof value !== "object" || value === null) return false;
-  const prototype = Object.getPrototypeOf(value);
-  return prototype === Object.prototype || prototype === null;
 }

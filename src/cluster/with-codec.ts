@@ -1,7 +1,7 @@
 import type { Codec } from "../codec/codec.js";
 import { isClusterAdapter, wrapClusterAdapter } from "./cluster-adapter.js";
 import { isRedisAdapter, wrapRedisAdapter } from "./redis-adapter.js";
-import { type ClusterOptions, Relay } from "./relay.js";
+import { type ClusterOptions, createRelay } from "./relay.js";
 
 /** What `createAdapter(...)` returns, or an adapter's class. */
 type AdapterFactory = ((namespace: never) => object) | (new (namespace: never) => object);
@@ -18,7 +18,7 @@ export function withCodec<Factory extends AdapterFactory>(
   if (typeof factory !== "function") {
     throw new TypeError("The first argument must be what createAdapter(...) returns");
   }
-  const relay = new Relay(codec, options);
+  const relay = createRelay(codec, options);
   // Socket.IO calls this with `new`, which an arrow function cannot take.
   return function createWrappedAdapter(namespace: never): object {
     const adapter: object = factory.prototype

@@ -45,7 +45,7 @@ function writeBinary(encoder: Encoder, value: object): void {
   encoder.rawBytes(bytes);
 }
 
-function writeMap(encoder: Encoder, map: Map<unknown, unknown>, depth: number): void {
+export function writeMap(encoder: Encoder, map: Map<unknown, unknown>, depth: number): void {
   encoder.writeMap([...map.keys()], (key) => map.get(key), map, depth);
 }
 

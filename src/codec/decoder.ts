@@ -3,9 +3,9 @@ import { Ext } from "./ext.js";
 import { fastReadDepth, readFast } from "./fast/read.js";
 import { TextWindow } from "./fast/text.js";
 import { checkDepth, checkLength, Fault, fail, failKey, toFault, whileReading } from "./fault.js";
-import { ExtType, Format, isArray, isExt, isMap, isStr } from "./formats.js";
+import { ExtType, Format, isArray, isExt, isMap, isStr, Longest } from "./formats.js";
 import { failNeverUsed, failTruncated, Input } from "./input.js";
-import { watchKeys, watchLongKey } from "./key-flood.js";
+import { checkCollisions, watchKeys, watchLongKey } from "./key-flood.js";
 import type { Settings } from "./options.js";
 import { setOwn } from "./own-property.js";
 import { platformView } from "./platform.js";
@@ -30,10 +30,16 @@ export class Decoder extends Input {
   /** How much costly work extensions have done for this message. */
   spent!: number;
   declare longKeys: number;
+  /** Whether this message is the app's own, and so may be as slow to build as it likes. */
+  isTrusted!: boolean;
+  /** Whether the rest of the input's buffer may hold what other peers sent. */
+  isInSharedMemory!: boolean;
+  /** Whether an extension has read part of this message. */
+  hasExtensions!: boolean;
 
   readonly settings: Settings;
 
-  constructor(private readonly parentEngine: Engine) {
+  constructor(readonly parentEngine: Engine) {
     super();
     this.settings = parentEngine.settings;
     if (FAST_PATHS) {
@@ -47,6 +53,7 @@ export class Decoder extends Input {
     super.load(bytes);
     this.unclaimed = this.end;
     this.spent = 0;
+    this.isTrusted = this.isInSharedMemory = this.hasExtensions = false;
     this.shapes = undefined;
     if (FAST_PATHS) {
       this.longKeys = 0;
@@ -76,7 +83,11 @@ export class Decoder extends Input {
     if (isBin) return this.readBin(length);
     if (isArray(format)) return this.list(length, depth);
     if (isExt(format)) return this.readExt(format, length, depth);
-    if (isMap(format)) return this.readMap(length, depth, settings.maps === "Map");
+    if (isMap(format)) {
+      const map = this.readMap(length, depth, settings.maps === "Map");
+      if (!(map instanceof Map) || !this.parentEngine.dialect.isBetweenNodes) return map;
+      return format === Format.Map32 && length <= Longest.Uint16 ? map : objectIfPossible(map);
+    }
     checkLength(length, settings.maxStrLength, "Str");
     return settings.rawStrings ? this.binaryValue(length) : this.limited(this.utf8(length));
   }
@@ -125,9 +136,17 @@ export class Decoder extends Input {
     this.unclaimed -= length;
   }
 
-  /** Reads an array's items. `isPlain` picks those that no option may touch. */
-  list(length: number, depth: number, isPlain?: (index: number) => boolean): unknown[] {
-    this.enter(length, depth, "Array");
+  /**
+   * Reads an array's items. `isPlain` picks those that no option may touch, and `uncounted` is how
+   * many `maxArrayLength` does not count.
+   */
+  list(
+    length: number,
+    depth: number,
+    isPlain?: (index: number) => boolean,
+    uncounted = 0,
+  ): unknown[] {
+    this.enter(Math.max(0, length - uncounted), depth, "Array");
     const items = new Array(length);
     for (let index = 0; index < length; index++) {
       items[index] = this.member(index, depth, isPlain?.(index));
@@ -144,7 +163,7 @@ export class Decoder extends Input {
     const size = borrowed?.length ?? length;
     this.enter(size, depth, "Map");
     const map = asMap ? new Map() : {};
-    const watch = FAST_PATHS && asMap ? watchKeys(size) : undefined;
+    const watch = FAST_PATHS && asMap && !this.isTrusted ? watchKeys(size) : undefined;
     for (let index = 0; index < size; index++) {
       const key = borrowed ? keys[index] : this.mapKey(depth, asMap, !!plainKeys);
       if (shapes) keys[index] = key;
@@ -153,6 +172,7 @@ export class Decoder extends Input {
       if (map instanceof Map) map.set(key, value);
       else setOwn(map, key as string, value, size);
     }
+    if (watch && map instanceof Map && map.size < size) checkCollisions(map.keys(), map.size);
     if (!borrowed && size > 0) shapes?.addShape(keys);
     return map;
   }
@@ -172,7 +192,7 @@ export class Decoder extends Input {
       if (ofAnyType && !isStr(this.peekByte())) return this.anyValue(depth + 1);
       const key = this.scalar();
       if (key === undefined) failKey();
-      if (FAST_PATHS) watchLongKey(this, key);
+      if (FAST_PATHS && !this.isTrusted) watchLongKey(this, key);
       return isExempt ? String(key) : this.limited(String(key));
     } catch (thrown) {
       throw whileReading(thrown, start);
@@ -202,6 +222,7 @@ export class Decoder extends Input {
     if (handler !== undefined) {
       try {
         this.callbackDepth = depth;
+        this.hasExtensions = true;
         return handler.read(this, size, depth);
       } catch (thrown) {
         throw toFault(thrown, "EXTENSION_FAILED", `extension ${type}`);
@@ -233,8 +254,18 @@ export class Decoder extends Input {
     return this.binaryValue(size);
   }
 
+  /** Before a view of the input is handed out, whose `buffer` must show no other message. */
+  leaveSharedMemory(): void {
+    if (!this.isInSharedMemory) return;
+    this.isInSharedMemory = false;
+    const { inputBytes } = this;
+    if (inputBytes.length < inputBytes.buffer.byteLength)
+      this.inputBytes = new Uint8Array(inputBytes);
+  }
+
   private binaryValue(size: number): unknown {
     const { binary, copyBinary } = this.settings;
+    if (!copyBinary && binary !== "ArrayBuffer") this.leaveSharedMemory();
     if (FAST_PATHS && !binary && !copyBinary) {
       return platformView(
         this.inputBytes.buffer,
@@ -247,6 +278,15 @@ export class Decoder extends Input {
     if (FAST_PATHS && !binary) return platformView(bytes.buffer, 0, size);
     return binary === "ArrayBuffer" ? bytes.buffer : bytes;
   }
+}
+
+function objectIfPossible(map: Map<unknown, unknown>): object {
+  const object = {};
+  for (const [key, value] of map) {
+    if (typeof key !== "string") return map;
+    setOwn(object, key, value, map.size);
+  }
+  return object;
 }
 
 export function failRecord(): never {

@@ -36,10 +36,18 @@ export class Encoder extends Output {
   callbackDepth = 0;
   /** How much costly work reading this message will be. */
   spent = 0;
+  /** Whether this message is the app's own, and has no budget for that. */
+  isTrusted = false;
+  /** How `map()` writes a `Map`. */
+  mapForm: "ext" | "plain" | "either";
   /** Containers shallower than this take the fast paths; 0 under options that those lack. */
   declare readonly fastDepth: number;
   /** The owners being written, by depth, from `WATCH_FROM_DEPTH` down. */
   private ancestors: unknown[] | undefined = undefined;
+
+  /** See `Dialect.isBetweenNodes`. */
+  private readonly marksMaps: boolean;
+  private readonly marksNumbers: boolean;
 
   readonly settings: Settings;
   readonly registry: Registry;
@@ -48,12 +56,20 @@ export class Encoder extends Output {
     super(!parentEngine.settings.oldSpec);
     this.settings = parentEngine.settings;
     this.registry = parentEngine.registry;
-    if (FAST_PATHS) this.fastDepth = fastWriteDepth(this.settings, this.registry, WATCH_FROM_DEPTH);
+    this.mapForm = this.settings.maps === "Map" ? "either" : "ext";
+    const isBetweenNodes = parentEngine.dialect.isBetweenNodes === true;
+    this.marksMaps = isBetweenNodes && this.settings.maps === "Map";
+    this.marksNumbers = isBetweenNodes && this.settings.int64 === "bigint";
+    if (FAST_PATHS) {
+      const deepest = this.marksNumbers ? 0 : WATCH_FROM_DEPTH;
+      this.fastDepth = fastWriteDepth(this.settings, this.registry, deepest);
+    }
   }
 
   override reset(): void {
     super.reset();
     this.spent = 0;
+    this.isTrusted = false;
     this.shapes = this.ancestors = undefined;
     if (this.blobs.length > 0) this.blobs = [];
   }
@@ -89,12 +105,16 @@ export class Encoder extends Output {
     return true;
   }
 
-  /** `isPlain` picks the items whose strings and numbers no option may touch. */
+  /**
+   * `isPlain` picks the items whose strings and numbers no option may touch, and `uncounted` is how
+   * many items `maxArrayLength` does not count.
+   */
   list(
     items: readonly unknown[],
     owner: object,
     depth: number,
     isPlain?: (index: number) => boolean,
+    uncounted = 0,
   ): void {
     if (FAST_PATHS && depth < this.fastDepth && items === owner && !isPlain) {
       writeFastArray(this, items, depth);
@@ -102,7 +122,8 @@ export class Encoder extends Output {
     }
     this.enter(owner, depth);
     const length = items.length;
-    this.startArray(length);
+    checkLength(length - uncounted, this.settings.maxArrayLength, "Array");
+    this.writeArrayHeader(length);
     for (let index = 0; index < length; index++) {
       try {
         this.member(items[index], depth, index, isPlain?.(index));
@@ -134,7 +155,8 @@ export class Encoder extends Output {
       }
       key = undefined;
       const slot = shapes ? findShape(shapes, keys) : -1;
-      this.startMap(keys.length, slot);
+      if (this.marksMaps && tagOf(owner) === "Map") this.sized(Format.Map32, 4, keys.length);
+      else this.startMap(keys.length, slot);
       for (let index = 0; index < keys.length; index++) {
         key = keys[index];
         if (plainKeys) this.writeStr(key as string);
@@ -241,7 +263,9 @@ export class Encoder extends Output {
       this.limitedStr(value);
     } else if (typeof value === "number") {
       const isExact = floats === "auto" && Object.is(Math.fround(value), value);
-      if (!integersAsFloats && isWhole(value)) this.anyNumber(value);
+      const isWide = value >= 2 ** 32 || value < -(2 ** 31);
+      const isFloat = integersAsFloats || (isWide && this.marksNumbers);
+      if (!isFloat && isWhole(value)) this.anyNumber(value);
       else this.writeFloat(value, isExact || floats === "float32");
     } else if (typeof value === "bigint") {
       if (value < -(2 ** 63) || value >= 2 ** 64) {

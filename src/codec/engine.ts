@@ -10,6 +10,13 @@ export interface Dialect {
   readonly readsNotepack?: boolean;
   readonly notepackDates?: boolean;
   readonly splicesBlobs?: boolean;
+  /**
+   * The bytes go from one server of an app to another, where a value must be of the kind that it
+   * was. So under `maps: "Map"` a `Map` has a map32 header and other maps are
+   * objects, and under `int64: "bigint"` a number
+   * past 32 bits is a float.
+   */
+  readonly isBetweenNodes?: boolean;
 }
 
 /** Encoders and decoders for calls nested deeper than this are not kept. */

@@ -38,6 +38,15 @@ export function watchKeys(size: number): ((key: unknown) => void) | undefined {
   };
 }
 
+/**
+ * Repeated keys raise what a collection is allowed, and are gone when it is sent on. So one that
+ * had them is checked again as it now is, or the next reader would refuse it.
+ */
+export function checkCollisions(keys: Iterable<unknown>, size: number): void {
+  const watch = watchKeys(size);
+  if (watch) for (const key of keys) watch(key);
+}
+
 function hashOf(key: number | bigint): number {
   if (typeof key === "bigint") return hash64(BigInt.asUintN(64, key < 0 ? -key : key));
   if ((key | 0) === key) return hash32(key);

@@ -22,6 +22,8 @@ export interface Handler extends ValueWriter {
   readonly test?: (value: never) => boolean;
   /** Claims a primitive type; for strings, those that pass `test`. */
   readonly primitive?: "string" | "bigint" | "undefined";
+  /** Whether the app's code sees the payload's values, and so expects them as its options give them. */
+  readonly showsPayload?: boolean;
   /** Reads a payload of `length` bytes, which are known to be there, and moves past it. */
   read(decoder: Decoder, length: number, depth: number): unknown;
 }

@@ -1,8 +1,9 @@
+import { writeMap as writePlainMap } from "../codec/built-ins.js";
 import type { Decoder } from "../codec/decoder.js";
 import type { Encoder } from "../codec/encoder.js";
-import { whileWriting } from "../codec/fault.js";
+import { type Fault, whileWriting } from "../codec/fault.js";
 import { isArray, isMap } from "../codec/formats.js";
-import { watchKeys } from "../codec/key-flood.js";
+import { checkCollisions } from "../codec/key-flood.js";
 import type { Extension } from "../codec/options.js";
 import { type BuiltInOptions, builtIn, Code, failPayload } from "./built-in.js";
 
@@ -12,7 +13,9 @@ export function map(options?: BuiltInOptions): Extension {
     type,
     classes: [Map],
     write(encoder: Encoder, value: Map<unknown, unknown>, depth: number): void {
-      encoder.nested(type, value, depth, writeMap, value);
+      if (encoder.mapForm === "plain") writePlainMap(encoder, value, depth);
+      else if (encoder.mapForm === "ext") encoder.nested(type, value, depth, writeMap, value);
+      else writeEitherForm(encoder, type, value, depth);
     },
     read(decoder: Decoder, size: number, depth: number): unknown {
       const data = decoder.nested(size, depth, () => readContainer(decoder, depth));
@@ -32,11 +35,41 @@ export function set(options?: BuiltInOptions): Extension {
     read(decoder: Decoder, size: number, depth: number): unknown {
       const items = decoder.nested(size, depth, readContainer);
       if (!Array.isArray(items)) failPayload("a Set", "an array");
-      const watch = watchKeys(items.length);
-      if (watch) for (const item of items) watch(item);
-      return new Set(items);
+      if (decoder.isTrusted) return new Set(items);
+      checkCollisions(items, items.length);
+      const members = new Set(items);
+      if (members.size < items.length) checkCollisions(members, members.size);
+      return members;
     },
   }));
+}
+
+/**
+ * Under `maps: "Map"` a plain map arrives as a `Map`, and must be able to go back though it is too
+ * long for an ext. The maps inside it take the same form, so nothing is written more than twice.
+ */
+function writeEitherForm(
+  encoder: Encoder,
+  type: number,
+  value: Map<unknown, unknown>,
+  depth: number,
+): void {
+  const { shapes, spent } = encoder;
+  const [mark, blobCount] = [encoder.mark(), encoder.blobs.length];
+  try {
+    encoder.mapForm = "ext";
+    encoder.nested(type, value, depth, writeMap, value);
+  } catch (thrown) {
+    if ((thrown as Fault | undefined)?.code !== "MAX_LENGTH") throw thrown;
+    encoder.seek(mark);
+    encoder.blobs.length = blobCount;
+    encoder.shapes = shapes;
+    encoder.spent = spent;
+    encoder.mapForm = "plain";
+    writePlainMap(encoder, value, depth);
+  } finally {
+    encoder.mapForm = "either";
+  }
 }
 
 /**

@@ -43,7 +43,9 @@ function pairsOf(value: Error, withStack: boolean): [string, unknown][] {
     ["name", String(value.name)],
     ["message", String(value.message)],
   ];
-  if (withStack && typeof value.stack === "string") pairs.push(["stack", value.stack]);
+  // A stack that only repeats those two is made again on arrival, and could be over a limit.
+  const hasFrames = withStack && value.stack !== `${pairs[0]?.[1]}: ${pairs[1]?.[1]}`;
+  if (hasFrames && typeof value.stack === "string") pairs.push(["stack", value.stack]);
   if ("cause" in value) pairs.push(["cause", value.cause]);
   const fields = Object.entries(value).filter(([key]) => !HIDDEN.includes(key));
   if (

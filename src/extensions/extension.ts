@@ -52,7 +52,7 @@ type Serialized = [] | NonNullable<unknown> | null | undefined;
 type Spec = { type: number; class?: Class<unknown>; test?: (value: unknown) => boolean } & Partial<
   BytesForm<unknown, unknown> & ValueForm<unknown, unknown, unknown> & FieldsForm<never>
 >;
-type Form = (context: unknown) => Pick<Handler, "write" | "read">;
+type Form = (context: unknown) => Pick<Handler, "write" | "read" | "showsPayload">;
 
 /** Registers a type, as a value that the codec writes for it. */
 export function extension<T, Data extends Serialized, Context = unknown>(
@@ -100,6 +100,7 @@ function bytesForm({ type, encode, decode }: { type: number } & BytesForm<unknow
     },
     read(decoder: Decoder, size: number, depth: number): unknown {
       checkDepth(depth, decoder.settings);
+      if (!decoder.settings.copyBinary) decoder.leaveSharedMemory();
       const bytes = decoder.rawBytes(size);
       return decode(decoder.settings.copyBinary ? bytes.slice() : bytes, context);
     },
@@ -109,6 +110,7 @@ function bytesForm({ type, encode, decode }: { type: number } & BytesForm<unknow
 function valueForm(spec: { type: number } & ValueForm<unknown, unknown, unknown>): Form {
   const { type, serialize, deserialize } = spec;
   return (context) => ({
+    showsPayload: true,
     write(encoder: Encoder, value: unknown, depth: number): void {
       encoder.nested(type, value, depth, writeValue, serialize(value, context));
     },

@@ -3,8 +3,10 @@ import { bigint } from "./bigint.js";
 import { Code } from "./built-in.js";
 import { map, set } from "./collections.js";
 import { type ErrorExtensionOptions, error } from "./error.js";
-import { regExp, undefinedValue, url } from "./scalars.js";
+import { regExp } from "./reg-exp.js";
 import { typedArrays } from "./typed-arrays.js";
+import { undefinedValue } from "./undefined.js";
+import { url } from "./url.js";
 
 /**
  * Bigints, `Map`, `Set`, `RegExp`, `URL`, `Error`, typed arrays and `undefined`, each of which then

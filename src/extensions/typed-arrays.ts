@@ -42,7 +42,10 @@ export function typedArrays(options?: BuiltInOptions): Extension {
     write(encoder: Encoder, value: object): void {
       const index = KINDS.indexOf(tagOf(value));
       const bytes = bytesOf(value) as Uint8Array;
-      if (nativeBuffer && value instanceof nativeBuffer) {
+      // What arrived as bin must be able to go back, though it is too long for an ext.
+      const { binary = nativeBuffer ? undefined : "Uint8Array", maxExtLength } = encoder.settings;
+      const isLongBin = bytes.length >= maxExtLength && KINDS[index] === binary;
+      if (isLongBin || (nativeBuffer && value instanceof nativeBuffer)) {
         encoder.startBin(bytes.length);
       } else {
         encoder.startExt(type, 1 + bytes.length);

@@ -79,7 +79,7 @@ function packetAt(decoder: Decoder, engine: Engine): Packet | DecodeError | unde
   }
   decoder.position = start;
   try {
-    const receiver = { argumentLimit: Infinity, recovers: false };
+    const receiver = { argumentLimit: Infinity, isClient: true, recovers: false, paidUntil: 0 };
     return engine.readWith(readPacket, inputBytes.subarray(start, end), receiver, start);
   } catch (thrown) {
     const error = thrown as DecodeError;

@@ -15,7 +15,9 @@ import {
 } from "../codec/options.js";
 import { nativeBuffer } from "../codec/platform.js";
 import { offersRecovery, type Packet, protocol, Type } from "./packet.js";
-import { type Receiver, readPacket } from "./read-packet.js";
+import { readPacket } from "./read-packet.js";
+import type { Receiver } from "./receiver.js";
+import { StoredEvents } from "./stored-events.js";
 import { type Frame, writePacket } from "./write-packet.js";
 
 interface PacketOptions {
@@ -33,7 +35,10 @@ interface PacketOptions {
 export type ParserOptions<Context = unknown> = CodecOptions<Context> & PacketOptions;
 
 export interface PacketEncoder {
-  /** One frame: a `Buffer` in Node; in a browser a `Uint8Array`, or a `Blob` if the packet has one. */
+  /**
+   * One frame: a `Buffer` in Node; in a browser a `Uint8Array`, or a `Blob` if the packet has one.
+   * When recovery replays an event that could not be encoded, there is none.
+   */
   encode(packet: Packet): [Uint8Array];
 }
 
@@ -81,22 +86,52 @@ export function configure<Context = unknown>(options?: ParserOptions<Context>): 
   }
   const compact = wire === "compact";
 
+  /**
+   * socket.io-client makes its encoder and its decoder together. A server makes one encoder at
+   * start-up, and a decoder for each connection later. Nothing else tells a parser its role.
+   */
+  let unpaired: Encoder | undefined;
+
   class Encoder implements PacketEncoder {
-    private recovers = false;
+    partner: Receiver | undefined = undefined;
+    /** Set once this server has told a client that it has connection state recovery. */
+    private stored: StoredEvents | undefined = undefined;
     private readonly writeFrame = (encoder: ValueEncoder, packet: Packet, depth: number): Frame =>
-      writePacket(encoder, packet, depth, compact, this.recovers);
+      writePacket(encoder, packet, depth, compact, this.stored !== undefined);
+    private readonly frameOf = (packet: Packet): Uint8Array =>
+      engine.writeWith(this.writeFrame, packet) as Uint8Array;
+
+    constructor() {
+      unpaired = this;
+      void Promise.resolve().then(() => (unpaired = undefined));
+    }
 
     encode(packet: Packet): [Uint8Array] {
-      if ((packet.type as number) === Type.Connect) this.recovers ||= offersRecovery(packet.data);
-      return [engine.writeWith(this.writeFrame, packet) as Uint8Array];
+      unpaired = undefined;
+      const type: number = packet.type;
+      if (type === Type.Connect) {
+        if (this.partner) this.partner.isClient = true;
+        if (offersRecovery(packet.data)) this.stored ??= new StoredEvents();
+      } else if (this.stored !== undefined && type === Type.Event && packet.id === undefined) {
+        return this.stored.frames(packet, this.frameOf) as [Uint8Array];
+      }
+      return [this.frameOf(packet)];
     }
   }
 
   class Decoder extends Emitter<never, { decoded: Listener }> implements Receiver {
-    recovers = false;
     readonly argumentLimit = maxArguments;
+    isClient = false;
+    recovers = false;
+    paidUntil = 0;
     /** Where `Emitter` keeps its listeners. */
     declare _callbacks?: { $decoded?: Listener[] };
+
+    constructor() {
+      super();
+      if (unpaired) unpaired.partner = this;
+      unpaired = undefined;
+    }
 
     add(frame: unknown): void {
       let packet: Packet;

@@ -44,13 +44,16 @@ export const MAIN_NAMESPACE = "/";
 /** The strings in a CONNECT's or CONNECT_ERROR's data that Socket.IO reads for itself. */
 export const HANDSHAKE_FIELDS: readonly unknown[] = ["sid", "pid", "offset", "message"];
 
+/** Adapters make a recovery offset or a session's id from a few bytes of ASCII. */
+export const LONGEST_TOKEN = 64;
+
 /**
- * Whether this is the answer to a CONNECT from a server with connection state recovery. From then
- * on, a string at the end of an event may be the recovery offset.
+ * Whether a server's answer to a CONNECT says that it has connection state recovery. From then on,
+ * a string at the end of an event may be the recovery offset.
  */
 export function offersRecovery(data: unknown): boolean {
   const answer = data as { sid?: unknown; pid?: unknown } | undefined;
-  return !!answer?.sid && !!answer.pid;
+  return typeof answer?.sid === "string" && typeof answer.pid === "string";
 }
 
 /** A peer that could send one of these would run the app's own handler for it. */

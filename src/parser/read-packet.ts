@@ -1,26 +1,34 @@
 import type { Decoder } from "../codec/decoder.js";
 import { Fault, fail, failOver, whileReading } from "../codec/fault.js";
 import { ExtType, Format, isArray, isMap, isStr } from "../codec/formats.js";
+import type { PlainObject } from "../codec/own-property.js";
 import { Shapes } from "../codec/shapes.js";
+import { checkClientPacket } from "./client-checks.js";
 import {
   HANDSHAKE_FIELDS,
   isReserved,
+  LONGEST_TOKEN,
   MAIN_NAMESPACE,
   offersRecovery,
   type Packet,
   Type,
 } from "./packet.js";
+import type { Receiver } from "./receiver.js";
 import { readUsualEvent, skipUsualStart } from "./usual-envelope.js";
 
-/** What reading a packet needs to know of its connection. */
-export interface Receiver {
-  readonly argumentLimit: number;
-  /** Whether the server has offered connection state recovery. */
-  recovers: boolean;
-}
+/** A server may relay a client's arguments with a few of its own, such as the sender's id. */
+const RELAY_ARGUMENTS = 10;
 
 /** Reads and checks a packet in any of the three wires. */
 export function readPacket(decoder: Decoder, depth: number, receiver: Receiver): Packet {
+  // Node cuts small frames from a pool that all connections share.
+  decoder.isInSharedMemory = true;
+  const packet = readEnvelope(decoder, depth, receiver);
+  if (receiver.isClient === false) checkClientPacket(decoder, packet, receiver);
+  return packet;
+}
+
+function readEnvelope(decoder: Decoder, depth: number, receiver: Receiver): Packet {
   const format = decoder.peekByte();
   const isCompact = isArray(format);
   if (FAST_PATHS && skipUsualStart(decoder)) {
@@ -137,20 +145,28 @@ function readData(
   const format = decoder.readUint8();
   if (!isMap(format)) failPacket("it must be a map");
   const data = decoder.readMap(decoder.lengthOf(format), depth, false, HANDSHAKE_FIELDS);
-  receiver.recovers ||= offersRecovery(data);
+  if (type === Type.Connect && receiver.isClient) noteRecovery(data as PlainObject, receiver);
   return data;
+}
+
+function noteRecovery(answer: PlainObject, receiver: Receiver): void {
+  // Version 1.0 sent an unset `pid` as `undefinedValue()`, which arrives as an `Ext` without that.
+  if (typeof answer.pid !== "string") delete answer.pid;
+  receiver.recovers ||= offersRecovery(answer);
 }
 
 function readArguments(
   decoder: Decoder,
   isEvent: boolean,
   depth: number,
-  { argumentLimit, recovers }: Receiver,
+  { argumentLimit, isClient, recovers }: Receiver,
 ): unknown[] {
   const format = decoder.readUint8();
   if (!isArray(format)) failPacket("it must be an array");
   const length = decoder.lengthOf(format);
-  if (length > argumentLimit) failOver("MAX_ARGUMENTS", "maxArguments", argumentLimit);
+  if (length > argumentLimit + (isClient ? RELAY_ARGUMENTS : 0)) {
+    failOver("MAX_ARGUMENTS", "maxArguments", argumentLimit);
+  }
   if (!isEvent) return decoder.list(length, depth);
 
   const start = decoder.position;
@@ -164,8 +180,17 @@ function readArguments(
   return decoder.list(
     length,
     depth,
-    (index) => index === 0 || (index === offsetIndex && isStr(decoder.peekByte())),
+    (index) => index === 0 || (index === offsetIndex && isTokenNext(decoder)),
+    recovers ? 1 : 0,
   );
+}
+
+function isTokenNext(decoder: Decoder): boolean {
+  const { position } = decoder;
+  const format = decoder.readUint8();
+  const isToken = isStr(format) && decoder.lengthOf(format) <= LONGEST_TOKEN;
+  decoder.position = position;
+  return isToken;
 }
 
 function failPacket(reason: string): never {

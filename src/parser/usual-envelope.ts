@@ -9,7 +9,7 @@ import { NO_KEY, type ReadKey, readKey } from "../codec/fast/read-keys.js";
 import { whileReading } from "../codec/fault.js";
 import { Format, Longest } from "../codec/formats.js";
 import { isReserved, MAIN_NAMESPACE, Type } from "./packet.js";
-import type { Receiver } from "./read-packet.js";
+import type { Receiver } from "./receiver.js";
 
 /** `type`, a type, `nsp`, "/", `data`, as big-endian words after the map's header. */
 const enum Word {

@@ -3,7 +3,7 @@ import { writeFastEvent } from "../codec/fast/write.js";
 import { failBlob, whileWriting } from "../codec/fault.js";
 import { Format } from "../codec/formats.js";
 import { Shapes } from "../codec/shapes.js";
-import { HANDSHAKE_FIELDS, MAIN_NAMESPACE, type Packet, Type } from "./packet.js";
+import { HANDSHAKE_FIELDS, LONGEST_TOKEN, MAIN_NAMESPACE, type Packet, Type } from "./packet.js";
 import { writeUsualStart } from "./usual-envelope.js";
 
 export type Frame = Uint8Array | Blob;
@@ -40,13 +40,17 @@ export function writePacket(
   try {
     if (Array.isArray(data)) {
       if (compact) encoder.shapes = new Shapes();
-      writeArguments(encoder, data, depth, type === Type.Event, recovers);
+      writeArguments(encoder, data, depth, type === Type.Event, recovers && !hasId);
     } else if (typeof data === "string") {
       encoder.writeStr(data);
     } else if (hasData) {
       const fields = encoder.converted(data, "") as Record<string, unknown>;
       const valueAt = (key: unknown): unknown => fields[key as string];
-      encoder.writeMap(Object.keys(fields), valueAt, fields, depth, HANDSHAKE_FIELDS);
+      // Socket.IO leaves its own fields undefined, and a peer would take an ext for a value.
+      const isUnset = (key: string): boolean =>
+        (type === Type.ConnectError || HANDSHAKE_FIELDS.includes(key)) && fields[key] === undefined;
+      const keys = Object.keys(fields).filter((key) => !isUnset(key));
+      encoder.writeMap(keys, valueAt, fields, depth, HANDSHAKE_FIELDS);
     }
   } catch (thrown) {
     throw whileWriting(thrown, undefined, "data");
@@ -68,9 +72,14 @@ function writeArguments(
   recovers: boolean,
 ): void {
   const last = items.length - 1;
-  const offsetIndex = named && recovers === true && typeof items[last] === "string" ? last : 0;
+  const offsetIndex = named && recovers === true && mayBeOffset(items[last]) ? last : 0;
   if (FAST_PATHS && named && offsetIndex === 0 && writeFastEvent(encoder, items, depth)) return;
-  encoder.list(items, items, depth, (index) => named && (index === 0 || index === offsetIndex));
+  const isPlain = (index: number): boolean => named && (index === 0 || index === offsetIndex);
+  encoder.list(items, items, depth, isPlain, offsetIndex > 0 ? 1 : 0);
+}
+
+function mayBeOffset(item: unknown): boolean {
+  return typeof item === "string" && item.length <= LONGEST_TOKEN && !/[^ -~]/.test(item);
 }
 
 function spliceBlobs(bytes: Uint8Array, { blobs }: Encoder): Blob {

@@ -19,16 +19,34 @@ export interface Transport {
 }
 
 export interface Connection {
-  protocol: number;
+  /** Absent on @socket.io/bun-engine, which has version 4 alone. */
+  protocol?: number;
   transport: Transport;
   write(data: unknown, options?: WriteOptions, callback?: unknown): unknown;
   on(event: "upgrade", listener: (transport: Transport) => void): unknown;
-  prependOnceListener(event: "data", listener: (data: unknown) => void): unknown;
+  on(event: "packet", listener: PacketListener): unknown;
+  off(event: "packet", listener: PacketListener): unknown;
 }
 
+type PacketListener = (packet: { type: string; data?: unknown }) => void;
+
 export interface EngineServer {
-  clients?: Record<string, Connection>;
+  clients?: Record<string, Connection> | Map<string, Connection>;
   on(event: "connection", listener: (connection: Connection) => void): unknown;
+}
+
+export function connectionsOf({ clients = {} }: EngineServer): Connection[] {
+  return clients instanceof Map ? [...clients.values()] : Object.values(clients);
+}
+
+/** Calls `use` with a connection's first message, before Socket.IO has it. */
+export function onFirstMessage(connection: Connection, use: (data: unknown) => void): void {
+  const listener: PacketListener = ({ type, data }) => {
+    if (type !== "message") return;
+    connection.off("packet", listener);
+    use(data);
+  };
+  connection.on("packet", listener);
 }
 
 /** Calls `use` with the server's engine: now if it is attached, and whenever it is later. */

@@ -1,6 +1,7 @@
 import {
   type AnyServer,
   type Connection,
+  connectionsOf,
   onEngine,
   type Transport,
   type WriteOptions,
@@ -22,7 +23,7 @@ type CorkingTransport = Transport & { [SEND]?: Transport["send"] };
  */
 export function shareBroadcastFrames(io: AnyServer): void {
   onEngine(io, (engine) => {
-    for (const connection of Object.values(engine.clients ?? {})) share(connection);
+    for (const connection of connectionsOf(engine)) share(connection);
     engine.on("connection", share);
   });
 }

@@ -1,4 +1,6 @@
-import type { Bytes, Codec } from "../codec/codec.js";
+import type { Bytes } from "../codec/codec.js";
+import { type Decoder, readOne } from "../codec/decoder.js";
+import type { Engine } from "../codec/engine.js";
 import type { DecodeError } from "../codec/errors.js";
 import { channelError, type Failure } from "./errors.js";
 import { Queue } from "./queue.js";
@@ -13,6 +15,12 @@ interface Recipient<Value> {
   refuse(error: Failure, code: CloseCode): void;
 }
 
+function readMessage(decoder: Decoder, depth: number): unknown {
+  // `ws` joins fragments in a pool that all connections share.
+  decoder.isInSharedMemory = true;
+  return readOne(decoder, depth);
+}
+
 /** Turns messages into checked values. They keep their order, even through an async schema. */
 export class Intake<Value> {
   private readonly steps = new Queue<() => void>();
@@ -22,7 +30,7 @@ export class Intake<Value> {
   private isEnding = false;
 
   constructor(
-    private readonly settings: Codec & { schema?: Schema<Value> },
+    private readonly settings: { engine: Engine; schema?: Schema<Value> },
     private readonly recipient: Recipient<Value>,
   ) {}
 
@@ -62,10 +70,10 @@ export class Intake<Value> {
       this.refuse(channelError("TEXT_FRAME", problem), CloseCode.UnsupportedData);
       return;
     }
-    const { decode, schema } = this.settings;
+    const { engine, schema } = this.settings;
     let value: unknown;
     try {
-      value = decode(bytes);
+      value = engine.readWith(readMessage, bytes);
     } catch (thrown) {
       const error = thrown as DecodeError;
       const isOverLimit = /^MAX_|LIMIT$/.test(error.code);

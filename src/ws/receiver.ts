@@ -1,4 +1,5 @@
-import type { Bytes, Codec } from "../codec/codec.js";
+import type { Bytes } from "../codec/codec.js";
+import type { Engine } from "../codec/engine.js";
 import { channelError, type Failure } from "./errors.js";
 import { Inbox } from "./inbox.js";
 import { Intake } from "./intake.js";
@@ -20,7 +21,7 @@ export class Receiver<Value> {
 
   constructor(
     socket: Socket,
-    settings: Codec & { schema?: Schema<Value>; maxBufferedBytes: number },
+    settings: { engine: Engine; schema?: Schema<Value>; maxBufferedBytes: number },
     fail: (error: Failure, code: CloseCode) => void,
   ) {
     const { inbox } = this;

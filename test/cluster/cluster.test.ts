@@ -1,80 +1,20 @@
-import { fork } from "node:child_process";
-import { on } from "node:events";
 import { Emitter } from "@socket.io/redis-emitter";
-import { createClient } from "redis";
 import { Server } from "socket.io";
 import { configure } from "sockpack";
 import { redisParser, withCodec } from "sockpack/cluster";
-import { describe, expect, onTestFinished, test, vi } from "vitest";
+import { describe, expect, test, vi } from "vitest";
 import { nest } from "../support/bytes.js";
-import { startRedis } from "../support/redis.mjs";
-import { collect, dial, next } from "../support/sockets.js";
-import { describeWith, freePort, redisTool, run } from "../support/tools.js";
+import { collect, next } from "../support/sockets.js";
+import { describeWith, redisTool, run } from "../support/tools.js";
+import {
+  describeEachAdapter,
+  eventually,
+  ownRedis,
+  redisClient,
+  startNodes,
+  warmUp,
+} from "./nodes.js";
 import { parser, typed } from "./protocol.mjs";
-
-const eventually = (read) => expect.poll(read, { timeout: 15_000 });
-
-async function ownRedis(given) {
-  const port = given ?? (await freePort());
-  const redis = await startRedis(port);
-  onTestFinished(redis.stop);
-  return { ...redis, port };
-}
-
-async function redisClient(url) {
-  const client = await createClient({ url })
-    .on("error", () => {})
-    .connect();
-  onTestFinished(() => client.destroy());
-  return client;
-}
-
-/** Server processes, each with `call` to run a command there and `join` to add a client to "room". */
-async function startNodes(kind, modes) {
-  const redis = kind === "cluster" ? undefined : await ownRedis();
-  const groups = kind === "cluster" ? [modes] : modes.map((mode) => [mode]);
-  const ports = await Promise.all(
-    groups.map(async (group) => {
-      const child = fork(
-        "test/cluster/node.mjs",
-        [JSON.stringify({ kind, url: redis?.url, modes: group })],
-        { execArgv: [] },
-      );
-      onTestFinished(() => void child.kill());
-      const found = [];
-      for await (const [{ port }] of on(child, "message"))
-        if (found.push(port) === group.length) return found;
-    }),
-  );
-  const nodes = ports.flat().map((port) => {
-    const url = `http://127.0.0.1:${port}`;
-    const control = dial(url, { parser, transports: ["websocket"] });
-    async function join(options) {
-      const client = dial(url, {
-        parser,
-        transports: ["websocket"],
-        query: { room: "room" },
-        ...options,
-      });
-      client.on("poll", (value, ack) => ack(value));
-      await next(client, "connect");
-      // The sharded adapter subscribes to a room as its first member joins.
-      await client.emitWithAck("peers");
-      return client;
-    }
-    return { join, call: (...args) => control.timeout(10_000).emitWithAck(...args) };
-  });
-  for (const { call } of nodes) await eventually(() => call("peers")).toBe(modes.length);
-  return { nodes, redis };
-}
-
-/** Broadcasts until one arrives, which shows that the path is up. */
-async function warmUp(node, client) {
-  const seen = collect(client, "warm");
-  await eventually(
-    async () => (await node.call("broadcast", "warm", 1)) && seen.length,
-  ).toBeGreaterThan(0);
-}
 
 function suite(kind) {
   test("types survive broadcasts, acks, serverSideEmit and fetchSockets, beside JSON clients", async () => {
@@ -129,8 +69,9 @@ function suite(kind) {
       nest(509),
       null,
     ];
-    for (const value of values) {
+    for (const [index, value] of values.entries()) {
       await a.call("broadcast", "news", value);
+      await eventually(() => seen.length).toBe(index + 1);
       for (const command of ["poll", "ask"])
         expect(parser.codec.encode(await a.call(command, value))).toEqual(
           parser.codec.encode([value]),
@@ -176,12 +117,10 @@ function suite(kind) {
   });
 }
 
-describe("Node's cluster adapter", () => suite("cluster"));
+describeEachAdapter(suite);
 
 describeWith(redisTool, "on Redis", () => {
   describe.each(["classic", "ioredis", "sharded", "streams"])("the %s adapter", (kind) => {
-    suite(kind);
-
     test("skips and reports what cannot be decoded, and resumes after Redis restarts", async () => {
       const {
         nodes: [a, b],
@@ -272,7 +211,7 @@ test("an adapter that cannot be wrapped is refused at start-up, by name", () => 
   expect(() => withCodec(HomeMadeAdapter)).toThrow(/parser's codec/);
 });
 
-test("the adapter's own fields are untouched by the codec's options", () => {
+test("the codec's options change nothing between nodes", () => {
   const onError = vi.fn();
   const { encode, decode } = redisParser(
     configure({ maps: "Map", rawStrings: true, maxStrLength: 2, integersAsFloats: true, onError })
@@ -284,9 +223,10 @@ test("the adapter's own fields are untouched by the codec's options", () => {
     { rooms: ["a room"], except: [], flags: { timeout: 5 } },
   ];
   expect(Buffer.isBuffer(encode(message(1)))).toBe(true);
-  expect(decode(encode(message({ a: "b" })))).toStrictEqual(
-    message(new Map([["a", Buffer.from("b")]])),
-  );
+  for (const value of [{ a: "b" }, new Map([["a", "b"]]), new Map([[1, {}]])]) {
+    expect(decode(encode(message(value)))).toStrictEqual(message(value));
+  }
+  expect(() => encode(message("too long for a client"))).toThrow(/maxStrLength/);
   decode(Buffer.of(0xc1));
   expect(onError.mock.calls).toMatchObject([[{ code: "INVALID_FORMAT" }]]);
 });

@@ -2,17 +2,22 @@
 import cluster from "node:cluster";
 import { once } from "node:events";
 import { createServer } from "node:http";
+import { inspect } from "node:util";
 import { createAdapter as nodeCluster, setupPrimary } from "@socket.io/cluster-adapter";
+import { createAdapter as postgres } from "@socket.io/postgres-adapter";
 import { createAdapter, createShardedAdapter } from "@socket.io/redis-adapter";
 import { createAdapter as streams } from "@socket.io/redis-streams-adapter";
 import { Redis } from "ioredis";
+import pg from "pg";
+import { createAdapter as oldPostgres } from "postgres-adapter-0.4";
 import { createClient } from "redis";
 import { Server } from "socket.io";
 import { withCodec } from "sockpack/cluster";
 import { acceptJsonClients } from "sockpack/server";
-import { parser } from "./protocol.mjs";
+import { parserOf, SAMPLES } from "./protocol.mjs";
 
-const { kind, url, modes } = JSON.parse(process.argv[2]);
+const { kind, url, modes, preset } = JSON.parse(process.argv[2]);
+const parser = parserOf(preset);
 process.on("disconnect", () => process.exit());
 
 async function redis() {
@@ -24,13 +29,29 @@ async function redis() {
   return client;
 }
 
+/** The app's own fault. However an adapter passes it on, the process is kept for the test. */
+const appFault = new Error("the app's own");
+for (const name of ["uncaughtException", "unhandledRejection"]) {
+  process.on(name, (error) => {
+    if (error === appFault) return;
+    console.error(error);
+    process.exit(1);
+  });
+}
+
+async function stockAdapter() {
+  if (kind === "cluster") return nodeCluster();
+  if (kind === "streams") return streams(await redis(), { blockTimeInMs: 100 });
+  if (kind.startsWith("postgres")) {
+    const pool = new pg.Pool({ connectionString: url }).on("error", () => {});
+    pool.on("connect", (client) => client.on("error", () => {}));
+    return (kind.endsWith("0.4") ? oldPostgres : postgres)(pool, { heartbeatInterval: 100 });
+  }
+  return (kind === "sharded" ? createShardedAdapter : createAdapter)(await redis(), await redis());
+}
+
 async function serve(mode) {
-  const stock =
-    kind === "cluster"
-      ? nodeCluster()
-      : kind === "streams"
-        ? streams(await redis(), { blockTimeInMs: 100 })
-        : (kind === "sharded" ? createShardedAdapter : createAdapter)(await redis(), await redis());
+  const stock = await stockAdapter();
   const errors = [];
   const onError = (error) => errors.push(error.code ?? error.name);
   const adapter =
@@ -49,7 +70,7 @@ async function serve(mode) {
   io.on("connection", (socket) => {
     socket.join(socket.handshake.query.room ?? []);
     const commands = {
-      broadcast: (...args) => io.to("room").emit(...args),
+      broadcast: (name, ...args) => io.to("room").emit(String(name), ...args),
       poll: (value) => io.to("room").timeout(5000).emitWithAck("poll", value),
       tell: (value) => io.serverSideEmit("tell", value),
       ask: (value) => io.serverSideEmitWithAck("ask", value),
@@ -64,6 +85,45 @@ async function serve(mode) {
       peers: () => io.sockets.adapter.serverCount(),
       heard: () => heard,
       errors: () => errors,
+      sample: (index) => io.to("room").emit("news", SAMPLES[index]),
+      tooLong: () => io.to("room").emit("news", "x".repeat(101)),
+      keepSample: (index) =>
+        Boolean(
+          Object.assign(socket.data, {
+            kept: SAMPLES[index],
+            log: Array(30).fill("x".repeat(200)),
+          }),
+        ),
+      fetchesSample: async (index) => {
+        const [{ data }] = await io.in("room").fetchSockets();
+        return (
+          inspect([data.kept, data.log.length], { depth: 9 }) ===
+          inspect([SAMPLES[index], 30], { depth: 9 })
+        );
+      },
+      patterns: async () =>
+        (await io.in("room").fetchSockets()).flatMap(
+          ({ handshake }) => handshake.auth.pattern?.toString() ?? [],
+        ),
+      join: (room) => void socket.join([room]),
+      to: (room, ...args) => io.to([room]).emit(...args),
+      except: (room, ...args) =>
+        io
+          .to("room")
+          .except([room])
+          .emit(...args),
+      move: (from, to) => void io.in([from]).socketsJoin([to]),
+      members: async (room) =>
+        (await io.in([room]).fetchSockets()).map(({ rooms }) => rooms.has(room)),
+      failInAck: (how) =>
+        new Promise((resolve) => {
+          const fail = () => {
+            setImmediate(resolve, true);
+            throw appFault;
+          };
+          if (how === "ask") io.serverSideEmit("ask", 1, fail);
+          else io.to("room").timeout(5000).emit("poll", 1, fail);
+        }),
       unsendable: () => io.to("room").emit("news", 2n ** 70n),
     };
     for (const [name, command] of Object.entries(commands)) {

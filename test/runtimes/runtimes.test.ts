@@ -1,9 +1,12 @@
+import { cpSync, mkdtempSync, readFileSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
 import { runInNewContext } from "node:vm";
 import { buildSync } from "esbuild";
 import { configure, Uuid, uuid } from "sockpack";
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test } from "vitest";
 import { event, frameOf, readFrame } from "../support/packets.js";
-import { describeWith, RUNTIMES, run, runtimesTool } from "../support/tools.js";
+import { describeWith, OLDEST, oldestTool, RUNTIMES, run, runtimesTool } from "../support/tools.js";
 
 const JOB = "test/support/main-job.mjs";
 const passed = { status: 0, stdout: "Types came back as themselves.\n" };
@@ -55,9 +58,32 @@ describeWith(runtimesTool, "the main job", () => {
     ).toMatchObject(passed);
   });
 
-  test("on Socket.IO 4.5.0, the oldest that is supported", async () => {
-    const modules = [`${RUNTIMES}/socket.io-oldest`, `${RUNTIMES}/socket.io-client-oldest`];
-    expect(await run(process.execPath, [JOB, "import", ...modules])).toMatchObject(passed);
+  test("on @socket.io/bun-engine", async () => {
+    const args = ["--no-install", JOB, "import", "bun-engine"];
+    expect(await run(`${RUNTIMES}/.bin/bun`, args, { env: { DO_NOT_TRACK: "1" } })).toMatchObject(
+      passed,
+    );
+  });
+});
+
+describeWith(oldestTool, "installed beside the oldest peers", () => {
+  const manifestOf = (folder) => JSON.parse(readFileSync(`${folder}/package.json`, "utf8"));
+
+  test("which are those that package.json allows", () => {
+    for (const [name, range] of Object.entries(manifestOf(".").peerDependencies)) {
+      expect(`^${manifestOf(`${OLDEST}/${name}`).version}`).toBe(range);
+    }
+  });
+
+  test.each(["import", "require"])("the main job runs through %s", async (how) => {
+    // A copy, so that nothing resolves to the newer packages of this checkout.
+    const app = mkdtempSync(join(tmpdir(), "sockpack-oldest-"));
+    onTestFinished(() => rmSync(app, { recursive: true }));
+    const copy = (from, to) => cpSync(from, join(app, to), { recursive: true, dereference: true });
+    copy(OLDEST, "node_modules");
+    for (const file of ["dist", "package.json"]) copy(file, `node_modules/sockpack/${file}`);
+    copy(JOB, "job.mjs");
+    expect(await run(process.execPath, ["job.mjs", how], { cwd: app })).toMatchObject(passed);
   });
 });
 

@@ -244,6 +244,14 @@ export const cases = {
     "MAX_LENGTH",
     (size) => repeated(size, ext(115, text(`/${"[\\p{L}]".repeat(10)}/iv`))),
   ],
+  "a RegExp with one long folded class": [
+    "MAX_LENGTH",
+    (size) => ext(115, text(`/[${"\\W".repeat(size / 2)}]/iu`)),
+  ],
+  "a file URL that keeps going back up": [
+    "MAX_LENGTH",
+    (size) => ext(116, text(`file:///${"a".repeat(size / 2)}${"/b/..".repeat(size / 10)}`)),
+  ],
   "many different RegExps": [
     "value",
     (size) =>

@@ -149,15 +149,14 @@ test("what JSON cannot carry has a fallback", async () => {
 test("a broadcast is encoded once for each format", async () => {
   const server = await serve({ parser });
   acceptJsonClients(server.io, parser);
+  const seen = [];
+  for (const options of [{}, {}, {}, { parser }, { parser }]) {
+    seen.push(collect((await connect(server, options)).client, "e"));
+  }
   const toJSON = vi.fn(() => 1);
-  const callsFor = async (count) => {
-    for (let added = 0; added < count; added++)
-      for (const options of [{}, { parser }]) await connect(server, options);
-    toJSON.mockClear();
-    server.io.emit("e", { toJSON });
-    return toJSON.mock.calls.length;
-  };
-  expect(await callsFor(1)).toBe(await callsFor(3));
+  server.io.emit("e", { toJSON });
+  await expect.poll(() => seen).toEqual(Array(5).fill([1]));
+  expect(toJSON).toHaveBeenCalledTimes(2);
 });
 
 test.each([

@@ -1,18 +1,18 @@
 // What sockpack is for, as a program that any runtime can run: types cross a real connection.
-// Arguments: import or require, then the server's and the client's module if not the usual ones.
+// Arguments: import or require, then bun-engine to serve through that.
 import assert from "node:assert";
 import { Buffer } from "node:buffer";
 import { createServer } from "node:http";
 import { createRequire } from "node:module";
 import process from "node:process";
 
-const [how, serverModule = "socket.io", clientModule = "socket.io-client"] = process.argv.slice(2);
+const [how, engineName] = process.argv.slice(2);
 const require = createRequire(import.meta.url);
 const load = how === "require" ? require : (name) => import(name);
 const { configure, extension, Uuid, uuid } = await load("sockpack");
 const { acceptJsonClients, shareBroadcastFrames } = await load("sockpack/server");
-const { Server } = require(serverModule);
-const { io } = require(clientModule);
+const { Server } = require("socket.io");
+const { io } = require("socket.io-client");
 
 class Money {
   cents = 5;
@@ -33,13 +33,24 @@ const sent = {
 };
 const next = (emitter, event) => new Promise((resolve) => emitter.once(event, resolve));
 
+async function listen(server) {
+  if (engineName) {
+    const engine = new (await import(`@socket.io/${engineName}`)).Server({ path: "/socket.io/" });
+    server.bind(engine);
+    return globalThis.Bun.serve({ hostname: "127.0.0.1", port: 0, ...engine.handler() }).port;
+  }
+  const http = createServer();
+  server.attach(http);
+  await next(http.listen(0, "127.0.0.1"), "listening");
+  return http.address().port;
+}
+
 for (const [wire, transport] of [
   ["standard", "websocket"],
   ["compact", "polling"],
 ]) {
   const parser = configure({ wire, extensions: [uuid(), money] });
-  const http = createServer();
-  const server = new Server(http, { parser });
+  const server = new Server({ parser });
   acceptJsonClients(server, parser);
   shareBroadcastFrames(server);
   server.on("connection", (socket) => {
@@ -48,8 +59,7 @@ for (const [wire, transport] of [
       for (let count = 0; count < 3; count++) server.emit(`news ${count}`, value);
     });
   });
-  await next(http.listen(0, "127.0.0.1"), "listening");
-  const url = `http://127.0.0.1:${http.address().port}`;
+  const url = `http://127.0.0.1:${await listen(server)}`;
   const jsonClient = io(url, { transports: [transport], forceNew: true });
   await next(jsonClient, "connect");
   const client = io(url, { parser, transports: [transport], forceNew: true });
@@ -59,7 +69,20 @@ for (const [wire, transport] of [
     next(client, "news 2"),
     next(jsonClient, "news 2"),
   ]);
-  assert.deepStrictEqual([answer, news, json.id], [sent, sent, String(sent.id)]);
+  assert.deepStrictEqual([answer, news], [sent, sent]);
+  assert.deepStrictEqual([json.id, json.serial], [String(sent.id), String(sent.serial)]);
+
+  // JSON clients are held to the parser's checks, whichever socket.io-parser is installed.
+  for (const data of [["disconnect"], ["echo", ...Array(100).fill(0)]]) {
+    const [socket, intruder] = [
+      next(server, "connection"),
+      io(url, { transports: [transport], forceNew: true, reconnection: false }),
+    ];
+    await next(intruder, "connect");
+    const refusal = next(await socket, "error");
+    intruder.io.engine.send(`2${JSON.stringify(data)}`);
+    assert.strictEqual((await refusal).name, "DecodeError");
+  }
 }
 console.log("Types came back as themselves.");
 process.exit();

@@ -1,8 +1,8 @@
 import { spawn, spawnSync } from "node:child_process";
 import { once } from "node:events";
-import { existsSync } from "node:fs";
+import { existsSync, readdirSync } from "node:fs";
 import { createServer } from "node:net";
-import { delimiter, join, resolve } from "node:path";
+import { delimiter, dirname, join, resolve } from "node:path";
 import { createInterface } from "node:readline";
 import { describe, onTestFinished, test } from "vitest";
 
@@ -29,6 +29,19 @@ export const redisTool = {
   name: "Redis 7",
   install: "apt-get install redis-server",
 };
+
+/** Debian keeps the server's programs off the PATH. `found` is their folder. */
+export function postgresTool() {
+  const debian = "/usr/lib/postgresql";
+  const versions = existsSync(debian) ? readdirSync(debian) : [];
+  const initdb =
+    onPath("initdb") ?? versions.map((name) => join(debian, name, "bin/initdb")).find(existsSync);
+  return {
+    found: initdb && dirname(initdb),
+    name: "PostgreSQL",
+    install: "apt-get install postgresql",
+  };
+}
 
 export const chromiumTool = {
   found: process.env.CHROMIUM ?? onPath("chromium", "chromium-browser", "google-chrome"),

@@ -1,0 +1,101 @@
+import type { Decoder } from "../codec/decoder.js";
+import type { Encoder } from "../codec/encoder.js";
+import { Engine } from "../codec/engine.js";
+import { codecRules, resolveOptions, type Settings } from "../codec/options.js";
+import type { Handler } from "../codec/registry.js";
+import { isPlainJson } from "../parser/plain-json.js";
+import { type Layout, readLaidOut, writeLaidOut } from "./layout.js";
+
+/** What is known of a message beyond its layout. */
+export interface Hints {
+  /** It holds one event for clients, and so has the budget for slow values that a packet has. */
+  readonly isEvent?: boolean;
+  /** How deep the app's one value is. The layout is then seldom needed. */
+  readonly appDepth?: number;
+}
+
+/**
+ * Carries an app's values between nodes, with the app's extensions. Its limits, and its options
+ * that change a value, are meant for a client's frames, and do not apply.
+ */
+export class NodeCodec {
+  private readonly engine: Engine;
+  /** Whether the adapter's own strings, numbers and containers can go as the app's do. */
+  private readonly isTransparent: boolean;
+
+  constructor(app: Engine) {
+    const { extensions, context, maps, int64, binary, copyBinary, undefinedAsNil } = app.settings;
+    const defaults = resolveOptions<Settings>({}, codecRules());
+    const maxDepth = Math.max(app.settings.maxDepth, defaults.maxDepth);
+    const shared = { ...defaults, context, maps, copyBinary, undefinedAsNil, maxDepth };
+    const { rawStrings } = app.settings;
+    // `typedArrays()` would claim a bin that was read as anything but a `Buffer`.
+    const claimsBins = app.registry.writerFor(new Uint8Array())?.type !== undefined;
+    const showsOtherValues =
+      maps === "Map" || int64 !== "auto" || rawStrings || binary !== undefined;
+    const appReader = new Engine({ ...shared, extensions, int64, binary, rawStrings });
+    this.engine = new Engine(
+      {
+        ...shared,
+        extensions: showsOtherValues
+          ? extensions.map((make) => () => readingWith(appReader, make(context) as Handler))
+          : extensions,
+        int64: int64 === "bigint" ? int64 : "auto",
+        binary: claimsBins ? undefined : binary,
+      },
+      {
+        isBetweenNodes: true,
+        readsNotepack: true,
+        notepackDates: (app.settings as { wire?: string }).wire === "notepack",
+      },
+    );
+    const { claimsPlainValues, claimsStrings } = app.registry;
+    this.isTransparent =
+      !claimsPlainValues &&
+      !claimsStrings &&
+      !undefinedAsNil &&
+      maps === "object" &&
+      int64 !== "bigint";
+  }
+
+  encode(value: unknown, layout: Layout, { isEvent, appDepth }: Hints = {}): Buffer {
+    return this.engine.writeWith((encoder: Encoder) => {
+      encoder.isTrusted = !isEvent;
+      if (this.isTransparent && appDepth !== undefined) encoder.anyValue(value, -appDepth, "");
+      else writeLaidOut(encoder, value, layout);
+      const { buffer, byteOffset, length } = encoder.takeMessage();
+      return Buffer.from(buffer, byteOffset, length);
+    }, undefined);
+  }
+
+  decode(bytes: unknown, layout: Layout, { isEvent, appDepth }: Hints = {}): unknown {
+    return this.engine.readWith((decoder: Decoder) => {
+      decoder.isTrusted = !isEvent;
+      decoder.isInSharedMemory = true;
+      const isDirect = this.isTransparent && appDepth !== undefined;
+      const value = isDirect ? decoder.anyValue(-appDepth) : readLaidOut(decoder, layout);
+      decoder.expectEnd();
+      return value;
+    }, bytes);
+  }
+
+  /** Whether a value arrives the same without this codec, apart from what `isAllowed` picks. */
+  isPlain(value: unknown, isAllowed?: (value: unknown) => boolean): boolean {
+    return !this.engine.registry.claimsPlainValues && isPlainJson(value, isAllowed);
+  }
+}
+
+/** A `deserialize` is written for the app's options, such as `maps`, so its payload is read by those. */
+function readingWith(appReader: Engine, handler: Handler): Handler {
+  if (!handler.showsPayload) return handler;
+  return {
+    ...handler,
+    read(decoder: Decoder, size: number, depth: number): unknown {
+      decoder.leaveSharedMemory();
+      return appReader.readWith((payload: Decoder) => {
+        payload.isTrusted = decoder.isTrusted;
+        return handler.read(payload, size, depth);
+      }, decoder.rawBytes(size));
+    },
+  };
+}

@@ -1,0 +1,85 @@
+/** What a server asks of a client's packet beyond its form, so that an app can safely pass it on. */
+import { type Decoder, readOne } from "../codec/decoder.js";
+import type { Encoder } from "../codec/encoder.js";
+import type { Engine } from "../codec/engine.js";
+import type { EncodeError } from "../codec/errors.js";
+import { checkLength, fail, whileReading } from "../codec/fault.js";
+import { Longest } from "../codec/formats.js";
+import type { Settings } from "../codec/options.js";
+import type { PlainObject } from "../codec/own-property.js";
+import { utf8Bytes } from "../codec/utf8.js";
+import { HANDSHAKE_FIELDS, LONGEST_TOKEN, type Packet, Type } from "./packet.js";
+import type { Receiver } from "./receiver.js";
+
+/** A connection's slow values may take a tenth of the time, and this long in one burst. */
+const SHARE_OF_TIME = 0.1;
+const BURST_MS = 250;
+/** No built-in type that is read from a plain value has a longer payload than a UUID. */
+const LONGEST_SCALAR_EXT = 16;
+
+export function checkClientPacket(decoder: Decoder, packet: Packet, receiver: Receiver): void {
+  const { settings } = decoder;
+  if (decoder.spent > 0) chargeConnection(receiver, decoder.spent / 1000);
+  if (packet.type === Type.Connect && packet.data) checkAuth(packet.data as PlainObject, settings);
+  if (mayOutgrowLimits(settings, decoder.hasExtensions))
+    checkEcho(decoder.parentEngine, packet.data);
+}
+
+/** One request can hold thousands of frames, each within its own budget. */
+function chargeConnection(receiver: Receiver, milliseconds: number): void {
+  const now = Date.now();
+  receiver.paidUntil = Math.max(receiver.paidUntil, now) + milliseconds / SHARE_OF_TIME;
+  if (receiver.paidUntil - now > BURST_MS / SHARE_OF_TIME) {
+    fail("MAX_LENGTH", "this connection sends too many patterns that are slow to parse");
+  }
+}
+
+/** Holds the keys of `auth`, and the strings that are read for Socket.IO, to `maxStrLength`. */
+export function checkAuth(auth: PlainObject, { maxStrLength }: Settings): void {
+  const sizeOf = (text: unknown): number =>
+    typeof text === "string" && text.length * 3 > maxStrLength ? utf8Bytes(text).length : 0;
+  for (const key of Object.keys(auth)) {
+    const size = Math.max(sizeOf(key), HANDSHAKE_FIELDS.includes(key) ? sizeOf(auth[key]) : 0);
+    if (size > maxStrLength && size <= LONGEST_TOKEN && (key === "pid" || key === "offset")) {
+      // Recovery needs these under any limit. Socket.IO still finds them, and an echo does not.
+      Object.defineProperty(auth, key, { enumerable: false });
+      continue;
+    }
+    try {
+      checkLength(size, maxStrLength, "Str");
+    } catch (thrown) {
+      throw whileReading(whileReading(thrown, 0, key), 0, "data");
+    }
+  }
+}
+
+/** Whether a value may come under another limit, or take more bytes, when it is written again. */
+export function mayOutgrowLimits(settings: Settings, hasExtensions: boolean): boolean {
+  return (
+    settings.maxExtLength < (hasExtensions ? Longest.Uint32 : LONGEST_SCALAR_EXT) ||
+    (settings.rawStrings === true && settings.maxBinLength < Longest.Uint32) ||
+    (settings.oldSpec === true && settings.maxStrLength < Longest.Uint32)
+  );
+}
+
+/** Refuses the sender now, so that neither `emit` nor another client has to refuse it later. */
+export function checkEcho(engine: Engine, data: unknown): void {
+  const values = Object.values(data ?? {});
+  try {
+    for (const value of values) {
+      // An event's name is under no limit, and other strings have passed theirs.
+      if (typeof value === "string" && value.length * 3 > engine.settings.maxStrLength) continue;
+      const bytes = engine.writeWith(writeArgument, value);
+      // The old specification has binary read as text, which grows where it is not UTF-8.
+      if (engine.settings.oldSpec) engine.readWith(readOne, bytes);
+    }
+  } catch (error) {
+    const { code, message } = error as EncodeError;
+    if (code === "MAX_LENGTH") fail(code, `it could not be sent on. ${message}`);
+  }
+}
+
+function writeArgument(encoder: Encoder, value: unknown): Uint8Array {
+  encoder.anyValue(value, 1, "");
+  return encoder.takeMessage();
+}

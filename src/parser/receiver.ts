@@ -1,0 +1,10 @@
+/** What reading a packet needs to know of its connection. */
+export interface Receiver {
+  readonly argumentLimit: number;
+  /** Known from this end's own acts, never from what the peer sends. */
+  isClient: boolean;
+  /** On a client, whether the server has offered connection state recovery. */
+  recovers: boolean;
+  /** On a server, the time by which the client's slow values so far are paid for. */
+  paidUntil: number;
+}

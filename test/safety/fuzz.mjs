@@ -1,5 +1,7 @@
-// npm run fuzz -- [--inputs 200000] [--seed 1] [--minutes 60]
+// npm run fuzz -- [--inputs 200000] [--runs 500] [--seed 1] [--minutes 60]
+// Feeds mutated frames to the decoders, then runs each live model `--runs` times.
 import assert from "node:assert";
+import { spawnSync } from "node:child_process";
 import { parseArgs } from "node:util";
 import { isMainThread, parentPort, Worker, workerData } from "node:worker_threads";
 import * as fast from "sockpack";
@@ -35,10 +37,9 @@ const OPTIONS = [
 /** The main thread only watches, so that it can tell of a hang. */
 function watch() {
   const options = Object.fromEntries(
-    Object.entries({ inputs: "200000", seed: "1", minutes: "60" }).map(([name, value]) => [
-      name,
-      { type: "string", default: value },
-    ]),
+    Object.entries({ inputs: "200000", runs: "500", seed: "1", minutes: "60" }).map(
+      ([name, value]) => [name, { type: "string", default: value }],
+    ),
   );
   const settings = Object.fromEntries(
     Object.entries(parseArgs({ options }).values).map(([name, value]) => [name, Number(value)]),
@@ -53,9 +54,20 @@ function watch() {
     resourceLimits: { stackSizeMb: 1 },
   }).on("message", ({ done, outcomes }) => {
     timer.refresh();
-    if (outcomes) console.log(`${done} inputs, seed ${settings.seed}, no fault:`, outcomes);
-    else if (done % 500_000 === 0) console.log(`${done} inputs`);
+    if (!outcomes) {
+      if (done % 500_000 === 0) console.log(`${done} inputs`);
+      return;
+    }
+    clearTimeout(timer);
+    console.log(`${done} inputs, seed ${settings.seed}, no fault:`, outcomes);
+    if (settings.runs > 0) runModels(settings);
   });
+}
+
+function runModels({ runs, seed }) {
+  const env = { ...process.env, MODEL_RUNS: runs, MODEL_SEED: seed };
+  const args = ["node_modules/vitest/vitest.mjs", "run", ".model.test"];
+  process.exitCode = spawnSync(process.execPath, args, { env, stdio: "inherit" }).status ?? 1;
 }
 
 function attempt(read) {

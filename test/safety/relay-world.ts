@@ -1,0 +1,238 @@
+// The servers and clients of one run of the relay model.
+import { once } from "node:events";
+import { createServer } from "node:http";
+import { createAdapter, createShardedAdapter } from "@socket.io/redis-adapter";
+import { createAdapter as streams } from "@socket.io/redis-streams-adapter";
+import { createClient } from "redis";
+import { Server } from "socket.io";
+import { io as connect } from "socket.io-client";
+import { configure, EncodeError } from "sockpack";
+import { withCodec } from "sockpack/cluster";
+import { acceptJsonClients, shareBroadcastFrames } from "sockpack/server";
+import { expect } from "vitest";
+import WebSocket from "ws";
+import { listen } from "../support/sockets.js";
+import { EXTENSIONS, write } from "./relay-inputs.js";
+
+const until = (read) => expect.poll(read, { interval: 2, timeout: 5000 });
+let runs = 0;
+
+/** Not by socket.io-parser, which throws on some of these values. */
+function jsonFrames({ type, id = "", data }) {
+  const attachments = [];
+  const text = JSON.stringify(data, function (key, value) {
+    if (typeof value === "bigint") return 0;
+    if (type === 0 || !Buffer.isBuffer(this[key])) return value;
+    return { _placeholder: true, num: attachments.push(this[key]) - 1 };
+  });
+  return [
+    `${attachments.length > 0 ? `5${attachments.length}-` : type}${id}${text}`,
+    ...attachments,
+  ];
+}
+
+/** Adding to a client's value may take it over a limit. Passing it on as it is may not. */
+function mayBeOverLimit(emit) {
+  try {
+    emit();
+  } catch (error) {
+    if (!(error instanceof EncodeError)) throw error;
+  }
+}
+
+export class Relay {
+  nodes = [];
+  bystanders = [];
+  redisClients = [];
+  /** The numbers that bystanders have sent, each of which all of them must get. */
+  spoken = [];
+  slowestFrameMs = 0;
+  relayed = 0;
+  refused = 0;
+  hostile = undefined;
+
+  constructor(setUp, redisUrl) {
+    Object.assign(this, { setUp, redisUrl, prefix: `run${runs++}` });
+    this.recovers = setUp.recovers && ["none", "streams"].includes(setUp.adapter);
+    const extensions = EXTENSIONS[setUp.extensions];
+    this.parser = configure({ ...setUp.options, extensions, onError() {} });
+  }
+
+  async start() {
+    for (let count = this.redisUrl ? 2 : 1; count > 0; count--)
+      this.nodes.push(await this.startNode());
+    for (const { io } of this.nodes)
+      await until(() => io.sockets.adapter.serverCount()).toBe(this.nodes.length);
+    for (const [index, { speaksJson, transports }] of this.setUp.bystanders.entries()) {
+      const parser = speaksJson && this.setUp.acceptsJson ? undefined : this.parser;
+      const node = this.nodes[index % this.nodes.length];
+      const client = connect(node.url, { parser, transports, forceNew: true, reconnection: false });
+      const bystander = { client, node, heard: [], pings: new Set(), drops: [], isAway: false };
+      client.on("said", (number) => bystander.heard.push(number));
+      client.on("ping", (from) => bystander.pings.add(from));
+      client.on("disconnect", (reason) => bystander.isAway || bystander.drops.push(reason));
+      this.bystanders.push(bystander);
+      await until(() => client.connected).toBe(true);
+    }
+    // An adapter takes a moment to start listening.
+    await until(() => {
+      for (const [index, { io }] of this.nodes.entries()) io.emit("ping", index);
+      return this.bystanders.every(({ pings }) => pings.size === this.nodes.length);
+    }).toBe(true);
+  }
+
+  async redis() {
+    const client = await createClient({ url: this.redisUrl })
+      .on("error", () => {})
+      .connect();
+    this.redisClients.push(client);
+    return client;
+  }
+
+  async stockAdapter() {
+    const { prefix } = this;
+    const options = { key: prefix, channelPrefix: prefix, streamName: prefix, blockTimeInMs: 50 };
+    if (this.setUp.adapter === "streams") return streams(await this.redis(), options);
+    const create = this.setUp.adapter === "sharded" ? createShardedAdapter : createAdapter;
+    return create(await this.redis(), await this.redis(), options);
+  }
+
+  async startNode() {
+    const { parser, setUp } = this;
+    const adapter =
+      this.redisUrl && withCodec(await this.stockAdapter(), parser.codec, { onError() {} });
+    const http = createServer();
+    const io = new Server(http, {
+      parser,
+      adapter,
+      ...(this.recovers && { connectionStateRecovery: {} }),
+    });
+    if (setUp.acceptsJson) acceptJsonClients(io, parser);
+    if (setUp.sharesFrames) shareBroadcastFrames(io);
+    io.engine.on("connection", (connection) => this.timeFrames(connection));
+    io.on("connection", (socket) => this.serve(io, socket));
+    return { io, ...(await listen(http)) };
+  }
+
+  timeFrames(connection) {
+    let start = 0;
+    connection.prependListener("data", () => (start = performance.now()));
+    connection.on("data", () => {
+      this.slowestFrameMs = Math.max(this.slowestFrameMs, performance.now() - start);
+    });
+  }
+
+  serve(io, socket) {
+    mayBeOverLimit(() => socket.emit("auth", socket.handshake.auth));
+    socket.on("say", (number) => io.emit("said", number));
+    socket.on("sync", (ack) => ack());
+    socket.on("relay", (...values) => io.emit("noise", ...values));
+    socket.on("echo", (...values) => socket.emit("noise", ...values));
+    socket.on("wrap", (...values) =>
+      mayBeOverLimit(() => io.emit("noise", 1, { values }, ...values)),
+    );
+    socket.on("keep", (value) => Object.assign(socket.data, { value }));
+    socket.on("forward", (name, value) => typeof name === "number" && io.emit(name, value ?? null));
+    socket.on("room", (room) => {
+      // Joining a room that is an object fails in the sharded adapter itself, under any parser.
+      if (Object(room) !== room) socket.join([room]);
+      io.to([room]).emit("noise", 1);
+      io.except([room]).emit("noise", 1);
+    });
+  }
+
+  /** Sends packets as the hostile client, and resolves with whether it is still connected. */
+  async sendAsHostile(packets, isAnswer) {
+    const { socket, speaksJson } = this.hostile;
+    const answered = new Promise((resolve) => {
+      socket.on("message", (frame) => isAnswer(frame) && resolve(true));
+      socket.on("close", () => resolve(false));
+    });
+    for (const each of packets) {
+      const frames = speaksJson ? jsonFrames(each) : [write(each)];
+      for (const frame of frames) socket.send(typeof frame === "string" ? `4${frame}` : frame);
+    }
+    const isConnected = await answered;
+    socket.removeAllListeners("message").removeAllListeners("close");
+    this[isConnected ? "relayed" : "refused"]++;
+    return isConnected;
+  }
+
+  async rejoin({ speaksJson, auth }) {
+    this.hostile?.socket.terminate();
+    const socket = new WebSocket(
+      `ws://127.0.0.1:${this.nodes[0].port}/socket.io/?EIO=4&transport=websocket`,
+    );
+    this.hostile = { socket: socket.on("error", () => {}), speaksJson };
+    await once(socket, "message");
+    await this.sendAsHostile([{ type: 0, data: auth }], () => true);
+  }
+
+  async intrude({ name, values }) {
+    if (this.hostile?.socket.readyState !== WebSocket.OPEN) {
+      await this.rejoin({ speaksJson: this.setUp.acceptsJson && this.refused % 3 === 1, auth: {} });
+    }
+    const id = 0x7abcdef1;
+    const isAck = (frame) => frame.includes(String(id)) || frame.includes("7abcdef1", "hex");
+    await this.sendAsHostile(
+      [
+        { type: 2, data: [name, ...values] },
+        { type: 2, data: ["sync"], id },
+      ],
+      isAck,
+    );
+  }
+
+  /** Waits until each bystander that is present has this, and so all that came before it. */
+  async speak(index) {
+    await this.comeBack(this.bystanders[index]);
+    this.spoken.push(this.spoken.length);
+    this.bystanders[index].client.emit("say", this.spoken.at(-1));
+    for (const bystander of this.bystanders.filter(({ isAway }) => !isAway)) {
+      await until(() => [bystander.drops, bystander.heard]).toEqual([[], this.spoken]);
+    }
+  }
+
+  async leave(index) {
+    const bystander = this.bystanders[index];
+    if (!this.recovers || bystander.isAway) return;
+    const { client, node } = bystander;
+    const socket = node.io.sockets.sockets.get(client.id);
+    await until(() => client.io.engine.transport.name).toBe(
+      this.setUp.bystanders[index].transports.at(-1),
+    );
+    bystander.isAway = true;
+    socket.conn.close(true);
+    await until(() => client.connected).toBe(false);
+  }
+
+  async comeBack(bystander) {
+    if (!bystander.isAway) return;
+    bystander.isAway = false;
+    bystander.client.connect();
+    await until(() => [bystander.drops, bystander.client.connected]).toEqual([[], true]);
+    expect(bystander.client.recovered).toBe(true);
+  }
+
+  async fetchSockets() {
+    const found = (await this.nodes.at(-1).io.fetchSockets()).map(({ id }) => id);
+    const present = this.bystanders.filter(({ isAway }) => !isAway).map(({ client }) => client.id);
+    expect(found).toEqual(expect.arrayContaining(present));
+  }
+
+  async finish() {
+    for (const index of this.bystanders.keys()) await this.speak(index);
+  }
+
+  async stop() {
+    this.hostile?.socket.terminate();
+    for (const { client } of this.bystanders) client.disconnect();
+    for (const { io, http } of this.nodes) {
+      await until(() => io.sockets.sockets.size).toBe(0);
+      const closed = io.close();
+      http.closeAllConnections();
+      await closed;
+    }
+    for (const client of this.redisClients) await client.close();
+  }
+}

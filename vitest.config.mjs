@@ -2,21 +2,24 @@ import { availableParallelism } from "node:os";
 import { fileURLToPath } from "node:url";
 import { defineConfig } from "vitest/config";
 
+const dist = fileURLToPath(new URL("dist/esm", import.meta.url));
+
 /** Tests import the package by name, and get what `npm run build` wrote. */
-function project(name, folder, include) {
-  const dist = fileURLToPath(new URL(`dist/${folder}`, import.meta.url));
+function project(name, include, setupFiles = []) {
   return {
     resolve: {
       alias: [
         { find: /^sockpack$/, replacement: `${dist}/parser/index.js` },
+        { find: /^sockpack\/codec$/, replacement: `${dist}/standalone/index.js` },
         { find: /^sockpack\/(\w+)$/, replacement: `${dist}/$1/index.js` },
       ],
     },
     test: {
       name,
       include,
+      setupFiles,
       exclude: ["**/node_modules/**"],
-      provide: { build: name },
+      provide: { platform: name },
       server: { deps: { external: [/\/dist\//] } },
       testTimeout: 60_000,
       hookTimeout: 60_000,
@@ -31,12 +34,16 @@ export default defineConfig({
     // Most tests wait on other processes, so even two cores are worth two workers.
     maxWorkers: Math.max(2, availableParallelism() - 1),
     projects: [
-      project("node", "esm", ["test/**/*.test.ts"]),
-      project("browser", "browser/esm", [
-        "test/{codec,extensions,stream,inspect}/*.test.ts",
-        "test/parser/{packets,compact,vectors}.test.ts",
-        "test/ws/channel.test.ts",
-      ]),
+      project("node", ["test/**/*.test.ts"]),
+      project(
+        "browser",
+        [
+          "test/{codec,extensions,stream,inspect}/*.test.ts",
+          "test/parser/{packets,compact,vectors}.test.ts",
+          "test/ws/channel.test.ts",
+        ],
+        ["test/support/no-buffer.mjs"],
+      ),
     ],
   },
 });

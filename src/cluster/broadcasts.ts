@@ -1,9 +1,13 @@
 /** What makes a broadcast to another node's clients the same as one to this node's. */
-import { codecFor } from "../codec/codec.js";
-import type { Encoder } from "../codec/encoder.js";
-import type { Engine } from "../codec/engine.js";
-import { ExtType } from "../codec/formats.js";
-import { codecRules, resolveOptions, type Settings } from "../codec/options.js";
+import {
+  codecFor,
+  codecRules,
+  type Encoder,
+  type Engine,
+  ExtType,
+  resolveOptions,
+  type Settings,
+} from "../codec/internal.js";
 import { JSON_VIEWS, type JsonViews } from "../parser/json-views.js";
 import { MAIN_NAMESPACE, Type } from "../parser/packet.js";
 import { writePacket } from "../parser/write-packet.js";
@@ -36,14 +40,14 @@ export class Broadcasts {
     const defaults = resolveOptions<Settings>({}, codecRules());
     this.isLimited = LIMITS.some((name) => app.settings[name] < defaults[name]);
     this.keepsDates =
-      app.registry.byType[ExtType.Timestamp & 0xff] === undefined &&
-      app.registry.writerFor(new Date())?.type === undefined;
+      app.registry.handlerOf(ExtType.Timestamp) === undefined &&
+      app.registry.ruleFor(new Date())?.type === undefined;
     this.viewCodec = codecFor({ ...defaults, maxDepth: Infinity });
   }
 
   /** Throws what sending these items to a client would. */
   check(items: unknown[]): void {
-    this.app.writeWith(writeEvent, items);
+    this.app.write(writeEvent, items);
   }
 
   /** The same, for items that have been through the node codec, or are plain. */

@@ -2,13 +2,21 @@
  * An adapter's message is part its own and part the app's. Only the app's values are subject to
  * the codec's extensions, each from depth 0, as in a packet. A layout says which.
  */
-import type { Decoder } from "../codec/decoder.js";
-import type { Encoder } from "../codec/encoder.js";
-import { checkDepth, fail, whileReading, whileWriting } from "../codec/fault.js";
-import { isArray, isMap, isStr } from "../codec/formats.js";
-import { type PlainObject, setOwn } from "../codec/own-property.js";
-import { HANDSHAKE_FIELDS } from "../parser/packet.js";
+import {
+  checkDepth,
+  type Decoder,
+  type Encoder,
+  fail,
+  isArray,
+  isMap,
+  type PlainObject,
+  setOwn,
+  whileReading,
+  whileWriting,
+} from "../codec/internal.js";
 import { isRecord } from "../parser/plain-json.js";
+import { readHandshake } from "../parser/read-packet.js";
+import { writeEvent, writeHandshake } from "../parser/write-packet.js";
 
 /** `"arguments"` is an event's name and values, and `"auth"` a map of values. Undefined is the adapter's. */
 export type Layout = "value" | "arguments" | "auth" | Container | undefined;
@@ -27,19 +35,19 @@ const OWN_DEPTH = { maxDepth: 16 };
 
 export function writeLaidOut(encoder: Encoder, value: unknown, layout: Layout, depth = 0): void {
   if (layout === "arguments" && Array.isArray(value)) {
-    encoder.list(value, value, 0, (index) => index === 0);
+    writeEvent(encoder, value, 0, false);
   } else if (layout === "auth" && isRecord(value)) {
-    encoder.writeMap(Object.keys(value), (key) => value[key as string], value, 0, HANDSHAKE_FIELDS);
+    writeHandshake(encoder, value, 0);
   } else if (typeof layout === "string") {
-    encoder.anyValue(value, 0, "");
+    encoder.writeValue(value, 0);
   } else if (typeof value === "string") {
     encoder.writeStr(value);
   } else if (typeof value === "number") {
-    encoder.anyNumber(value);
+    encoder.writeNumber(value);
   } else if (Array.isArray(value) || isRecord(value)) {
     writeContainer(encoder, value as PlainObject, layout, depth);
   } else {
-    encoder.anyValue(value, 0, "");
+    encoder.writeValue(value, 0);
   }
 }
 
@@ -68,21 +76,12 @@ function writeContainer(
 
 export function readLaidOut(decoder: Decoder, layout: Layout, depth = 0): unknown {
   const format = decoder.peekByte();
-  if (layout === "arguments" && isArray(format)) {
-    return decoder.list(
-      decoder.lengthOf(decoder.readUint8()),
-      0,
-      (index) => index === 0 && isStr(decoder.peekByte()),
-    );
-  }
-  if (layout === "auth" && isMap(format)) {
-    return decoder.readMap(decoder.lengthOf(decoder.readUint8()), 0, false, HANDSHAKE_FIELDS);
-  }
-  if (typeof layout === "string") return decoder.anyValue(0);
+  if (layout === "auth" && isMap(format)) return readHandshake(decoder, 0);
+  if (typeof layout === "string") return decoder.readValue(0);
   if (isArray(format) || isMap(format))
     return readContainer(decoder, isArray(format), layout, depth);
-  const scalar = decoder.scalar();
-  return scalar === undefined ? decoder.anyValue(0) : scalar;
+  const scalar = decoder.readPlainScalar();
+  return scalar === undefined ? decoder.readValue(0) : scalar;
 }
 
 function readContainer(
@@ -92,10 +91,10 @@ function readContainer(
   depth: number,
 ): unknown {
   checkDepth(depth, OWN_DEPTH);
-  const size = decoder.lengthOf(decoder.readUint8());
+  const size = decoder.readHeader();
   const container = (isList ? [] : {}) as PlainObject;
   for (let index = 0; index < size; index++) {
-    const key = isList ? index : decoder.scalar();
+    const key = isList ? index : decoder.readPlainScalar();
     if (typeof key !== "string" && !isList) fail("INVALID_KEY", "an adapter's keys are strings");
     const start = decoder.position;
     try {

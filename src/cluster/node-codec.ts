@@ -1,8 +1,16 @@
-import type { Decoder } from "../codec/decoder.js";
-import type { Encoder } from "../codec/encoder.js";
-import { Engine } from "../codec/engine.js";
-import { codecRules, resolveOptions, type Settings } from "../codec/options.js";
-import type { Handler } from "../codec/registry.js";
+import {
+  codecRules,
+  type Decoder,
+  type Encoder,
+  Engine,
+  Format,
+  type Handler,
+  Longest,
+  resolveOptions,
+  type Settings,
+  setOwn,
+  type ValueReader,
+} from "../codec/internal.js";
 import { isPlainJson } from "../parser/plain-json.js";
 import { type Layout, readLaidOut, writeLaidOut } from "./layout.js";
 
@@ -30,7 +38,7 @@ export class NodeCodec {
     const shared = { ...defaults, context, maps, copyBinary, undefinedAsNil, maxDepth };
     const { rawStrings } = app.settings;
     // `typedArrays()` would claim a bin that was read as anything but a `Buffer`.
-    const claimsBins = app.registry.writerFor(new Uint8Array())?.type !== undefined;
+    const claimsBins = app.registry.ruleFor(new Uint8Array())?.type !== undefined;
     const showsOtherValues =
       maps === "Map" || int64 !== "auto" || rawStrings || binary !== undefined;
     const appReader = new Engine({ ...shared, extensions, int64, binary, rawStrings });
@@ -44,9 +52,12 @@ export class NodeCodec {
         binary: claimsBins ? undefined : binary,
       },
       {
-        isBetweenNodes: true,
+        // Under these options, a reader could not otherwise tell what kind a value was.
+        marksMaps: maps === "Map",
+        marksWideNumbers: int64 === "bigint",
+        reviseMap: objectUnlessMarked,
         readsNotepack: true,
-        notepackDates: (app.settings as { wire?: string }).wire === "notepack",
+        writesNotepackDates: (app.settings as { wire?: string }).wire === "notepack",
       },
     );
     const { claimsPlainValues, claimsStrings } = app.registry;
@@ -59,9 +70,9 @@ export class NodeCodec {
   }
 
   encode(value: unknown, layout: Layout, { isEvent, appDepth }: Hints = {}): Buffer {
-    return this.engine.writeWith((encoder: Encoder) => {
+    return this.engine.write((encoder: Encoder) => {
       encoder.isTrusted = !isEvent;
-      if (this.isTransparent && appDepth !== undefined) encoder.anyValue(value, -appDepth, "");
+      if (this.isTransparent && appDepth !== undefined) encoder.writeValue(value, -appDepth);
       else writeLaidOut(encoder, value, layout);
       const { buffer, byteOffset, length } = encoder.takeMessage();
       return Buffer.from(buffer, byteOffset, length);
@@ -69,11 +80,11 @@ export class NodeCodec {
   }
 
   decode(bytes: unknown, layout: Layout, { isEvent, appDepth }: Hints = {}): unknown {
-    return this.engine.readWith((decoder: Decoder) => {
+    return this.engine.read((decoder: Decoder) => {
       decoder.isTrusted = !isEvent;
       decoder.isInSharedMemory = true;
       const isDirect = this.isTransparent && appDepth !== undefined;
-      const value = isDirect ? decoder.anyValue(-appDepth) : readLaidOut(decoder, layout);
+      const value = isDirect ? decoder.readValue(-appDepth) : readLaidOut(decoder, layout);
       decoder.expectEnd();
       return value;
     }, bytes);
@@ -85,17 +96,26 @@ export class NodeCodec {
   }
 }
 
+function objectUnlessMarked(map: Map<unknown, unknown>, format: number): object {
+  if (format === Format.Map32 && map.size <= Longest.Uint16) return map;
+  const object = {};
+  for (const [key, value] of map) {
+    if (typeof key !== "string") return map;
+    setOwn(object, key, value, map.size);
+  }
+  return object;
+}
+
 /** A `deserialize` is written for the app's options, such as `maps`, so its payload is read by those. */
 function readingWith(appReader: Engine, handler: Handler): Handler {
   if (!handler.showsPayload) return handler;
   return {
     ...handler,
-    read(decoder: Decoder, size: number, depth: number): unknown {
-      decoder.leaveSharedMemory();
-      return appReader.readWith((payload: Decoder) => {
+    read(decoder: ValueReader, size: number, depth: number): unknown {
+      return appReader.read((payload: Decoder) => {
         payload.isTrusted = decoder.isTrusted;
         return handler.read(payload, size, depth);
-      }, decoder.rawBytes(size));
+      }, decoder.readOwnBytes(size));
     },
   };
 }

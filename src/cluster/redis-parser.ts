@@ -1,5 +1,4 @@
-import type { Codec } from "../codec/codec.js";
-import { isArray } from "../codec/formats.js";
+import { type Codec, isArray } from "../codec/internal.js";
 import { isRecord } from "../parser/plain-json.js";
 import type { EncoderHolder } from "./broadcasts.js";
 import { type Layout, PACKET, SOCKETS } from "./layout.js";

@@ -1,5 +1,4 @@
-import { type Codec, engineOf } from "../codec/codec.js";
-import { oneOf, resolveOptions } from "../codec/options.js";
+import { type Codec, engineOf, oneOf, resolveOptions } from "../codec/internal.js";
 import type { ParserSettings } from "../parser/configure.js";
 import { Broadcasts } from "./broadcasts.js";
 import { NodeCodec } from "./node-codec.js";

@@ -1,4 +1,4 @@
-import { DecodeError, EncodeError } from "../codec/errors.js";
+import { DecodeError, EncodeError } from "../codec/internal.js";
 
 /** Tells the app of what was skipped where there is no caller to throw to. */
 export class Reporter {

@@ -1,4 +1,4 @@
-import type { Codec } from "../codec/codec.js";
+import type { Codec } from "../codec/internal.js";
 import { isClusterAdapter, wrapClusterAdapter } from "./cluster-adapter.js";
 import { isRedisAdapter, wrapRedisAdapter } from "./redis-adapter.js";
 import { type ClusterOptions, createRelay } from "./relay.js";

@@ -1,7 +1,5 @@
-import { type Decoder, readOne } from "./decoder.js";
-import type { Encoder } from "./encoder.js";
-import { Engine } from "./engine.js";
-import { whileReading } from "./fault.js";
+import type { Decoder } from "./decode/decoder.js";
+import { Engine, readOne, writeOne } from "./engine.js";
 import {
   type CodecOptions,
   codecRules,
@@ -9,6 +7,7 @@ import {
   resolveOptions,
   type Settings,
 } from "./options.js";
+import { whileReading } from "./wire/fault.js";
 
 /** Bytes to read: a `Buffer`, any other view, or an `ArrayBuffer`. */
 export type Bytes = ArrayBufferView | ArrayBufferLike;
@@ -36,9 +35,9 @@ export function createCodec<Context = unknown>(options?: CodecOptions<Context>):
 export function codecFor(settings: Settings): Codec {
   const engine = new Engine(settings);
   const codec: Codec = {
-    encode: (value) => engine.writeWith(writeOne, value),
-    decode: (bytes) => engine.readWith(readOne, bytes),
-    decodeAll: (bytes) => engine.readWith(readAll, bytes),
+    encode: (value) => engine.write(writeOne, value) as Uint8Array<ArrayBuffer>,
+    decode: (bytes) => engine.read(readOne, bytes),
+    decodeAll: (bytes) => engine.read(readAll, bytes),
   };
   return Object.defineProperty(codec, ENGINE, { value: engine });
 }
@@ -79,17 +78,12 @@ export function decode(bytes: Bytes): unknown {
   return defaultCodec().decode(bytes);
 }
 
-function writeOne(encoder: Encoder, value: unknown, depth: number): Uint8Array<ArrayBuffer> {
-  encoder.anyValue(value, depth, "");
-  return encoder.takeMessage() as Uint8Array<ArrayBuffer>;
-}
-
 function readAll(decoder: Decoder, depth: number): unknown[] {
   const values: unknown[] = [];
   while (decoder.position < decoder.end) {
     const start = decoder.position;
     try {
-      values.push(decoder.anyValue(depth));
+      values.push(decoder.readValue(depth));
     } catch (thrown) {
       throw whileReading(thrown, start);
     }

@@ -1,100 +1,102 @@
-import { Decoder } from "./decoder.js";
-import { Encoder } from "./encoder.js";
-import { fail, toDecodeError, toEncodeError } from "./fault.js";
+import { Decoder } from "./decode/decoder.js";
+import { Encoder } from "./encode/encoder.js";
+import { toDecodeError, toEncodeError } from "./errors.js";
+import type { Dialect } from "./handler.js";
 import type { Settings } from "./options.js";
-import { bytesOf } from "./platform.js";
 import { Registry } from "./registry.js";
-
-/** What the parser does differently from the plain codec. */
-export interface Dialect {
-  readonly readsNotepack?: boolean;
-  readonly notepackDates?: boolean;
-  readonly splicesBlobs?: boolean;
-  /**
-   * The bytes go from one server of an app to another, where a value must be of the kind that it
-   * was. So under `maps: "Map"` a `Map` has a map32 header and other maps are
-   * objects, and under `int64: "bigint"` a number
-   * past 32 bits is a float.
-   */
-  readonly isBetweenNodes?: boolean;
-}
+import { requireBytes } from "./wire/platform.js";
 
 /** Encoders and decoders for calls nested deeper than this are not kept. */
 const KEPT_LEVELS = 4;
 
 /**
- * A callback may call the codec again, so each level of such calls has an encoder or decoder of its
- * own, and goes on counting depth from where the callback was.
+ * Runs one message at a time through an encoder or a decoder, and makes the public errors.
+ *
+ * A callback may call the codec again, so each level of such calls has an encoder or a decoder of
+ * its own, and goes on counting depth from where the callback was.
  */
-class Levels<Worker extends { callbackDepth: number }> {
-  private readonly workers: Worker[] = [];
-  private level = 0;
-
-  constructor(private readonly make: () => Worker) {}
-
-  acquire(): Worker {
-    const { workers } = this;
-    const level = this.level++;
-    if (level === workers.length) workers.push(this.make());
-    const worker = workers[level] as Worker;
-    worker.callbackDepth = level === 0 ? 0 : (workers[level - 1] as Worker).callbackDepth + 1;
-    return worker;
-  }
-
-  release(): void {
-    if (--this.level >= KEPT_LEVELS) this.workers.pop();
-  }
-}
-
-/** Runs one message at a time through an encoder or a decoder, and makes the public errors. */
 export class Engine {
   readonly registry: Registry;
-  private readonly encoders = new Levels(() => new Encoder(this));
-  private readonly decoders = new Levels(() => new Decoder(this));
+  private readonly encoders: Encoder[] = [];
+  private readonly decoders: Decoder[] = [];
+  private writeLevel = 0;
+  private readLevel = 0;
 
   constructor(
     readonly settings: Settings,
-    readonly dialect: Dialect = {},
+    private readonly dialect: Dialect = {},
   ) {
     this.registry = new Registry(settings);
   }
 
-  /** Writes one message with `write`, which also finishes it. */
-  writeWith<Value, Message>(
+  createEncoder(): Encoder {
+    return new Encoder(this.settings, this.dialect, this.registry, (bytes) =>
+      this.read(readOne, bytes),
+    );
+  }
+
+  createDecoder(): Decoder {
+    return new Decoder(this.settings, this.dialect, this.registry);
+  }
+
+  /** Writes one message with `write`, which also takes it. */
+  write<Value, Message>(
     write: (encoder: Encoder, value: Value, depth: number) => Message,
     value: Value,
   ): Message {
-    const encoder = this.encoders.acquire();
+    const { encoders } = this;
+    const level = this.writeLevel;
+    if (level === encoders.length) encoders.push(this.createEncoder());
+    const encoder = encoders[level] as Encoder;
+    const depth = level === 0 ? 0 : (encoders[level - 1] as Encoder).callbackDepth + 1;
     try {
-      // The last message's buffer may have been transferred to a worker, and the slab with it.
-      encoder.reset();
-      return write(encoder, value, encoder.callbackDepth);
+      this.writeLevel = level + 1;
+      encoder.callbackDepth = depth;
+      encoder.startMessage();
+      return write(encoder, value, depth);
     } catch (thrown) {
       throw toEncodeError(thrown);
     } finally {
-      encoder.reset();
-      this.encoders.release();
+      this.writeLevel = level;
+      if (level >= KEPT_LEVELS) encoders.pop();
+      encoder.endMessage();
     }
   }
 
   /** Reads `input` with `read`. `base` is the input's position within a longer stream. */
-  readWith<Result, Extra>(
+  read<Result, Extra>(
     read: (decoder: Decoder, depth: number, extra: Extra) => Result,
     input: unknown,
     extra?: Extra,
     base = 0,
   ): Result {
-    const decoder = this.decoders.acquire();
+    const { decoders } = this;
+    const level = this.readLevel;
+    if (level === decoders.length) decoders.push(this.createDecoder());
+    const decoder = decoders[level] as Decoder;
+    const depth = level === 0 ? 0 : (decoders[level - 1] as Decoder).callbackDepth + 1;
     try {
-      decoder.load(
-        bytesOf(input) ?? fail("INVALID_INPUT", "it must be a Uint8Array or an ArrayBuffer"),
-      );
-      return read(decoder, decoder.callbackDepth, extra as Extra);
+      this.readLevel = level + 1;
+      decoder.callbackDepth = depth;
+      decoder.startMessage(requireBytes(input, "INVALID_INPUT"));
+      return read(decoder, depth, extra as Extra);
     } catch (thrown) {
       throw toDecodeError(thrown, base);
     } finally {
-      decoder.load();
-      this.decoders.release();
+      this.readLevel = level;
+      if (level >= KEPT_LEVELS) decoders.pop();
+      decoder.endMessage();
     }
   }
+}
+
+export function writeOne(encoder: Encoder, value: unknown, depth: number): Uint8Array {
+  encoder.writeValue(value, depth);
+  return encoder.takeMessage();
+}
+
+export function readOne(decoder: Decoder, depth: number): unknown {
+  const value = decoder.readValue(depth);
+  decoder.expectEnd();
+  return value;
 }

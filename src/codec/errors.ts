@@ -1,36 +1,14 @@
-import { hasBrand } from "./brand.js";
-
-export type EncodeErrorCode =
-  | "BIGINT_RANGE"
-  | "CALLBACK_FAILED"
-  | "CIRCULAR"
-  | "EXTENSION_FAILED"
-  | "INVALID_EXTENSION"
-  | "INVALID_KEY"
-  | "MAX_DEPTH"
-  | "MAX_LENGTH"
-  | "OUT_OF_RANGE"
-  | "UNSUPPORTED_BLOB"
-  | "WRONG_TYPE";
-
-export type DecodeErrorCode =
-  | "ENGINE_LIMIT"
-  | "EXTENSION_FAILED"
-  | "INVALID_EXTENSION"
-  | "INVALID_FORMAT"
-  | "INVALID_INPUT"
-  | "INVALID_KEY"
-  | "INVALID_PACKET"
-  | "INVALID_RECORD"
-  | "MAX_ARGUMENTS"
-  | "MAX_DEPTH"
-  | "MAX_LENGTH"
-  | "OUT_OF_RANGE"
-  | "TEXT_FRAME"
-  | "TRAILING_BYTES"
-  | "TRUNCATED"
-  | "UNKNOWN_EXTENSION"
-  | "WRONG_TYPE";
+import { cycleFault } from "./refusals.js";
+import { hasBrand } from "./wire/brand.js";
+import {
+  abridge,
+  type DecodeErrorCode,
+  type EncodeErrorCode,
+  type Fault,
+  quote,
+  whileReading,
+  whileWriting,
+} from "./wire/fault.js";
 
 export abstract class CodecError<Code> extends Error {
   /** Stable across releases, unlike the message. */
@@ -71,4 +49,51 @@ export class DecodeError extends CodecError<DecodeErrorCode> {
   get sockpackBrand(): string {
     return "DecodeError";
   }
+}
+
+export function toEncodeError(thrown: unknown): EncodeError {
+  const { code, problem, steps, details } = firstCycle(whileWriting(thrown));
+  const path = pathOf(steps);
+  const message = `Cannot encode ${abridge(path) || "the value"}: ${problem}`;
+  return new EncodeError(message, { code: code as EncodeErrorCode, path }, details);
+}
+
+/** `base` is the position of the input within a longer stream. */
+export function toDecodeError(thrown: unknown, base = 0): DecodeError {
+  const fault = whileReading(thrown, 0);
+  const path = pathOf(fault.steps);
+  const offset = base + (fault.offset as number);
+  const message = `Cannot decode ${abridge(path) || "the value"} at byte ${offset}: ${fault.problem}`;
+  return new DecodeError(
+    message,
+    { code: fault.code as DecodeErrorCode, path, offset },
+    fault.details,
+  );
+}
+
+/** The encoder goes round a cycle for a while before it stops. This finds where it closed. */
+function firstCycle(fault: Fault): Fault {
+  const isOutOfStack = fault.details?.cause instanceof RangeError && fault.owners.length > 100;
+  if (fault.code !== "MAX_DEPTH" && fault.code !== "CIRCULAR" && !isOutOfStack) return fault;
+  const seen = new Set<unknown>();
+  for (const [owner, steps] of fault.owners.reverse()) {
+    if (seen.has(owner)) {
+      const cycle = cycleFault();
+      for (const step of fault.steps.slice(steps)) cycle.steps.push(step);
+      return cycle;
+    }
+    if (owner) seen.add(owner);
+  }
+  return fault;
+}
+
+/** `steps` are innermost first. */
+export function pathOf(steps: readonly unknown[]): string {
+  let path = "";
+  for (const step of [...steps].reverse()) {
+    if (typeof step !== "string") path += `[${typeof step === "number" ? step : "?"}]`;
+    else if (/^[a-z_$][\w$]{0,63}$/i.test(step)) path += path ? `.${step}` : step;
+    else path += `[${quote(step)}]`;
+  }
+  return path;
 }

@@ -1,4 +1,4 @@
-import { hasBrand } from "./brand.js";
+import { hasBrand } from "./wire/brand.js";
 
 /** An ext value that no registered extension reads. It is written again as it came. */
 export class Ext {

@@ -1,6 +1,6 @@
-import { quote } from "./fault.js";
-import { Longest } from "./formats.js";
-import { tagOf } from "./platform.js";
+import { quote } from "./wire/fault.js";
+import { Longest } from "./wire/formats.js";
+import { tagOf } from "./wire/platform.js";
 
 /** A registered type, made by `extension()` or by a built-in such as `uuid()`. */
 export type Extension<Context = unknown> = (context: Context) => { readonly type: number };

@@ -1,101 +1,101 @@
-import { ownBrand } from "./brand.js";
-import { builtInFor } from "./built-ins.js";
-import type { Decoder } from "./decoder.js";
-import type { Encoder } from "./encoder.js";
-import { ExtType } from "./formats.js";
+import { builtInRuleFor } from "./encode/built-ins.js";
+import type { Handler, WriteRule } from "./handler.js";
 import type { Settings } from "./options.js";
-import { tagOf } from "./platform.js";
-
-/** Writes one kind of value, header and all. */
-export interface ValueWriter {
-  /** Present on extensions. */
-  readonly type?: number;
-  write(encoder: Encoder, value: never, depth: number): void;
-}
-
-/** An extension, bound to a codec's context. */
-export interface Handler extends ValueWriter {
-  readonly type: number;
-  /** Claims instances of these classes and of their subclasses. */
-  readonly classes?: readonly { readonly prototype: object; readonly name: string }[];
-  /** Claims the values that pass. It sees every value but `null` and `undefined`. */
-  readonly test?: (value: never) => boolean;
-  /** Claims a primitive type; for strings, those that pass `test`. */
-  readonly primitive?: "string" | "bigint" | "undefined";
-  /** Whether the app's code sees the payload's values, and so expects them as its options give them. */
-  readonly showsPayload?: boolean;
-  /** Reads a payload of `length` bytes, which are known to be there, and moves past it. */
-  read(decoder: Decoder, length: number, depth: number): unknown;
-}
+import { ownBrand } from "./wire/brand.js";
+import { ExtType } from "./wire/formats.js";
+import { tagOf } from "./wire/platform.js";
 
 /** The extensions of one codec, by code and by the values that they claim. */
 export class Registry {
-  /** Indexed by the code's byte, so -1 is at 255. */
-  readonly byType: (Handler | undefined)[] = new Array(256);
   /** Whether plain objects, arrays, numbers and booleans must be offered to extensions. */
-  declare claimsPlainValues: boolean;
-  declare claimsStrings: boolean;
+  readonly claimsPlainValues: boolean;
+  readonly claimsStrings: boolean;
+  /** Indexed by the code's byte, so -1 is at 255. */
+  private readonly byType = new Array<Handler | undefined>(256).fill(undefined);
+  private readonly byPrimitive: Partial<Record<string, Handler>> = {
+    string: undefined,
+    bigint: undefined,
+    undefined,
+  };
+  /** By prototype, or by brand for a class that both copies of this package have. */
+  private readonly byClass = new Map<unknown, Handler>();
   private readonly tests: Handler[] = [];
-  /** By code, by prototype, by brand, or by the name of a primitive type. */
-  private readonly byKind = new Map<unknown, Handler>();
   /** What the walk up a prototype chain found, so that it happens once for each class. */
-  readonly byPrototype = new WeakMap<object, ValueWriter | null>();
+  private readonly rulesByPrototype = new WeakMap<object, WriteRule | null>();
 
   constructor({ extensions, context }: Settings) {
     for (const extension of extensions) {
       const handler = (typeof extension === "function" && extension(context)) as Handler;
       if (!handler?.write) {
-        throw new TypeError("An extension must be extension(), uuid() or ...richTypes()");
+        throw new TypeError(
+          "Each extension must come from extension() or a built-in, as in [uuid(), ...richTypes()]",
+        );
       }
       this.register(handler);
     }
     // A plain object that gives itself the tag of a Date must not speak for all the others.
-    this.byPrototype.set(Object.prototype, this.byKind.get(Object.prototype) ?? null);
-    if (FAST_PATHS) {
-      this.claimsStrings = this.byKind.has("string");
-      // The fast paths know plain values by their constructor, which an old-style class may share.
-      const isPlain = (kind: unknown): boolean =>
-        [Object, Array].includes((kind as object).constructor as never);
-      this.claimsPlainValues = this.tests.length > 0 || [...this.byKind.keys()].some(isPlain);
-    }
+    this.rulesByPrototype.set(Object.prototype, this.byClass.get(Object.prototype) ?? null);
+    this.claimsStrings = this.byPrimitive.string !== undefined;
+    // The encoder knows plain values by their constructor, which an old-style class may share.
+    const isPlain = (prototype: unknown): boolean =>
+      [Object, Array].includes((prototype as object).constructor as never);
+    this.claimsPlainValues = this.tests.length > 0 || [...this.byClass.keys()].some(isPlain);
+  }
+
+  handlerOf(type: number): Handler | undefined {
+    return this.byType[type & 0xff];
   }
 
   /** What writes a value: its nearest registered class, a test, or a built-in rule. */
-  writerFor(value: unknown): ValueWriter | undefined {
-    let writer: ValueWriter | null | undefined;
-    if (typeof value !== "object") {
-      const handler = this.byKind.get(typeof value);
-      if (handler?.test?.(value as never) !== false) writer = handler;
-    } else if (value !== null) {
-      const prototype = Object.getPrototypeOf(value);
-      writer = prototype && this.byPrototype.get(prototype);
-      if (writer === undefined) {
-        writer = this.nearestClass(value) ?? builtInFor(value) ?? null;
-        this.byPrototype.set(prototype, writer);
-      }
+  ruleFor(value: unknown): WriteRule | undefined {
+    if (value === null) return undefined;
+    const rule =
+      typeof value === "object" ? this.ruleForClass(value) : this.ruleForPrimitive(value);
+    if (rule?.type !== undefined || value === undefined) return rule;
+    const { tests } = this;
+    for (let index = 0; index < tests.length; index++) {
+      if (tests[index]?.test?.(value as never)) return tests[index];
     }
-    if (writer?.type === undefined && value !== undefined && value !== null) {
-      for (const handler of this.tests) if (handler.test?.(value as never)) return handler;
+    return rule;
+  }
+
+  private ruleForPrimitive(value: unknown): Handler | undefined {
+    const { byPrimitive } = this;
+    if (typeof value === "string") {
+      return byPrimitive.string?.test?.(value as never) ? byPrimitive.string : undefined;
     }
-    return writer ?? undefined;
+    if (typeof value === "bigint") return byPrimitive.bigint;
+    return value === undefined ? byPrimitive.undefined : undefined;
+  }
+
+  private ruleForClass(value: object): WriteRule | undefined {
+    const prototype = Object.getPrototypeOf(value);
+    let rule = prototype && this.rulesByPrototype.get(prototype);
+    if (rule === undefined) {
+      rule = this.nearestClass(value) ?? builtInRuleFor(value) ?? null;
+      this.rulesByPrototype.set(prototype, rule);
+    }
+    return rule ?? undefined;
   }
 
   private register(handler: Handler): void {
     const { type, classes = [], test, primitive } = handler;
     if (!Number.isInteger(type) || type < ExtType.Timestamp || type > 127) {
-      throw new TypeError("Extension type must be an integer from 0 to 127, or -1");
+      throw new TypeError("An extension's type must be an integer from 0 to 127, or -1");
     }
-    const claim = (kind: unknown, name: string): void => {
-      if (this.byKind.has(kind)) throw new TypeError(`${name} is registered twice`);
-      this.byKind.set(kind, handler);
-    };
-    claim(type, `Extension type ${type}`);
+    refuseTwice(this.handlerOf(type), `Extension type ${type}`);
     this.byType[type & 0xff] = handler;
     for (const { prototype, name } of classes) {
-      claim(ownBrand(prototype) ?? prototype, name);
+      const key = ownBrand(prototype) ?? prototype;
+      refuseTwice(this.byClass.get(key), name);
+      this.byClass.set(key, handler);
     }
-    if (primitive) claim(primitive, primitive);
-    else if (test) this.tests.push(handler);
+    if (primitive) {
+      refuseTwice(this.byPrimitive[primitive], primitive);
+      this.byPrimitive[primitive] = handler;
+    } else if (test) {
+      this.tests.push(handler);
+    }
   }
 
   private nearestClass(value: object): Handler | undefined {
@@ -104,10 +104,14 @@ export class Registry {
     const foreign = value instanceof Object ? undefined : local?.prototype;
     for (const first of [Object.getPrototypeOf(value), foreign]) {
       for (let prototype = first; prototype; prototype = Object.getPrototypeOf(prototype)) {
-        const handler = this.byKind.get(ownBrand(prototype) ?? prototype);
+        const handler = this.byClass.get(ownBrand(prototype) ?? prototype);
         if (handler) return handler;
       }
     }
     return undefined;
   }
+}
+
+function refuseTwice(earlier: Handler | undefined, name: string): void {
+  if (earlier) throw new TypeError(`${name} is registered twice`);
 }

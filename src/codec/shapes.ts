@@ -4,40 +4,32 @@
  */
 
 /** A slot is one positive fixint. After the last, numbering starts again. */
-export const SHAPE_SLOTS = 128;
+const SLOTS = 128;
 /** A record may borrow this much key text for each value, which bounds how far a frame expands. */
 const MEAN_KEY_LENGTH = 32;
 
-/** The shapes of one message. */
+/** The shapes of one message. One instance serves for all, so that the engine keeps its class. */
 export class Shapes<Shape> {
-  readonly slots: Shape[] = [];
-  private defined = 0;
-  /** A map at this depth ends the message, so the fast paths need not note its keys. */
-  declare finalDepth: number;
+  /** A slot is undefined if it is not filled, or if no record may use its keys. */
+  readonly slots = new Array<Shape | undefined>(SLOTS).fill(undefined);
+  private added = 0;
 
-  constructor() {
-    if (FAST_PATHS) this.finalDepth = -1;
+  /** How many slots have been filled. */
+  count(): number {
+    return Math.min(this.added, SLOTS);
   }
 
-  addShape(shape: Shape): void {
-    this.slots[this.defined++ % SHAPE_SLOTS] = shape;
+  add(shape: Shape | undefined): void {
+    this.slots[this.added++ % SLOTS] = shape;
+  }
+
+  clear(): void {
+    for (let slot = this.count() - 1; slot >= 0; slot--) this.slots[slot] = undefined;
+    this.added = 0;
   }
 }
 
-/** Whether a record may use these keys. */
-export function canBorrow(keys: readonly unknown[]): boolean {
-  let spare = MEAN_KEY_LENGTH * keys.length;
-  for (const key of keys) spare -= typeof key === "string" ? key.length : Infinity;
-  return spare >= 0;
-}
-
-/** The last slot with just these keys, if a record may use them; else -1. */
-export function findShape({ slots }: Shapes<unknown[]>, keys: unknown[]): number {
-  for (let slot = slots.length - 1; slot >= 0; slot--) {
-    const shape = slots[slot] as unknown[];
-    if (shape.length === keys.length && shape.every((key, index) => key === keys[index])) {
-      return canBorrow(keys) ? slot : -1;
-    }
-  }
-  return -1;
+/** Whether a record may use `count` keys that have this many characters in all. */
+export function mayBorrow(count: number, characters: number): boolean {
+  return characters <= MEAN_KEY_LENGTH * count;
 }

@@ -1,7 +1,9 @@
-import type { Decoder } from "../codec/decoder.js";
-import type { Encoder } from "../codec/encoder.js";
-import type { Extension } from "../codec/options.js";
-import { decodeUtf8 } from "../codec/utf8.js";
+import {
+  decodeUtf8,
+  type Extension,
+  type ValueReader,
+  type ValueWriter,
+} from "../codec/internal.js";
 import { type BuiltInOptions, builtIn, Code, failPayload } from "./built-in.js";
 
 const WORD_DIGITS = 8;
@@ -15,21 +17,21 @@ export function bigint(options?: BuiltInOptions): Extension {
   return builtIn(Code.Bigint, options, ({ type }) => ({
     type,
     primitive: "bigint",
-    write(encoder: Encoder, value: bigint): void {
+    write(writer: ValueWriter, value: bigint): void {
       const digits = value ? (value < 0 ? -value : value).toString(16) : "";
-      encoder.startExt(type, 1 + 4 * Math.ceil(digits.length / WORD_DIGITS));
-      encoder.byte(value < 0 ? 1 : 0);
+      writer.startExt(type, 1 + 4 * Math.ceil(digits.length / WORD_DIGITS));
+      writer.writeByte(value < 0 ? 1 : 0);
       for (let end = digits.length; end > 0; end -= WORD_DIGITS) {
-        encoder.word(Number.parseInt(digits.substring(end - WORD_DIGITS, end), 16));
+        writer.writeWord(Number.parseInt(digits.substring(end - WORD_DIGITS, end), 16));
       }
     },
-    read(decoder: Decoder, size: number): bigint {
-      if (size % 4 !== 1 || decoder.peekByte() > 1)
+    read(reader: ValueReader, size: number): bigint {
+      if (size % 4 !== 1 || reader.peekByte() > 1)
         failPayload("a bigint", "a sign and whole words");
-      const negative = decoder.readUint8() === 1;
+      const negative = reader.readUint8() === 1;
       const digits = new Uint8Array(2 * (size - 1));
       for (let at = digits.length; at > 0; ) {
-        let word = decoder.readUint32();
+        let word = reader.readUint32();
         for (let count = 0; count < WORD_DIGITS; count++, word >>>= 4) {
           digits[--at] = "0123456789abcdef".charCodeAt(word & 15);
         }

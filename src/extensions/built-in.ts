@@ -1,6 +1,11 @@
-import { fail } from "../codec/fault.js";
-import { type Extension, type Rule, resolveOptions, wholeNumber } from "../codec/options.js";
-import type { Handler } from "../codec/registry.js";
+import {
+  type Extension,
+  fail,
+  type Handler,
+  type Rule,
+  resolveOptions,
+  wholeNumber,
+} from "../codec/internal.js";
 
 /** The default codes of the built-in extensions. They are part of the wire format. */
 export const enum Code {

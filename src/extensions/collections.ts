@@ -1,24 +1,32 @@
-import { writeMap as writePlainMap } from "../codec/built-ins.js";
-import type { Decoder } from "../codec/decoder.js";
-import type { Encoder } from "../codec/encoder.js";
-import { type Fault, whileWriting } from "../codec/fault.js";
-import { isArray, isMap } from "../codec/formats.js";
-import { checkCollisions } from "../codec/key-flood.js";
-import type { Extension } from "../codec/options.js";
+import {
+  checkCollisions,
+  type Extension,
+  type Fault,
+  isArray,
+  isMap,
+  type ValueReader,
+  type ValueWriter,
+  whileWriting,
+  writePlainMap,
+} from "../codec/internal.js";
 import { type BuiltInOptions, builtIn, Code, failPayload } from "./built-in.js";
+
+/** While the outermost `Map` is written, the form that it is being tried in. */
+const formsInUse = /* @__PURE__ */ new WeakMap<ValueWriter, "ext" | "plain">();
 
 /** Sends a `Map`, with keys of any type, so that it comes back a `Map`. */
 export function map(options?: BuiltInOptions): Extension {
   return builtIn(Code.Map, options, ({ type }) => ({
     type,
     classes: [Map],
-    write(encoder: Encoder, value: Map<unknown, unknown>, depth: number): void {
-      if (encoder.mapForm === "plain") writePlainMap(encoder, value, depth);
-      else if (encoder.mapForm === "ext") encoder.nested(type, value, depth, writeMap, value);
-      else writeEitherForm(encoder, type, value, depth);
+    write(writer: ValueWriter, value: Map<unknown, unknown>, depth: number): void {
+      const form = writer.settings.maps === "Map" ? formsInUse.get(writer) : "ext";
+      if (form === "ext") writer.writePayload(type, value, depth, writeMap, value);
+      else if (form === "plain") writePlainMap(writer, value, depth);
+      else writeEitherForm(writer, type, value, depth);
     },
-    read(decoder: Decoder, size: number, depth: number): unknown {
-      const data = decoder.nested(size, depth, () => readContainer(decoder, depth));
+    read(reader: ValueReader, size: number, depth: number): unknown {
+      const data = reader.readPayload(size, depth, () => readContainer(reader, depth));
       return data instanceof Map ? data : failPayload("a Map", "a map");
     },
   }));
@@ -29,13 +37,13 @@ export function set(options?: BuiltInOptions): Extension {
   return builtIn(Code.Set, options, ({ type }) => ({
     type,
     classes: [Set],
-    write(encoder: Encoder, value: Set<unknown>, depth: number): void {
-      encoder.nested(type, value, depth, writeItems, [...value]);
+    write(writer: ValueWriter, value: Set<unknown>, depth: number): void {
+      writer.writePayload(type, value, depth, writeItems, [...value]);
     },
-    read(decoder: Decoder, size: number, depth: number): unknown {
-      const items = decoder.nested(size, depth, readContainer);
+    read(reader: ValueReader, size: number, depth: number): unknown {
+      const items = reader.readPayload(size, depth, readContainer);
       if (!Array.isArray(items)) failPayload("a Set", "an array");
-      if (decoder.isTrusted) return new Set(items);
+      if (reader.isTrusted) return new Set(items);
       checkCollisions(items, items.length);
       const members = new Set(items);
       if (members.size < items.length) checkCollisions(members, members.size);
@@ -49,26 +57,22 @@ export function set(options?: BuiltInOptions): Extension {
  * long for an ext. The maps inside it take the same form, so nothing is written more than twice.
  */
 function writeEitherForm(
-  encoder: Encoder,
+  writer: ValueWriter,
   type: number,
   value: Map<unknown, unknown>,
   depth: number,
 ): void {
-  const { shapes, spent } = encoder;
-  const [mark, blobCount] = [encoder.mark(), encoder.blobs.length];
+  const undo = writer.checkpoint();
   try {
-    encoder.mapForm = "ext";
-    encoder.nested(type, value, depth, writeMap, value);
+    formsInUse.set(writer, "ext");
+    writer.writePayload(type, value, depth, writeMap, value);
   } catch (thrown) {
     if ((thrown as Fault | undefined)?.code !== "MAX_LENGTH") throw thrown;
-    encoder.seek(mark);
-    encoder.blobs.length = blobCount;
-    encoder.shapes = shapes;
-    encoder.spent = spent;
-    encoder.mapForm = "plain";
-    writePlainMap(encoder, value, depth);
+    undo();
+    formsInUse.set(writer, "plain");
+    writePlainMap(writer, value, depth);
   } finally {
-    encoder.mapForm = "either";
+    formsInUse.delete(writer);
   }
 }
 
@@ -76,34 +80,31 @@ function writeEitherForm(
  * Keeps the order and every entry, whatever the options say about objects. The ext and its map
  * count as one level, or what `maps: "Map"` has read could be too deep to send on.
  */
-function writeMap(encoder: Encoder, value: Map<unknown, unknown>, depth: number): void {
+function writeMap(writer: ValueWriter, value: Map<unknown, unknown>, depth: number): void {
   const pairs = [...value];
-  encoder.startMap(pairs.length, -1);
+  writer.startMap(pairs.length);
   for (const [key, item] of pairs) {
     try {
-      if (typeof key === "string") encoder.limitedStr(key);
-      else encoder.anyValue(key, depth, "");
-      encoder.anyValue(item, depth, "");
+      if (typeof key === "string") writer.writeLimitedStr(key);
+      else writer.writeValue(key, depth);
+      writer.writeValue(item, depth);
     } catch (thrown) {
       throw whileWriting(thrown, pairs, key);
     }
   }
 }
 
-function writeItems(encoder: Encoder, items: unknown[], depth: number): void {
-  encoder.list(items, items, depth);
+function writeItems(writer: ValueWriter, items: unknown[], depth: number): void {
+  writer.writeArray(items, items, depth);
 }
 
 /** Reads an array, or a map as a `Map` whatever the options; undefined for any other value. */
 export function readContainer(
-  decoder: Decoder,
+  reader: ValueReader,
   depth: number,
 ): unknown[] | Map<unknown, unknown> | undefined {
-  const format = decoder.peekByte();
-  if (isArray(format)) return decoder.anyValue(depth) as unknown[];
+  const format = reader.peekByte();
+  if (isArray(format)) return reader.readValue(depth) as unknown[];
   if (!isMap(format)) return undefined;
-  return decoder.readMap(decoder.lengthOf(decoder.readUint8()), depth, true) as Map<
-    unknown,
-    unknown
-  >;
+  return reader.readMap(reader.readHeader(), depth);
 }

@@ -1,9 +1,13 @@
-import type { Decoder } from "../codec/decoder.js";
-import type { Encoder } from "../codec/encoder.js";
-import { type Extension, oneOf } from "../codec/options.js";
-import { setOwn } from "../codec/own-property.js";
-import { bytesOf } from "../codec/platform.js";
-import { decodeUtf8 } from "../codec/utf8.js";
+import {
+  bytesOf,
+  decodeUtf8,
+  type Extension,
+  oneOf,
+  setOwn,
+  type ValueReader,
+  type ValueWriter,
+  writePlainMap,
+} from "../codec/internal.js";
 import { type BuiltInOptions, builtIn, Code, failPayload } from "./built-in.js";
 import { readContainer } from "./collections.js";
 
@@ -26,11 +30,11 @@ export function error(options?: ErrorExtensionOptions): Extension {
     ({ type, stack }) => ({
       type,
       classes: [Error],
-      write(encoder: Encoder, value: Error, depth: number): void {
-        encoder.nested(type, value, depth, writePairs, pairsOf(value, stack));
+      write(writer: ValueWriter, value: Error, depth: number): void {
+        writer.writePayload(type, value, depth, writePairs, pairsOf(value, stack));
       },
-      read(decoder: Decoder, size: number, depth: number): Error {
-        const fields = decoder.nested(size, depth, readContainer);
+      read(reader: ValueReader, size: number, depth: number): Error {
+        const fields = reader.readPayload(size, depth, readContainer);
         return fields instanceof Map ? errorFrom(fields) : failPayload("an Error", "a map");
       },
     }),
@@ -58,9 +62,8 @@ function pairsOf(value: Error, withStack: boolean): [string, unknown][] {
   return pairs.concat(fields);
 }
 
-function writePairs(encoder: Encoder, pairs: [string, unknown][], depth: number): void {
-  const fields = new Map<unknown, unknown>(pairs);
-  encoder.writeMap([...fields.keys()], (key) => fields.get(key), fields, depth);
+function writePairs(writer: ValueWriter, pairs: [string, unknown][], depth: number): void {
+  writePlainMap(writer, new Map(pairs), depth);
 }
 
 function errorFrom(fields: Map<unknown, unknown>): Error {

@@ -1,9 +1,14 @@
-import type { Decoder } from "../codec/decoder.js";
-import type { Encoder } from "../codec/encoder.js";
-import { checkDepth, fail, quote } from "../codec/fault.js";
-import type { Extension } from "../codec/options.js";
-import { bytesOf } from "../codec/platform.js";
-import type { Handler } from "../codec/registry.js";
+import {
+  bytesOf,
+  checkDepth,
+  type Extension,
+  fail,
+  type Handler,
+  quote,
+  readEach,
+  type ValueReader,
+  type ValueWriter,
+} from "../codec/internal.js";
 import { readContainer } from "./collections.js";
 
 /** A class whose instances are `T`, even an abstract one or one with a private constructor. */
@@ -89,20 +94,18 @@ function formOf(spec: Spec): Form {
 
 function bytesForm({ type, encode, decode }: { type: number } & BytesForm<unknown, unknown>): Form {
   return (context) => ({
-    write(encoder: Encoder, value: unknown, depth: number): void {
+    write(writer: ValueWriter, value: unknown, depth: number): void {
       // The callbacks may call the codec again, so this counts as a level too.
-      checkDepth(depth, encoder.settings);
+      checkDepth(depth, writer.settings);
       const bytes =
         bytesOf(encode(value, context)) ??
         fail("EXTENSION_FAILED", `encode of extension ${type} must return a Uint8Array`);
-      encoder.startExt(type, bytes.length);
-      encoder.rawBytes(bytes);
+      writer.startExt(type, bytes.length);
+      writer.writeBytes(bytes);
     },
-    read(decoder: Decoder, size: number, depth: number): unknown {
-      checkDepth(depth, decoder.settings);
-      if (!decoder.settings.copyBinary) decoder.leaveSharedMemory();
-      const bytes = decoder.rawBytes(size);
-      return decode(decoder.settings.copyBinary ? bytes.slice() : bytes, context);
+    read(reader: ValueReader, size: number, depth: number): unknown {
+      checkDepth(depth, reader.settings);
+      return decode(reader.readOwnBytes(size), context);
     },
   });
 }
@@ -111,11 +114,11 @@ function valueForm(spec: { type: number } & ValueForm<unknown, unknown, unknown>
   const { type, serialize, deserialize } = spec;
   return (context) => ({
     showsPayload: true,
-    write(encoder: Encoder, value: unknown, depth: number): void {
-      encoder.nested(type, value, depth, writeValue, serialize(value, context));
+    write(writer: ValueWriter, value: unknown, depth: number): void {
+      writer.writePayload(type, value, depth, writeValue, serialize(value, context));
     },
-    read: (decoder: Decoder, size: number, depth: number) =>
-      deserialize(decoder.nested(size, depth, readValue), context),
+    read: (reader: ValueReader, size: number, depth: number) =>
+      deserialize(reader.readPayload(size, depth, readValue), context),
   });
 }
 
@@ -130,23 +133,23 @@ function fieldsForm({ type, class: claimed, fields: given, layout = "map" }: Spe
   }
   const prototype = claimed ? claimed.prototype : Object.prototype;
 
-  function writeFields(encoder: Encoder, value: Record<string, unknown>, depth: number): void {
+  function writeFields(writer: ValueWriter, value: Record<string, unknown>, depth: number): void {
     // The payload has an owner of its own, or it would be taken for a cycle back to the value.
     if (layout === "map") {
-      encoder.writeMap([...fields], (field) => value[field as string], {}, depth);
+      writer.writeEntries([...fields], readEach(value, fields), {}, depth);
       return;
     }
     const items = fields.map((field) => value[field]);
     while (items.length > 0 && items[items.length - 1] === undefined) items.pop();
-    encoder.list(items, items, depth);
+    writer.writeArray(items, items, depth);
   }
 
   return () => ({
-    write(encoder: Encoder, value: Record<string, unknown>, depth: number): void {
-      encoder.nested(type, value, depth, writeFields, value);
+    write(writer: ValueWriter, value: Record<string, unknown>, depth: number): void {
+      writer.writePayload(type, value, depth, writeFields, value);
     },
-    read(decoder: Decoder, size: number, depth: number): unknown {
-      const data = decoder.nested(size, depth, readFields);
+    read(reader: ValueReader, size: number, depth: number): unknown {
+      const data = reader.readPayload(size, depth, readFields);
       const instance = Object.create(prototype);
       // Either layout is read, so a type can change from one to the other.
       for (let index = 0; index < fields.length; index++) {
@@ -162,17 +165,17 @@ function fieldsForm({ type, class: claimed, fields: given, layout = "map" }: Spe
   });
 }
 
-function writeValue(encoder: Encoder, data: unknown, depth: number): void {
-  encoder.anyValue(data, depth, "");
+function writeValue(writer: ValueWriter, data: unknown, depth: number): void {
+  writer.writeValue(data, depth);
 }
 
-function readValue(decoder: Decoder, depth: number): unknown {
-  return decoder.anyValue(depth);
+function readValue(reader: ValueReader, depth: number): unknown {
+  return reader.readValue(depth);
 }
 
-function readFields(decoder: Decoder, depth: number): unknown[] | Map<unknown, unknown> {
+function readFields(reader: ValueReader, depth: number): unknown[] | Map<unknown, unknown> {
   return (
-    readContainer(decoder, depth) ??
+    readContainer(reader, depth) ??
     fail("INVALID_EXTENSION", "the payload of a type with fields must be a map or an array")
   );
 }

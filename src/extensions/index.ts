@@ -1,11 +1,11 @@
+export type { Extension } from "../codec/internal.js";
 export {
   DecodeError,
   type DecodeErrorCode,
   EncodeError,
   type EncodeErrorCode,
-} from "../codec/errors.js";
-export { Ext } from "../codec/ext.js";
-export type { Extension } from "../codec/options.js";
+  Ext,
+} from "../codec/internal.js";
 export { bigint } from "./bigint.js";
 export { map, set } from "./collections.js";
 export { error } from "./error.js";

@@ -1,7 +1,11 @@
-import type { Decoder } from "../codec/decoder.js";
-import type { Encoder } from "../codec/encoder.js";
-import { fail } from "../codec/fault.js";
-import { type Extension, oneOf } from "../codec/options.js";
+import {
+  type Extension,
+  fail,
+  type Message,
+  oneOf,
+  type ValueReader,
+  type ValueWriter,
+} from "../codec/internal.js";
 import { type BuiltInOptions, builtIn, Code, failPayload } from "./built-in.js";
 import { patternCost } from "./pattern-cost.js";
 import { checkRewritable, parseOrRefuse, writeTextPayload } from "./text-payload.js";
@@ -24,21 +28,21 @@ export function regExp(options?: RegExpOptions): Extension {
       return {
         type,
         classes: [RegExp],
-        write(encoder: Encoder, { source, flags }: RegExp): void {
-          spend(encoder, costOf(source, flags));
-          writeTextPayload(encoder, type, `/${source}/${flags}`);
+        write(writer: ValueWriter, { source, flags }: RegExp): void {
+          spend(writer, costOf(source, flags));
+          writeTextPayload(writer, type, `/${source}/${flags}`);
         },
-        read(decoder: Decoder, size: number): RegExp {
-          const text = decoder.utf8(size);
+        read(reader: ValueReader, size: number): RegExp {
+          const text = reader.readUtf8(size);
           const end = text.lastIndexOf("/");
           if (text[0] !== "/" || end < 1) failPayload("a RegExp", "/source/flags");
           const [source, flags] = [text.slice(1, end), text.slice(end + 1)];
           const cost = costOf(source, flags);
-          spend(decoder, cost);
+          spend(reader, cost);
           const pattern = parseOrRefuse("a RegExp", () => new RegExp(source, flags));
           // `source` gains escapes, and those count when it is sent on.
-          spend(decoder, Math.max(0, costOf(pattern.source, flags) - cost));
-          checkRewritable(decoder, String(pattern));
+          spend(reader, Math.max(0, costOf(pattern.source, flags) - cost));
+          checkRewritable(reader, String(pattern));
           return pattern;
         },
       };
@@ -47,11 +51,11 @@ export function regExp(options?: RegExpOptions): Extension {
   );
 }
 
-function spend(message: { spent: number; isTrusted: boolean }, cost: number): void {
+function spend(message: Message, cost: number): void {
   if (message.isTrusted) return;
   // Whole numbers, so that the sum is the same in any order.
-  message.spent += Math.ceil(cost);
-  if (message.spent > MESSAGE_BUDGET) {
+  message.parseCost += Math.ceil(cost);
+  if (message.parseCost > MESSAGE_BUDGET) {
     fail("MAX_LENGTH", "the message's patterns could be too slow to parse; send fewer, or as text");
   }
 }

@@ -1,4 +1,4 @@
-import { type Extension, oneOf, resolveOptions, wholeNumber } from "../codec/options.js";
+import { type Extension, oneOf, resolveOptions, wholeNumber } from "../codec/internal.js";
 import { bigint } from "./bigint.js";
 import { Code } from "./built-in.js";
 import { map, set } from "./collections.js";

@@ -1,15 +1,15 @@
-import { hasBrand } from "../codec/brand.js";
-import type { Decoder } from "../codec/decoder.js";
-import type { Encoder } from "../codec/encoder.js";
-import { fail } from "../codec/fault.js";
-import { ExtType } from "../codec/formats.js";
-import type { Extension } from "../codec/options.js";
 import {
+  type Extension,
+  ExtType,
+  fail,
+  hasBrand,
   readTimestamp,
   smallestTimestampSize,
   splitMilliseconds,
+  type ValueReader,
+  type ValueWriter,
   writeTimestamp,
-} from "../codec/time.js";
+} from "../codec/internal.js";
 import { type BuiltInOptions, builtIn } from "./built-in.js";
 
 /** A moment with the nanoseconds that a `Date` drops. */
@@ -29,7 +29,8 @@ export class Timestamp {
   }
 
   static fromDate(date: Date): Timestamp {
-    return new Timestamp(...splitMilliseconds(date.getTime()));
+    const { seconds, nanoseconds } = splitMilliseconds(date.getTime());
+    return new Timestamp(seconds, nanoseconds);
   }
 
   /** Rounded down to the millisecond; invalid outside the range of a `Date`. */
@@ -59,12 +60,12 @@ export function timestamp(options?: BuiltInOptions): Extension {
   return builtIn(ExtType.Timestamp, options, ({ type }) => ({
     type,
     classes: [Timestamp],
-    write(encoder: Encoder, { seconds, nanoseconds }: Timestamp): void {
+    write(writer: ValueWriter, { seconds, nanoseconds }: Timestamp): void {
       const size = smallestTimestampSize(seconds, nanoseconds);
-      encoder.startExt(type, size);
-      writeTimestamp(encoder, size, seconds, nanoseconds);
+      writer.startExt(type, size);
+      writeTimestamp(writer, size, seconds, nanoseconds);
     },
-    read: (decoder: Decoder, size: number) => readTimestamp(decoder, size, makeTimestamp),
+    read: (reader: ValueReader, size: number) => readTimestamp(reader, size, makeTimestamp),
   }));
 }
 

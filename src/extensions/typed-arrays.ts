@@ -1,7 +1,11 @@
-import type { Decoder } from "../codec/decoder.js";
-import type { Encoder } from "../codec/encoder.js";
-import type { Extension } from "../codec/options.js";
-import { bytesOf, nativeBuffer, tagOf } from "../codec/platform.js";
+import {
+  bytesOf,
+  type Extension,
+  nodeBuffer,
+  tagOf,
+  type ValueReader,
+  type ValueWriter,
+} from "../codec/internal.js";
 import { type BuiltInOptions, builtIn, Code, failPayload } from "./built-in.js";
 
 interface Kind {
@@ -39,27 +43,27 @@ export function typedArrays(options?: BuiltInOptions): Extension {
   return builtIn(Code.TypedArray, options, ({ type }) => ({
     type,
     classes: kinds.filter((kind) => kind !== undefined),
-    write(encoder: Encoder, value: object): void {
+    write(writer: ValueWriter, value: object): void {
       const index = KINDS.indexOf(tagOf(value));
       const bytes = bytesOf(value) as Uint8Array;
       // What arrived as bin must be able to go back, though it is too long for an ext.
-      const { binary = nativeBuffer ? undefined : "Uint8Array", maxExtLength } = encoder.settings;
+      const { binary = nodeBuffer ? undefined : "Uint8Array", maxExtLength } = writer.settings;
       const isLongBin = bytes.length >= maxExtLength && KINDS[index] === binary;
-      if (isLongBin || (nativeBuffer && value instanceof nativeBuffer)) {
-        encoder.startBin(bytes.length);
+      if (isLongBin || nodeBuffer?.isBuffer(value)) {
+        writer.startBin(bytes.length);
       } else {
-        encoder.startExt(type, 1 + bytes.length);
-        encoder.byte(index);
+        writer.startExt(type, 1 + bytes.length);
+        writer.writeByte(index);
       }
-      encoder.rawBytes(littleEndian(bytes, kinds[index]?.BYTES_PER_ELEMENT ?? 1));
+      writer.writeBytes(littleEndian(bytes, kinds[index]?.BYTES_PER_ELEMENT ?? 1));
     },
-    read(decoder: Decoder, size: number): object {
-      const kind = size > 0 ? kinds[decoder.readUint8()] : undefined;
+    read(reader: ValueReader, size: number): object {
+      const kind = size > 0 ? kinds[reader.readUint8()] : undefined;
       const width = kind?.BYTES_PER_ELEMENT ?? 1;
       if (!kind || (size - 1) % width !== 0) {
         failPayload("a typed array", "a kind that this runtime has, then whole elements");
       }
-      const { buffer } = littleEndian(decoder.rawBytes(size - 1), width).slice();
+      const { buffer } = littleEndian(reader.readBytes(size - 1), width).slice();
       return kind.name === "ArrayBuffer" ? buffer : new kind(buffer);
     },
   }));

@@ -1,6 +1,4 @@
-import type { Decoder } from "../codec/decoder.js";
-import type { Encoder } from "../codec/encoder.js";
-import type { Extension } from "../codec/options.js";
+import type { Extension, ValueReader, ValueWriter } from "../codec/internal.js";
 import { type BuiltInOptions, builtIn, Code, failPayload } from "./built-in.js";
 
 /** Sends `undefined` as one zero byte, so that it stays in objects and arrays. */
@@ -8,12 +6,12 @@ export function undefinedValue(options?: BuiltInOptions): Extension {
   return builtIn(Code.Undefined, options, ({ type }) => ({
     type,
     primitive: "undefined",
-    write(encoder: Encoder): void {
-      encoder.startExt(type, 1);
-      encoder.byte(0);
+    write(writer: ValueWriter): void {
+      writer.startExt(type, 1);
+      writer.writeByte(0);
     },
-    read(decoder: Decoder, size: number): undefined {
-      if (size !== 1 || decoder.readUint8() !== 0) failPayload("undefined", "one zero byte");
+    read(reader: ValueReader, size: number): undefined {
+      if (size !== 1 || reader.readUint8() !== 0) failPayload("undefined", "one zero byte");
     },
   }));
 }

@@ -1,7 +1,4 @@
-import type { Decoder } from "../codec/decoder.js";
-import type { Encoder } from "../codec/encoder.js";
-import { fail } from "../codec/fault.js";
-import type { Extension } from "../codec/options.js";
+import { type Extension, fail, type ValueReader, type ValueWriter } from "../codec/internal.js";
 import { type BuiltInOptions, builtIn, Code } from "./built-in.js";
 import { checkRewritable, parseOrRefuse, writeTextPayload } from "./text-payload.js";
 
@@ -16,16 +13,16 @@ export function url(options?: BuiltInOptions): Extension {
   return builtIn(Code.Url, options, ({ type }) => ({
     type,
     classes: typeof URL === "function" ? [URL] : [],
-    write(encoder: Encoder, { href }: URL): void {
+    write(writer: ValueWriter, { href }: URL): void {
       checkQuickToParse(href);
-      writeTextPayload(encoder, type, href);
+      writeTextPayload(writer, type, href);
     },
-    read(decoder: Decoder, size: number): URL {
-      const text = decoder.utf8(size);
+    read(reader: ValueReader, size: number): URL {
+      const text = reader.readUtf8(size);
       checkQuickToParse(text);
       const address = parseOrRefuse("a URL", () => new URL(text));
       checkQuickToParse(address.href);
-      checkRewritable(decoder, address.href);
+      checkRewritable(reader, address.href);
       return address;
     },
   }));

@@ -1,12 +1,16 @@
-import { hasBrand } from "../codec/brand.js";
-import type { Decoder } from "../codec/decoder.js";
-import type { Encoder } from "../codec/encoder.js";
-import { quote } from "../codec/fault.js";
-import { type Extension, oneOf } from "../codec/options.js";
-import { bytesOf } from "../codec/platform.js";
+import {
+  bytesOf,
+  type Extension,
+  hasBrand,
+  oneOf,
+  quote,
+  type ValueReader,
+  type ValueWriter,
+} from "../codec/internal.js";
 import { type BuiltInOptions, builtIn, Code, failPayload } from "./built-in.js";
 
 const SIZE = 16;
+const INSPECT = /* @__PURE__ */ Symbol.for("nodejs.util.inspect.custom");
 const LOWER_CASE_UUID = /^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/;
 
 /** An immutable UUID of any version. */
@@ -65,6 +69,14 @@ export class Uuid {
     return this.toString();
   }
 
+  /**
+   * So that Node's console shows the text, and not the words.
+   * @internal
+   */
+  [INSPECT](): string {
+    return `Uuid(${this})`;
+  }
+
   /** @internal */
   get sockpackBrand(): string {
     return "Uuid";
@@ -74,15 +86,6 @@ export class Uuid {
   static [Symbol.hasInstance](value: unknown): boolean {
     return hasBrand(this, value);
   }
-}
-
-if (FAST_PATHS) {
-  // So that Node's console shows the text, and not the words.
-  Object.defineProperty(Uuid.prototype, Symbol.for("nodejs.util.inspect.custom"), {
-    value(this: Uuid): string {
-      return `Uuid(${this})`;
-    },
-  });
 }
 
 interface UuidOptions extends BuiltInOptions {
@@ -98,16 +101,19 @@ export function uuid(options?: UuidOptions): Extension {
     ({ type, strings }) => ({
       type,
       classes: [Uuid],
-      ...(strings && { primitive: "string", test: (text: string) => LOWER_CASE_UUID.test(text) }),
-      write(encoder: Encoder, value: Uuid | string): void {
-        encoder.startExt(type, SIZE);
+      ...(strings && {
+        primitive: "string",
+        test: (text: string) => text.length === 36 && LOWER_CASE_UUID.test(text),
+      }),
+      write(writer: ValueWriter, value: Uuid | string): void {
+        writer.startExt(type, SIZE);
         for (const word of (typeof value === "string" ? fromText(value) : value).words) {
-          encoder.word(word);
+          writer.writeWord(word);
         }
       },
-      read(decoder: Decoder, size: number): Uuid | string {
+      read(reader: ValueReader, size: number): Uuid | string {
         if (size !== SIZE) failPayload("a UUID", "16 bytes");
-        const id = new Uuid(undefined, readWords(decoder.view, decoder.take(SIZE)));
+        const id = new Uuid(undefined, readWords(reader.view, reader.advance(SIZE)));
         return strings ? id.toString() : id;
       },
     }),

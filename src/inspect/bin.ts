@@ -2,7 +2,7 @@
 import { existsSync, readFileSync } from "node:fs";
 import { buffer } from "node:stream/consumers";
 import { parseArgs } from "node:util";
-import { quote } from "../codec/fault.js";
+import { quote } from "../codec/internal.js";
 import { type Frame, INPUT_FORMS, type InputForm, readFrame, UsageError } from "./input.js";
 import { reportOn } from "./report.js";
 import { escapeControls, render } from "./text.js";

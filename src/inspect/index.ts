@@ -1,4 +1,4 @@
-import type { Bytes } from "../codec/codec.js";
+import type { Bytes } from "../codec/internal.js";
 import { type Report, reportOn } from "./report.js";
 import { render } from "./text.js";
 

@@ -1,10 +1,15 @@
-import { type Bytes, createCodec, engineOf } from "../codec/codec.js";
-import { Decoder } from "../codec/decoder.js";
-import { Engine } from "../codec/engine.js";
-import type { DecodeError } from "../codec/errors.js";
-import { toDecodeError } from "../codec/fault.js";
-import { isArray, isMap } from "../codec/formats.js";
-import { bytesOf } from "../codec/platform.js";
+import {
+  type Bytes,
+  bytesOf,
+  createCodec,
+  type DecodeError,
+  type Decoder,
+  Engine,
+  engineOf,
+  isArray,
+  isMap,
+  toDecodeError,
+} from "../codec/internal.js";
 import { type Packet, PacketType, Type } from "../parser/packet.js";
 import { readPacket } from "../parser/read-packet.js";
 import { type Node, TreeBuilder } from "./tree.js";
@@ -36,8 +41,8 @@ export function reportOn(input: Bytes): Report {
   // Any keys, and one level more than the parser allows, for the envelope.
   const { settings } = engineOf(createCodec({ maps: "Map", maxDepth: 513 }));
   const engine = new Engine(settings, { readsNotepack: true });
-  const decoder = new Decoder(engine);
-  decoder.load(bytes);
+  const decoder = engine.createDecoder();
+  decoder.startMessage(bytes);
   const report: Report = { size: bytes.length, values: [] };
   do {
     const start = decoder.position;
@@ -50,7 +55,7 @@ export function reportOn(input: Bytes): Report {
     try {
       builder.add(trees, 0);
     } catch (thrown) {
-      const { code, message, path, offset } = toDecodeError(thrown, 0);
+      const { code, message, path, offset } = toDecodeError(thrown);
       report.error = { code, message, path, offset };
     }
     const [tree] = trees;
@@ -67,8 +72,8 @@ export function reportOn(input: Bytes): Report {
 
 /** The packet that the next value is, or the parser's complaint; undefined if it is neither map nor compact. */
 function packetAt(decoder: Decoder, engine: Engine): Packet | DecodeError | undefined {
-  const { position: start, inputBytes } = decoder;
-  const format = inputBytes[start] as number;
+  const { position: start, input } = decoder;
+  const format = input[start] as number;
   if (!isMap(format) && !isArray(format)) return undefined;
   let end = decoder.end;
   try {
@@ -79,8 +84,14 @@ function packetAt(decoder: Decoder, engine: Engine): Packet | DecodeError | unde
   }
   decoder.position = start;
   try {
-    const receiver = { argumentLimit: Infinity, isClient: true, recovers: false, paidUntil: 0 };
-    return engine.readWith(readPacket, inputBytes.subarray(start, end), receiver, start);
+    const receiver = {
+      engine,
+      maxArguments: Infinity,
+      isClient: true,
+      recovers: false,
+      paidUntil: 0,
+    };
+    return engine.read(readPacket, input.subarray(start, end), receiver, start);
   } catch (thrown) {
     const error = thrown as DecodeError;
     // An array that failed inside the data of an event was a compact packet until then.

@@ -1,4 +1,4 @@
-import { abridge } from "../codec/fault.js";
+import { abridge } from "../codec/internal.js";
 import type { Report, TopValue } from "./report.js";
 import type { Node } from "./tree.js";
 

@@ -1,10 +1,18 @@
-import type { Decoder } from "../codec/decoder.js";
-import { checkDepth, fail, whileReading } from "../codec/fault.js";
-import { ExtType, Format, isMap } from "../codec/formats.js";
-import { failTruncated } from "../codec/input.js";
-import { type Kind, kindOf } from "../codec/kinds.js";
-import { Shapes } from "../codec/shapes.js";
-import { dateFromMilliseconds, readTimestamp } from "../codec/time.js";
+import {
+  checkDepth,
+  type Decoder,
+  dateFromMilliseconds,
+  ExtType,
+  Format,
+  fail,
+  failTruncated,
+  isMap,
+  type Kind,
+  kindOf,
+  readTimestamp,
+  Shapes,
+  whileReading,
+} from "../codec/internal.js";
 import { Code } from "../extensions/built-in.js";
 import { makeTimestamp } from "../extensions/timestamp.js";
 import { Uuid } from "../extensions/uuid.js";
@@ -73,11 +81,11 @@ export class TreeBuilder {
   private fillScalar(node: Node, kind: Kind): void {
     const { decoder } = this;
     if (kind === "str") {
-      node.length = decoder.lengthOf(decoder.readUint8());
-      node.value = decoder.utf8(node.length);
+      node.length = decoder.readHeader();
+      node.value = decoder.readUtf8(node.length);
       return;
     }
-    const value = decoder.scalar() as number | bigint;
+    const value = decoder.readPlainScalar() as number | bigint;
     const jsonLacks = typeof value === "bigint" || (kind === "float" && !Number.isFinite(value));
     node.value = Object.is(value, -0) ? "-0" : jsonLacks ? String(value) : (value as number);
   }
@@ -86,7 +94,7 @@ export class TreeBuilder {
     const { decoder, shapes } = this;
     const format = decoder.readUint8();
     const children: Node[] = [];
-    const length = decoder.lengthOf(format);
+    const length = decoder.readLength(format);
     Object.assign(node, { length, children });
     checkDepth(depth, decoder.settings);
     if (!isMap(format)) {
@@ -100,7 +108,7 @@ export class TreeBuilder {
         const key = keys[index] as Node;
         this.add(children, depth + 1, key, key.value);
       }
-      if (length > 0) shapes?.addShape(keys);
+      if (length > 0) shapes?.add(keys);
     }
   }
 
@@ -114,10 +122,7 @@ export class TreeBuilder {
     const slot = decoder.readUint8();
     const keys = shapes.slots[slot];
     node.meaning = `record with the keys of slot ${slot}`;
-    if (
-      kindOf(decoder.peekByte()) !== "array" ||
-      decoder.lengthOf(decoder.readUint8()) !== keys?.length
-    ) {
+    if (kindOf(decoder.peekByte()) !== "array" || decoder.readHeader() !== keys?.length) {
       fail("INVALID_RECORD", "it fits no earlier map");
     }
     for (const key of keys) {
@@ -129,9 +134,9 @@ export class TreeBuilder {
   private fillBytes(node: Node, kind: Kind, depth: number): void {
     const { decoder } = this;
     const format = decoder.readUint8();
-    const length = decoder.lengthOf(format);
+    const length = decoder.readLength(format);
     node.length = length;
-    if (kind === "ext") node.extType = decoder.view.getInt8(decoder.take(1));
+    if (kind === "ext") node.extType = decoder.readInt8();
     const start = decoder.position;
     if (length > decoder.end - start) failTruncated();
     if (kind === "ext") {
@@ -141,7 +146,7 @@ export class TreeBuilder {
       if (holdsValue && this.tryPayload(node, start + length, depth)) return;
     }
     decoder.position = start;
-    node.value = Array.from(decoder.rawBytes(length), (byte) =>
+    node.value = Array.from(decoder.readBytes(length), (byte) =>
       byte.toString(16).padStart(2, "0"),
     ).join("");
   }
@@ -156,14 +161,14 @@ export class TreeBuilder {
       length === 16 &&
       (type === Code.Uuid || (type === ExtType.Notepack && format === Format.Fixext16))
     ) {
-      return `UUID ${new Uuid(decoder.rawBytes(length))}`;
+      return `UUID ${new Uuid(decoder.readBytes(length))}`;
     }
     if (type !== ExtType.Notepack) return RICH_TYPES[type - Code.Bigint];
     let meaning: string | undefined;
     if (format <= Format.Ext32) meaning = "binary";
     else if (format === Format.Fixext1 && decoder.peekByte() === 0) meaning = "undefined";
     else if (format === Format.Fixext8)
-      meaning = `Date ${dateFromMilliseconds(decoder.roundedInt64(true)).toJSON()}`;
+      meaning = `Date ${dateFromMilliseconds(decoder.readRoundedInt64(true)).toJSON()}`;
     this.hasNotepack ||= meaning !== undefined;
     return meaning && `notepack ${meaning}`;
   }

@@ -1,13 +1,18 @@
 /** What a server asks of a client's packet beyond its form, so that an app can safely pass it on. */
-import { type Decoder, readOne } from "../codec/decoder.js";
-import type { Encoder } from "../codec/encoder.js";
-import type { Engine } from "../codec/engine.js";
-import type { EncodeError } from "../codec/errors.js";
-import { checkLength, fail, whileReading } from "../codec/fault.js";
-import { Longest } from "../codec/formats.js";
-import type { Settings } from "../codec/options.js";
-import type { PlainObject } from "../codec/own-property.js";
-import { utf8Bytes } from "../codec/utf8.js";
+import {
+  checkLength,
+  type Decoder,
+  type EncodeError,
+  type Encoder,
+  type Engine,
+  fail,
+  Longest,
+  type PlainObject,
+  readOne,
+  type Settings,
+  utf8Size,
+  whileReading,
+} from "../codec/internal.js";
 import { HANDSHAKE_FIELDS, LONGEST_TOKEN, type Packet, Type } from "./packet.js";
 import type { Receiver } from "./receiver.js";
 
@@ -19,10 +24,9 @@ const LONGEST_SCALAR_EXT = 16;
 
 export function checkClientPacket(decoder: Decoder, packet: Packet, receiver: Receiver): void {
   const { settings } = decoder;
-  if (decoder.spent > 0) chargeConnection(receiver, decoder.spent / 1000);
+  if (decoder.parseCost > 0) chargeConnection(receiver, decoder.parseCost / 1000);
   if (packet.type === Type.Connect && packet.data) checkAuth(packet.data as PlainObject, settings);
-  if (mayOutgrowLimits(settings, decoder.hasExtensions))
-    checkEcho(decoder.parentEngine, packet.data);
+  if (mayOutgrowLimits(settings, decoder.hasReadExtension)) checkEcho(receiver.engine, packet.data);
 }
 
 /** One request can hold thousands of frames, each within its own budget. */
@@ -37,7 +41,7 @@ function chargeConnection(receiver: Receiver, milliseconds: number): void {
 /** Holds the keys of `auth`, and the strings that are read for Socket.IO, to `maxStrLength`. */
 export function checkAuth(auth: PlainObject, { maxStrLength }: Settings): void {
   const sizeOf = (text: unknown): number =>
-    typeof text === "string" && text.length * 3 > maxStrLength ? utf8Bytes(text).length : 0;
+    typeof text === "string" && text.length * 3 > maxStrLength ? utf8Size(text) : 0;
   for (const key of Object.keys(auth)) {
     const size = Math.max(sizeOf(key), HANDSHAKE_FIELDS.includes(key) ? sizeOf(auth[key]) : 0);
     if (size > maxStrLength && size <= LONGEST_TOKEN && (key === "pid" || key === "offset")) {
@@ -69,9 +73,9 @@ export function checkEcho(engine: Engine, data: unknown): void {
     for (const value of values) {
       // An event's name is under no limit, and other strings have passed theirs.
       if (typeof value === "string" && value.length * 3 > engine.settings.maxStrLength) continue;
-      const bytes = engine.writeWith(writeArgument, value);
+      const bytes = engine.write(writeArgument, value);
       // The old specification has binary read as text, which grows where it is not UTF-8.
-      if (engine.settings.oldSpec) engine.readWith(readOne, bytes);
+      if (engine.settings.oldSpec) engine.read(readOne, bytes);
     }
   } catch (error) {
     const { code, message } = error as EncodeError;
@@ -80,6 +84,6 @@ export function checkEcho(engine: Engine, data: unknown): void {
 }
 
 function writeArgument(encoder: Encoder, value: unknown): Uint8Array {
-  encoder.anyValue(value, 1, "");
+  encoder.writeValue(value, 1);
   return encoder.takeMessage();
 }

@@ -1,19 +1,21 @@
 import { Emitter } from "@socket.io/component-emitter";
-import { type Codec, codecFor } from "../codec/codec.js";
-import type { Encoder as ValueEncoder } from "../codec/encoder.js";
-import { Engine } from "../codec/engine.js";
-import type { DecodeError } from "../codec/errors.js";
-import { Fault, toDecodeError } from "../codec/fault.js";
-import { ExtType } from "../codec/formats.js";
 import {
+  type Codec,
   type CodecOptions,
+  codecFor,
   codecRules,
+  type DecodeError,
+  Engine,
+  ExtType,
+  Fault,
+  type Encoder as FrameEncoder,
+  nodeBuffer,
   oneOf,
   resolveOptions,
   type Settings,
+  toDecodeError,
   wholeNumber,
-} from "../codec/options.js";
-import { nativeBuffer } from "../codec/platform.js";
+} from "../codec/internal.js";
 import { offersRecovery, type Packet, protocol, Type } from "./packet.js";
 import { readPacket } from "./read-packet.js";
 import type { Receiver } from "./receiver.js";
@@ -59,7 +61,7 @@ export interface Parser {
 }
 
 const TEXT_PROBLEM =
-  "the peer sends text with the JSON parser; use sockpack there, or acceptJsonClients";
+  "the peer sends text with the JSON parser; pass sockpack as its parser, or call acceptJsonClients";
 
 type Listener = (packet: Packet) => void;
 export type ParserSettings = Settings & Required<Omit<PacketOptions, "onError">> & PacketOptions;
@@ -74,15 +76,17 @@ export function configure<Context = unknown>(options?: ParserOptions<Context>): 
   });
   const { wire, maxArguments, onError } = settings;
   const engine = new Engine(
-    nativeBuffer ? settings : { ...settings, binary: settings.binary ?? "ArrayBuffer" },
+    nodeBuffer ? settings : { ...settings, binary: settings.binary ?? "ArrayBuffer" },
     {
       readsNotepack: true,
-      notepackDates: wire === "notepack",
-      splicesBlobs: !nativeBuffer,
+      writesNotepackDates: wire === "notepack",
+      splicesBlobs: !nodeBuffer,
     },
   );
-  if (wire === "notepack" && engine.registry.byType[ExtType.Notepack]) {
-    throw new TypeError('wire: "notepack" needs code 0 for dates');
+  if (wire === "notepack" && engine.registry.handlerOf(ExtType.Notepack)) {
+    throw new TypeError(
+      'wire: "notepack" writes dates under code 0, so no extension may have that code',
+    );
   }
   const compact = wire === "compact";
 
@@ -96,10 +100,10 @@ export function configure<Context = unknown>(options?: ParserOptions<Context>): 
     partner: Receiver | undefined = undefined;
     /** Set once this server has told a client that it has connection state recovery. */
     private stored: StoredEvents | undefined = undefined;
-    private readonly writeFrame = (encoder: ValueEncoder, packet: Packet, depth: number): Frame =>
+    private readonly writeFrame = (encoder: FrameEncoder, packet: Packet, depth: number): Frame =>
       writePacket(encoder, packet, depth, compact, this.stored !== undefined);
     private readonly frameOf = (packet: Packet): Uint8Array =>
-      engine.writeWith(this.writeFrame, packet) as Uint8Array;
+      engine.write(this.writeFrame, packet) as Uint8Array;
 
     constructor() {
       unpaired = this;
@@ -120,7 +124,8 @@ export function configure<Context = unknown>(options?: ParserOptions<Context>): 
   }
 
   class Decoder extends Emitter<never, { decoded: Listener }> implements Receiver {
-    readonly argumentLimit = maxArguments;
+    readonly engine = engine;
+    readonly maxArguments = maxArguments;
     isClient = false;
     recovers = false;
     paidUntil = 0;
@@ -136,15 +141,14 @@ export function configure<Context = unknown>(options?: ParserOptions<Context>): 
     add(frame: unknown): void {
       let packet: Packet;
       try {
-        if (typeof frame === "string")
-          throw toDecodeError(new Fault("TEXT_FRAME", TEXT_PROBLEM), 0);
-        packet = engine.readWith(readPacket, frame, this as Receiver);
+        if (typeof frame === "string") throw toDecodeError(new Fault("TEXT_FRAME", TEXT_PROBLEM));
+        packet = engine.read(readPacket, frame, this as Receiver);
       } catch (error) {
         onError?.(error as DecodeError);
         throw error;
       }
       // `emit` copies its arguments and its listeners, which costs as much as a small packet.
-      const listeners = FAST_PATHS ? this._callbacks?.$decoded : undefined;
+      const listeners = this._callbacks?.$decoded;
       if (listeners?.length === 1) (listeners[0] as Listener).call(this, packet);
       else this.emit("decoded", packet);
     }

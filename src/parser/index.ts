@@ -1,6 +1,6 @@
 import { configure, type Parser } from "./configure.js";
 
-export type { Codec } from "../codec/codec.js";
+export type { Codec } from "../codec/internal.js";
 export * from "../extensions/index.js";
 export { configure, type Parser, type ParserOptions } from "./configure.js";
 export { type Packet, PacketType, protocol } from "./packet.js";

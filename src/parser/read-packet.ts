@@ -1,9 +1,19 @@
-import type { Decoder } from "../codec/decoder.js";
-import { Fault, fail, failOver, whileReading } from "../codec/fault.js";
-import { ExtType, Format, isArray, isMap, isStr } from "../codec/formats.js";
-import type { PlainObject } from "../codec/own-property.js";
-import { Shapes } from "../codec/shapes.js";
+import {
+  type Decoder,
+  ExtType,
+  Fault,
+  Format,
+  fail,
+  failOverLimit,
+  isArray,
+  isMap,
+  isStr,
+  type PlainObject,
+  setOwn,
+  whileReading,
+} from "../codec/internal.js";
 import { checkClientPacket } from "./client-checks.js";
+import { Word } from "./envelope.js";
 import {
   HANDSHAKE_FIELDS,
   isReserved,
@@ -14,8 +24,9 @@ import {
   Type,
 } from "./packet.js";
 import type { Receiver } from "./receiver.js";
-import { readUsualEvent, skipUsualStart } from "./usual-envelope.js";
 
+/** The bytes of a map packet before the data of an event on the main namespace. */
+const USUAL_START = 18;
 /** A server may relay a client's arguments with a few of its own, such as the sender's id. */
 const RELAY_ARGUMENTS = 10;
 
@@ -29,19 +40,45 @@ export function readPacket(decoder: Decoder, depth: number, receiver: Receiver):
 }
 
 function readEnvelope(decoder: Decoder, depth: number, receiver: Receiver): Packet {
-  const format = decoder.peekByte();
-  const isCompact = isArray(format);
-  if (FAST_PATHS && skipUsualStart(decoder)) {
-    const data = readDataAlone(decoder, Type.Event, isCompact, depth, receiver);
-    decoder.expectEnd();
-    return { type: Type.Event, nsp: MAIN_NAMESPACE, data };
+  const isCompact = isArray(decoder.peekByte());
+  if (!skipUsualStart(decoder)) return readFields(decoder, isCompact, depth, receiver);
+  const data = readDataAlone(decoder, Type.Event, isCompact, depth, receiver);
+  decoder.expectEnd();
+  return { type: Type.Event, nsp: MAIN_NAMESPACE, data };
+}
+
+/** Moves to the data of an event on the main namespace with no id, if that is what comes. */
+function skipUsualStart(decoder: Decoder): boolean {
+  const { view, end } = decoder;
+  if (end > 2 && view.getUint16(0) === (((Format.Fixarray | 2) << 8) | Type.Event)) {
+    decoder.position = 2;
+    return true;
   }
-  if (!isCompact && !isMap(format)) failPacket("it must be a packet");
-  const length = decoder.lengthOf(decoder.readUint8());
+  const isUsual =
+    end > USUAL_START &&
+    view.getUint8(0) === (Format.Fixmap | 3) &&
+    view.getInt32(1) === Word.First &&
+    view.getInt32(5) === (Word.Second | (Type.Event << 16)) &&
+    view.getInt32(9) === Word.Third &&
+    view.getUint8(13) === (Format.Fixstr | 4) &&
+    view.getInt32(14) === Word.Data;
+  if (isUsual) decoder.position = USUAL_START;
+  return isUsual;
+}
+
+function readFields(
+  decoder: Decoder,
+  isCompact: boolean,
+  depth: number,
+  receiver: Receiver,
+): Packet {
+  if (!isCompact && !isMap(decoder.peekByte()))
+    failPacket("a Socket.IO packet must be a map or an array");
+  const length = decoder.readHeader();
   const fields: { type?: Packet["type"]; nsp?: string; id?: number; data?: unknown } = {};
   let dataStart = 0;
   for (let index = 0; index < length; index++) {
-    const name = isCompact ? compactField(decoder, index, length) : decoder.scalar();
+    const name = isCompact ? compactField(decoder, index, length) : decoder.readPlainScalar();
     const start = decoder.position;
     try {
       if (name !== "type" && name !== "nsp" && name !== "id" && name !== "data") {
@@ -69,7 +106,7 @@ function readEnvelope(decoder: Decoder, depth: number, receiver: Receiver): Pack
     data = readDataAlone(decoder, type, false, depth, receiver);
   }
   if (type === undefined || (data === undefined && type > Type.Disconnect)) {
-    failPacket("it must have a type and data");
+    failPacket("a packet must have a type, and the data that its type needs");
   }
   const packet: Packet = { type, nsp };
   if (data !== undefined) packet.data = data;
@@ -84,11 +121,11 @@ function compactField(decoder: Decoder, index: number, length: number): string {
 
 function readField(decoder: Decoder, name: "type" | "nsp" | "id"): unknown {
   if (skipAbsent(decoder)) return undefined;
-  const value = decoder.scalar() as number;
+  const value = decoder.readPlainScalar() as number;
   if (name === "nsp")
     return typeof value === "string" && value[0] === "/"
       ? value
-      : failPacket("it must start with /");
+      : failPacket("a namespace must be a string that starts with /");
   const highest = name === "id" ? 2 ** 53 - 1 : Type.BinaryAck;
   if (!Number.isInteger(value) || value < 0 || value > highest) {
     failPacket(`it must be an integer from 0 to ${highest}`);
@@ -103,7 +140,7 @@ function skipAbsent(decoder: Decoder): boolean {
   const { position } = decoder;
   const format = decoder.readUint8();
   if (format === Format.Nil) return true;
-  if (format === Format.Fixext1 && decoder.unsigned(2) === ExtType.Notepack) return true;
+  if (format === Format.Fixext1 && decoder.readUint16() === ExtType.Notepack) return true;
   decoder.position = position;
   return false;
 }
@@ -133,20 +170,38 @@ function readData(
   receiver: Receiver,
 ): unknown {
   if (type === Type.Event || type === Type.Ack) {
-    if (isCompact) decoder.shapes = new Shapes();
-    const usual =
-      FAST_PATHS && type === Type.Event ? readUsualEvent(decoder, depth, receiver) : undefined;
-    return usual ?? readArguments(decoder, type === Type.Event, depth, receiver);
+    if (isCompact) decoder.useRecords();
+    return readArguments(decoder, type === Type.Event, depth, receiver);
   }
   if (skipAbsent(decoder)) return undefined;
   if (type === Type.Disconnect)
     return isCompact ? failPacket("it must be nil") : decoder.skipValue();
-  if (type === Type.ConnectError && isStr(decoder.peekByte())) return decoder.scalar();
+  if (type === Type.ConnectError && isStr(decoder.peekByte())) return decoder.readPlainScalar();
+  const data = readHandshake(decoder, depth);
+  if (type === Type.Connect && receiver.isClient) noteRecovery(data, receiver);
+  return data;
+}
+
+/** The data of a CONNECT or of a refusal, such as `auth`. It is always a plain object. */
+export function readHandshake(decoder: Decoder, depth: number): PlainObject {
   const format = decoder.readUint8();
   if (!isMap(format)) failPacket("it must be a map");
-  const data = decoder.readMap(decoder.lengthOf(format), depth, false, HANDSHAKE_FIELDS);
-  if (type === Type.Connect && receiver.isClient) noteRecovery(data as PlainObject, receiver);
-  return data;
+  const size = decoder.readLength(format);
+  decoder.enter(size, depth, "Map");
+  const fields = {};
+  for (let index = 0; index < size; index++) {
+    let start = decoder.position;
+    let key: string | undefined;
+    try {
+      key = decoder.readKeyText();
+      start = decoder.position;
+      const isPlain = HANDSHAKE_FIELDS.includes(key) && isStr(decoder.peekByte());
+      setOwn(fields, key, isPlain ? decoder.readPlainScalar() : decoder.readValue(depth + 1), size);
+    } catch (thrown) {
+      throw whileReading(thrown, start, key);
+    }
+  }
+  return fields;
 }
 
 function noteRecovery(answer: PlainObject, receiver: Receiver): void {
@@ -155,40 +210,55 @@ function noteRecovery(answer: PlainObject, receiver: Receiver): void {
   receiver.recovers ||= offersRecovery(answer);
 }
 
+/** An ack's arguments, or an event's name and arguments, where the last may be the recovery offset. */
 function readArguments(
   decoder: Decoder,
   isEvent: boolean,
   depth: number,
-  { argumentLimit, isClient, recovers }: Receiver,
+  receiver: Receiver,
 ): unknown[] {
   const format = decoder.readUint8();
   if (!isArray(format)) failPacket("it must be an array");
-  const length = decoder.lengthOf(format);
-  if (length > argumentLimit + (isClient ? RELAY_ARGUMENTS : 0)) {
-    failOver("MAX_ARGUMENTS", "maxArguments", argumentLimit);
+  const length = decoder.readLength(format);
+  const { maxArguments } = receiver;
+  if (length > maxArguments + (receiver.isClient === true ? RELAY_ARGUMENTS : 0)) {
+    failOverLimit("MAX_ARGUMENTS", "maxArguments", maxArguments);
   }
-  if (!isEvent) return decoder.list(length, depth);
+  const nameStart = decoder.position;
+  const parent = isEvent && length > 0 ? decoder.readName() : undefined;
+  let name: unknown;
+  if (isEvent) {
+    name = parent !== undefined ? parent.name : length > 0 ? decoder.readPlainScalar() : undefined;
+    if (typeof name === "string" ? isReserved(name) : typeof name !== "number") failName(nameStart);
+  }
+  const offsetIndex = isEvent && receiver.recovers === true ? length - 1 : -1;
+  decoder.enter(offsetIndex < 0 ? length : offsetIndex, depth, "Array");
 
-  const start = decoder.position;
-  const name = length > 0 ? decoder.scalar() : undefined;
-  if (typeof name !== "number" && (typeof name !== "string" || isReserved(name))) {
-    const reason = "it must be an event name, and not reserved";
-    throw whileReading(new Fault("INVALID_PACKET", reason), start, 0);
+  const items = new Array(length);
+  let index = 0;
+  if (isEvent) items[index++] = name;
+  let start = 0;
+  try {
+    for (; index < length; index++) {
+      start = decoder.position;
+      const isOffset = index === offsetIndex && isTokenNext(decoder);
+      items[index] = isOffset ? decoder.readPlainScalar() : decoder.read(depth + 1, parent);
+    }
+  } catch (thrown) {
+    throw whileReading(thrown, start, index);
   }
-  decoder.position = start;
-  const offsetIndex = recovers ? length - 1 : 0;
-  return decoder.list(
-    length,
-    depth,
-    (index) => index === 0 || (index === offsetIndex && isTokenNext(decoder)),
-    recovers ? 1 : 0,
-  );
+  return items;
+}
+
+function failName(offset: number): never {
+  const problem = "an event's name must be a number, or a string that is not reserved";
+  throw whileReading(new Fault("INVALID_PACKET", problem), offset, 0);
 }
 
 function isTokenNext(decoder: Decoder): boolean {
   const { position } = decoder;
   const format = decoder.readUint8();
-  const isToken = isStr(format) && decoder.lengthOf(format) <= LONGEST_TOKEN;
+  const isToken = isStr(format) && decoder.readLength(format) <= LONGEST_TOKEN;
   decoder.position = position;
   return isToken;
 }

@@ -1,6 +1,9 @@
+import type { Engine } from "../codec/internal.js";
+
 /** What reading a packet needs to know of its connection. */
 export interface Receiver {
-  readonly argumentLimit: number;
+  readonly engine: Engine;
+  readonly maxArguments: number;
   /** Known from this end's own acts, never from what the peer sends. */
   isClient: boolean;
   /** On a client, whether the server has offered connection state recovery. */

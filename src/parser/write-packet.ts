@@ -1,10 +1,13 @@
-import type { Encoder } from "../codec/encoder.js";
-import { writeFastEvent } from "../codec/fast/write.js";
-import { failBlob, whileWriting } from "../codec/fault.js";
-import { Format } from "../codec/formats.js";
-import { Shapes } from "../codec/shapes.js";
+import {
+  checkLength,
+  type Encoder,
+  Format,
+  failBlob,
+  readEach,
+  whileWriting,
+} from "../codec/internal.js";
+import { Word } from "./envelope.js";
 import { HANDSHAKE_FIELDS, LONGEST_TOKEN, MAIN_NAMESPACE, type Packet, Type } from "./packet.js";
-import { writeUsualStart } from "./usual-envelope.js";
 
 export type Frame = Uint8Array | Blob;
 
@@ -13,73 +16,120 @@ export function writePacket(
   encoder: Encoder,
   { type, nsp = MAIN_NAMESPACE, data, id }: Packet,
   depth: number,
-  compact: boolean,
+  isCompact: boolean,
   recovers: boolean,
 ): Frame {
   const hasId = id != null;
   const hasData = data != null;
-  if (compact) {
+  if (isCompact) {
     const hasNsp = nsp !== MAIN_NAMESPACE;
-    encoder.writeArrayHeader(2 + +hasNsp + +hasId);
-    encoder.byte(type);
+    encoder.writeFormat(Format.Fixarray | (2 + +hasNsp + +hasId), 1, type);
     if (hasNsp) encoder.writeStr(nsp);
-    if (hasId) encoder.anyNumber(id);
-    if (!hasData) encoder.byte(Format.Nil);
-  } else if (FAST_PATHS && hasData) {
-    writeUsualStart(encoder, type, nsp, hasId);
+    if (hasId) encoder.writeNumber(id);
+    if (!hasData) encoder.writeByte(Format.Nil);
   } else {
-    encoder.writeMapHeader(2 + +hasData + +hasId);
-    encoder.writeStr("type");
-    encoder.byte(type);
-    encoder.writeStr("nsp");
-    encoder.writeStr(nsp);
-    if (hasData) encoder.writeStr("data");
+    writeMapStart(encoder, 2 + +hasData + +hasId, type, nsp);
+    if (hasData) encoder.writeFormat(Format.Fixstr | 4, 4, Word.Data);
   }
 
   // What Socket.IO itself reads is written plainly, whatever the options and extensions say.
   try {
     if (Array.isArray(data)) {
-      if (compact) encoder.shapes = new Shapes();
-      writeArguments(encoder, data, depth, type === Type.Event, recovers && !hasId);
+      if (isCompact) encoder.useRecords();
+      if (type === Type.Event) writeEvent(encoder, data, depth, recovers === true && !hasId);
+      else encoder.writeArray(data, data, depth);
     } else if (typeof data === "string") {
       encoder.writeStr(data);
     } else if (hasData) {
-      const fields = encoder.converted(data, "") as Record<string, unknown>;
-      const valueAt = (key: unknown): unknown => fields[key as string];
-      // Socket.IO leaves its own fields undefined, and a peer would take an ext for a value.
-      const isUnset = (key: string): boolean =>
-        (type === Type.ConnectError || HANDSHAKE_FIELDS.includes(key)) && fields[key] === undefined;
-      const keys = Object.keys(fields).filter((key) => !isUnset(key));
-      encoder.writeMap(keys, valueAt, fields, depth, HANDSHAKE_FIELDS);
+      writeHandshake(
+        encoder,
+        encoder.resolve(data, "") as object,
+        depth,
+        type === Type.ConnectError,
+      );
     }
   } catch (thrown) {
     throw whileWriting(thrown, undefined, "data");
   }
 
-  if (hasId && !compact) {
+  if (hasId && !isCompact) {
     encoder.writeStr("id");
-    encoder.anyNumber(id);
+    encoder.writeNumber(id);
   }
   const bytes = encoder.takeMessage();
   return encoder.blobs.length === 0 ? bytes : spliceBlobs(bytes, encoder);
 }
 
-function writeArguments(
+/** The map's header, its `type` and its `nsp`. */
+function writeMapStart(encoder: Encoder, size: number, type: number, nsp: string): void {
+  const at = encoder.advance(13);
+  const { view } = encoder;
+  view.setUint8(at, Format.Fixmap | size);
+  view.setInt32(at + 1, Word.First);
+  view.setInt32(at + 5, Word.Second | (type << 16));
+  view.setInt32(at + 9, Word.Third);
+  if (nsp === MAIN_NAMESPACE) return;
+  // The third word ends with the two bytes of the main namespace.
+  encoder.position -= 2;
+  encoder.writeStr(nsp);
+}
+
+/** `[name, ...arguments]`, where the last may be the recovery offset. */
+export function writeEvent(
   encoder: Encoder,
   items: unknown[],
   depth: number,
-  named: boolean,
-  recovers: boolean,
+  mayEndInOffset: boolean,
 ): void {
-  const last = items.length - 1;
-  const offsetIndex = named && recovers === true && mayBeOffset(items[last]) ? last : 0;
-  if (FAST_PATHS && named && offsetIndex === 0 && writeFastEvent(encoder, items, depth)) return;
-  const isPlain = (index: number): boolean => named && (index === 0 || index === offsetIndex);
-  encoder.list(items, items, depth, isPlain, offsetIndex > 0 ? 1 : 0);
+  const { length } = items;
+  const hasOffset = mayEndInOffset === true && length > 1 && isToken(items[length - 1]);
+  const count = hasOffset ? length - 1 : length;
+  encoder.enter(items, depth);
+  checkLength(count, encoder.settings.maxArrayLength, "Array");
+  encoder.writeArrayHeader(length);
+  const name = items[0];
+  const parent = typeof name === "string" ? encoder.writeName(name) : undefined;
+  if (typeof name === "number") encoder.writeNumber(name);
+  let index = parent !== undefined || typeof name === "number" ? 1 : 0;
+  try {
+    for (; index < count; index++) encoder.writeItem(items[index], index, depth + 1, parent);
+  } catch (thrown) {
+    throw whileWriting(thrown, items, index);
+  }
+  if (hasOffset) encoder.writeStr(items[count] as string);
 }
 
-function mayBeOffset(item: unknown): boolean {
+function isToken(item: unknown): boolean {
   return typeof item === "string" && item.length <= LONGEST_TOKEN && !/[^ -~]/.test(item);
+}
+
+/** The data of a CONNECT or of a refusal, such as `auth`. */
+export function writeHandshake(
+  encoder: Encoder,
+  fields: object,
+  depth: number,
+  isRefusal = false,
+): void {
+  // Socket.IO leaves its own fields undefined, and a peer would take an ext for a value.
+  const isUnset = (key: string): boolean =>
+    (isRefusal || HANDSHAKE_FIELDS.includes(key)) && fields[key as keyof object] === undefined;
+  const keys = Object.keys(fields).filter((key) => !isUnset(key));
+  const values = readEach(fields, keys);
+  encoder.enter(fields, depth);
+  encoder.resolveEntries(keys, values, fields);
+  encoder.startMap(keys.length);
+  for (const [index, key] of keys.entries()) {
+    const value = values[index];
+    const isSocketIos = HANDSHAKE_FIELDS.includes(key);
+    try {
+      encoder.writeStr(key);
+      if (isSocketIos && typeof value === "string") encoder.writeStr(value);
+      else if (isSocketIos && typeof value === "number") encoder.writeNumber(value);
+      else encoder.write(value, depth + 1);
+    } catch (thrown) {
+      throw whileWriting(thrown, fields, key);
+    }
+  }
 }
 
 function spliceBlobs(bytes: Uint8Array, { blobs }: Encoder): Blob {

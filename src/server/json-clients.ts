@@ -1,5 +1,4 @@
-import { engineOf } from "../codec/codec.js";
-import { resolveOptions, wholeNumber } from "../codec/options.js";
+import { engineOf, resolveOptions, wholeNumber } from "../codec/internal.js";
 import type { Parser, ParserSettings } from "../parser/configure.js";
 import { JSON_VIEWS } from "../parser/json-views.js";
 import type { Packet } from "../parser/packet.js";

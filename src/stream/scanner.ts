@@ -1,5 +1,12 @@
-import { failOver } from "../codec/fault.js";
-import { Format, impliedLength, isArray, isExt, isMap, lengthFieldSize } from "../codec/formats.js";
+import {
+  Format,
+  failOverLimit,
+  impliedLength,
+  isArray,
+  isExt,
+  isMap,
+  lengthFieldSize,
+} from "../codec/internal.js";
 
 /** What a format's length counts, as the number of values for each unit of it. */
 const enum Counts {
@@ -74,7 +81,7 @@ export class Scanner {
       size += payloadLeft;
       // Each value still to come takes at least a byte.
       if (size + pending > this.maxMessageBytes)
-        failOver("MAX_LENGTH", "maxMessageBytes", this.maxMessageBytes);
+        failOverLimit("MAX_LENGTH", "maxMessageBytes", this.maxMessageBytes);
     }
     Object.assign(this, { pending, size, payloadLeft, entry, fieldLeft, length });
     return -1;

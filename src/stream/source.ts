@@ -1,4 +1,4 @@
-import type { Bytes } from "../codec/codec.js";
+import type { Bytes } from "../codec/internal.js";
 
 /** Chunks of bytes: a Node stream, a web `ReadableStream` such as a `fetch` body, or any iterable. */
 export type ByteSource = AsyncIterable<Bytes> | Iterable<Bytes> | ReadableStream<Bytes>;

@@ -1,11 +1,20 @@
-import { type Codec, codecOption } from "../codec/codec.js";
-import type { Decoder } from "../codec/decoder.js";
-import type { Engine } from "../codec/engine.js";
-import { checkLength, Fault, fail, toDecodeError, whileReading } from "../codec/fault.js";
-import { isArray, lengthFieldSize } from "../codec/formats.js";
-import { failTruncated } from "../codec/input.js";
-import { wholeNumber } from "../codec/options.js";
-import { bytesOf } from "../codec/platform.js";
+import {
+  bytesOf,
+  type Codec,
+  checkLength,
+  codecOption,
+  type Decoder,
+  type Engine,
+  Fault,
+  fail,
+  failTruncated,
+  isArray,
+  lengthFieldSize,
+  NO_BYTES,
+  toDecodeError,
+  whileReading,
+  wholeNumber,
+} from "../codec/internal.js";
 import { Scanner } from "./scanner.js";
 
 export interface StreamOptions {
@@ -20,7 +29,6 @@ export type Content = "values" | "value" | "items";
 
 /** Values are decoded ahead of their reader by about this many bytes, however large a chunk is. */
 const BATCH_SIZE = 16 * 1024;
-const NO_BYTES = /* @__PURE__ */ new Uint8Array(0);
 
 /** Turns chunks into values. */
 export class Splitter {
@@ -118,10 +126,10 @@ export class Splitter {
     const format = this.carried[0] as number;
     if (isArray(format) && this.carriedSize <= lengthFieldSize(format)) return;
     const header = this.withCarried(NO_BYTES);
-    this.count = this.engine.readWith((decoder) => {
+    this.count = this.engine.read((decoder) => {
       if (!isArray(format))
         fail("WRONG_TYPE", "it must be an array; decodeStream reads any values");
-      const length = decoder.lengthOf(decoder.readUint8());
+      const length = decoder.readHeader();
       checkLength(length, decoder.settings.maxArrayLength, "Array");
       return length;
     }, header);
@@ -129,7 +137,7 @@ export class Splitter {
   }
 
   private decode(bytes: Uint8Array, values: unknown[]): void {
-    this.engine.readWith(this.readValues, bytes, values, this.offset);
+    this.engine.read(this.readValues, bytes, values, this.offset);
     this.offset += bytes.length;
   }
 
@@ -137,9 +145,9 @@ export class Splitter {
     const isItem = this.content === "items";
     for (; decoder.position < decoder.end; this.index++) {
       const start = decoder.position;
-      decoder.spent = 0;
+      decoder.startValue();
       try {
-        values.push(decoder.anyValue(isItem ? depth + 1 : depth));
+        values.push(decoder.readValue(isItem ? depth + 1 : depth));
       } catch (thrown) {
         throw whileReading(thrown, start, isItem ? this.index : undefined);
       }

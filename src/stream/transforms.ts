@@ -1,5 +1,4 @@
-import { type Bytes, type Codec, codecOption } from "../codec/codec.js";
-import { bytesOf } from "../codec/platform.js";
+import { type Bytes, bytesOf, type Codec, codecOption } from "../codec/internal.js";
 import { chunksOf } from "./source.js";
 import type { StreamOptions } from "./splitter.js";
 import { Values } from "./values.js";

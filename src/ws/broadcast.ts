@@ -1,4 +1,4 @@
-import { type Codec, codecOption } from "../codec/codec.js";
+import { type Codec, codecOption } from "../codec/internal.js";
 import { closeWith } from "./closing.js";
 import { bufferRule, CloseCode, ReadyState, type Socket } from "./socket.js";
 

@@ -1,5 +1,4 @@
-import { codecOption } from "../codec/codec.js";
-import type { EncodeError } from "../codec/errors.js";
+import { codecOption, type EncodeError } from "../codec/internal.js";
 import { checkCloseArguments, closeWith } from "./closing.js";
 import { channelError, type Failure } from "./errors.js";
 import { Listeners } from "./listeners.js";

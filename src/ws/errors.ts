@@ -1,4 +1,4 @@
-import { CodecError, type DecodeError } from "../codec/errors.js";
+import { CodecError, type DecodeError } from "../codec/internal.js";
 
 export type ChannelErrorCode =
   "BUFFER_FULL" | "CLOSED" | "INVALID_MESSAGE" | "SOCKET_ERROR" | "TEXT_FRAME";

@@ -1,7 +1,10 @@
-import type { Bytes } from "../codec/codec.js";
-import { type Decoder, readOne } from "../codec/decoder.js";
-import type { Engine } from "../codec/engine.js";
-import type { DecodeError } from "../codec/errors.js";
+import {
+  type Bytes,
+  type DecodeError,
+  type Decoder,
+  type Engine,
+  readOne,
+} from "../codec/internal.js";
 import { channelError, type Failure } from "./errors.js";
 import { Queue } from "./queue.js";
 import { invalidMessage, type Schema, type Verdict } from "./schema.js";
@@ -73,7 +76,7 @@ export class Intake<Value> {
     const { engine, schema } = this.settings;
     let value: unknown;
     try {
-      value = engine.readWith(readMessage, bytes);
+      value = engine.read(readMessage, bytes);
     } catch (thrown) {
       const error = thrown as DecodeError;
       const isOverLimit = /^MAX_|LIMIT$/.test(error.code);

@@ -1,5 +1,4 @@
-import type { Bytes } from "../codec/codec.js";
-import type { Engine } from "../codec/engine.js";
+import type { Bytes, Engine } from "../codec/internal.js";
 import { channelError, type Failure } from "./errors.js";
 import { Inbox } from "./inbox.js";
 import { Intake } from "./intake.js";

@@ -1,4 +1,4 @@
-import { abridge, pathOf, quote } from "../codec/fault.js";
+import { abridge, pathOf, quote } from "../codec/internal.js";
 import { ChannelError } from "./errors.js";
 
 /** As much of https://standardschema.dev as a channel uses. zod, valibot and others have it. */

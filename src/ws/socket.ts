@@ -1,5 +1,4 @@
-import type { Bytes } from "../codec/codec.js";
-import { type Rule, wholeNumber } from "../codec/options.js";
+import { type Bytes, type Rule, wholeNumber } from "../codec/internal.js";
 
 /** A `ws` socket, a browser's `WebSocket`, or Node's global one. */
 export interface Socket {

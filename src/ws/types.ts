@@ -1,5 +1,4 @@
-import type { Codec } from "../codec/codec.js";
-import type { EncodeError } from "../codec/errors.js";
+import type { Codec, EncodeError } from "../codec/internal.js";
 import type { Failure } from "./errors.js";
 import type { Schema } from "./schema.js";
 

@@ -1,6 +1,6 @@
 import { createCodec, DecodeError, decode, EncodeError, encode, richTypes } from "sockpack/codec";
 import { expect, test } from "vitest";
-import { bytes, isBrowserBuild, thrownBy } from "../support/bytes.js";
+import { bytes, thrownBy } from "../support/bytes.js";
 import { Box, box } from "../support/money.js";
 
 test.each([
@@ -133,7 +133,7 @@ test("a peer's keys reach the message short and without control characters", () 
   const frame = Buffer.from(encode({ [`\x1b[2J\n\x9b\u202e${"k".repeat(5000)}`]: 0 }));
   frame[frame.length - 1] = 0xc1;
   const { message } = thrownBy(() => decode(frame));
-  expect(message).toMatch(isBrowserBuild ? /^[ -\uffff]{1,300}$/ : /^[ -~]{1,300}$/);
+  expect(message).toMatch(/^[ -~]{1,300}$/);
 });
 
 test("running out of stack is a DecodeError", () => {

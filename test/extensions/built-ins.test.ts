@@ -15,7 +15,7 @@ import {
 } from "sockpack/codec";
 import { describe, expect, test } from "vitest";
 import { seeded } from "../support/arbitraries.js";
-import { bytes, hex, isBrowserBuild, thrownBy } from "../support/bytes.js";
+import { bytes, hex, isAsInBrowser, thrownBy } from "../support/bytes.js";
 
 const through = (codec, value) => codec.decode(codec.encode(value));
 const TEXT = "f81d4fae-7dec-11d0-a765-00a0c91e6bf6";
@@ -126,7 +126,7 @@ describe("richTypes", () => {
     expect(through(codec, ["unaligned", value])).toStrictEqual(["unaligned", value]);
   });
 
-  test.skipIf(isBrowserBuild)("a Buffer stays bin", () => {
+  test.skipIf(isAsInBrowser)("a Buffer stays bin", () => {
     expect(hex(codec.encode(Buffer.of(1)))).toBe("c40101");
   });
 

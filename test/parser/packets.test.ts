@@ -5,13 +5,13 @@ import parser, * as namespace from "sockpack";
 import { configure, DecodeError, Ext, extension, richTypes, Uuid, uuid } from "sockpack";
 import { describe, expect, test, vi } from "vitest";
 import { seeded } from "../support/arbitraries.js";
-import { bytes, hex, isBrowserBuild, thrownBy } from "../support/bytes.js";
+import { bytes, hex, isAsInBrowser, thrownBy } from "../support/bytes.js";
 import { event, frameOf, readFrame } from "../support/packets.js";
 
 const WIRES = ["standard", "notepack", "compact"];
 const read = (envelope) => readFrame(parser, reference.encode(envelope));
 const binary = (...values) =>
-  isBrowserBuild ? Uint8Array.from(values).buffer : Buffer.from(values);
+  isAsInBrowser ? Uint8Array.from(values).buffer : Buffer.from(values);
 
 test("the default export and the namespace are the same parser", () => {
   expect([namespace.Encoder, namespace.Decoder, namespace.protocol]).toEqual([
@@ -40,7 +40,7 @@ describe.each(WIRES)("wire %s", (wire) => {
     const sent = Object.freeze({ id: undefined, ...packet, options: { compress: true } });
     const frames = new writer.Encoder().encode(sent);
     expect(frames).toHaveLength(1);
-    expect(Buffer.isBuffer(frames[0])).toBe(!isBrowserBuild);
+    expect(Buffer.isBuffer(frames[0])).toBe(!isAsInBrowser);
     for (let round = 0; round < 20; round++)
       expect(readFrame(parser, frameOf(writer, sent))).toStrictEqual(packet);
   });

@@ -1,6 +1,6 @@
 import { inject } from "vitest";
 
-export const isBrowserBuild = inject("build") === "browser";
+export const isAsInBrowser = inject("platform") === "browser";
 
 export function hex(bytes) {
   return Buffer.from(bytes).toString("hex");
@@ -12,7 +12,7 @@ export function bytes(text) {
 
 /** What the codec under test gives for a bin. */
 export function bin(...values) {
-  return isBrowserBuild ? Uint8Array.from(values) : Buffer.from(values);
+  return isAsInBrowser ? Uint8Array.from(values) : Buffer.from(values);
 }
 
 export function thrownBy(action) {

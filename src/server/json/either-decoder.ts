@@ -1,6 +1,5 @@
 import { Emitter } from "@socket.io/component-emitter";
-import type { Engine } from "../../codec/engine.js";
-import { toDecodeError } from "../../codec/fault.js";
+import { type Engine, toDecodeError } from "../../codec/internal.js";
 import type { Parser, ParserSettings } from "../../parser/configure.js";
 import type { Packet } from "../../parser/packet.js";
 import { JsonReader } from "./read.js";
@@ -34,7 +33,7 @@ export function eitherDecoder(
           try {
             packet = reader.read(frame);
           } catch (thrown) {
-            const error = toDecodeError(thrown, 0);
+            const error = toDecodeError(thrown);
             onError?.(error);
             throw error;
           }

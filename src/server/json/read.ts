@@ -1,9 +1,16 @@
 /** Reads the default parser's format, with the checks of its latest version and the parser's limits. */
-import type { Engine } from "../../codec/engine.js";
-import { checkDepth, checkLength, fail, failOver, whileReading } from "../../codec/fault.js";
-import { watchLongKey } from "../../codec/key-flood.js";
-import { defineOwn, type PlainObject } from "../../codec/own-property.js";
-import { bytesOf } from "../../codec/platform.js";
+import {
+  bytesOf,
+  checkDepth,
+  checkLength,
+  countLongKey,
+  defineOwn,
+  type Engine,
+  fail,
+  failOverLimit,
+  type PlainObject,
+  whileReading,
+} from "../../codec/internal.js";
 import { checkAuth, checkEcho, mayOutgrowLimits } from "../../parser/client-checks.js";
 import type { ParserSettings } from "../../parser/configure.js";
 import {
@@ -60,7 +67,7 @@ export class JsonReader {
     if (!count) return this.finish(packet, []);
     if (Number(count) === 0) failPacket("a binary packet must have attachments");
     if (Number(count) > this.maxAttachments) {
-      failOver("MAX_LENGTH", "maxAttachments", this.maxAttachments);
+      failOverLimit("MAX_LENGTH", "maxAttachments", this.maxAttachments);
     }
     this.waiting = { packet, count: Number(count), attachments: [] };
     return undefined;
@@ -95,7 +102,7 @@ export class JsonReader {
         const key = keys?.[index] ?? index;
         const member = container[key];
         try {
-          watchLongKey(count, key);
+          countLongKey(count, key);
           if (keys && depth > 0) checkText(key as string);
           if (typeof member === "string") {
             const isSocketIos =
@@ -145,7 +152,7 @@ function checkPayload({ type, data }: Packet, maxArguments: number): void {
       return;
   }
   if (!Array.isArray(data)) failPacket("its data must be an array");
-  if (data.length > maxArguments) failOver("MAX_ARGUMENTS", "maxArguments", maxArguments);
+  if (data.length > maxArguments) failOverLimit("MAX_ARGUMENTS", "maxArguments", maxArguments);
   const [name] = data;
   const isName = typeof name === "number" || (typeof name === "string" && !isReserved(name));
   if ((type as number) === Type.Event && !isName) {

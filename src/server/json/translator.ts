@@ -1,5 +1,4 @@
-import { DecodeError } from "../../codec/errors.js";
-import { whileReading } from "../../codec/fault.js";
+import { DecodeError, whileReading } from "../../codec/internal.js";
 import type { PacketEncoder, ParserSettings } from "../../parser/configure.js";
 import type { JsonViews } from "../../parser/json-views.js";
 import type { Packet } from "../../parser/packet.js";

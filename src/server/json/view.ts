@@ -1,6 +1,5 @@
 /** What the default parser makes of a value, and what stands in where it would throw. */
-import type { PlainObject } from "../../codec/own-property.js";
-import { tagOf } from "../../codec/platform.js";
+import { type PlainObject, tagOf } from "../../codec/internal.js";
 
 /** Printing a bigint takes more than linear time: about a second for a megabyte. */
 const UNPRINTABLE = 1n << 65_536n;

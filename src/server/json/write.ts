@@ -2,7 +2,7 @@
  * Packets in the default parser's format: https://socket.io/docs/v4/socket-io-protocol/
  * It is written here because socket.io-parser's versions differ, and none says what a client refuses.
  */
-import { fail, failOver } from "../../codec/fault.js";
+import { fail, failOverLimit } from "../../codec/internal.js";
 import { MAIN_NAMESPACE, type Packet, Type } from "../../parser/packet.js";
 import { isPlainJson } from "../../parser/plain-json.js";
 import { isBinary, jsonView, mapMembers } from "./view.js";
@@ -38,7 +38,7 @@ export function jsonFrames({ type, nsp, id, data }: Packet, limits: JsonLimits):
 }
 
 function checkArguments(items: unknown[], isEvent: boolean, { maxArguments }: JsonLimits): void {
-  if (items.length > maxArguments) failOver("MAX_ARGUMENTS", "maxArguments", maxArguments);
+  if (items.length > maxArguments) failOverLimit("MAX_ARGUMENTS", "maxArguments", maxArguments);
   if (isEvent && typeof items[0] !== "string" && typeof items[0] !== "number") {
     fail("INVALID_PACKET", "its name must be a string or a finite number");
   }
@@ -61,7 +61,7 @@ function detachBinary(items: unknown[], attachments: unknown[], limits: JsonLimi
   const detached = detach(items, 0);
   if (attachments.length === 0) return detached;
   if (attachments.length > limits.maxAttachments) {
-    failOver("MAX_LENGTH", "maxAttachments", limits.maxAttachments);
+    failOverLimit("MAX_LENGTH", "maxAttachments", limits.maxAttachments);
   }
   if (isTooDeep) fail("MAX_DEPTH", `it has binary, and over ${DEEPEST_WITH_BINARY} levels`);
   if (hasFalsePlaceholder) fail("INVALID_PACKET", "it has binary, and a `_placeholder` of its own");

@@ -1,0 +1,489 @@
+/**
+ * Bytes to values. `read` chooses by the format byte, and `readArray`, `readObject` and `readMap`
+ * call it for each member. An option costs the usual case one comparison, and does its work in a
+ * method of its own. Flags are compared with `===`, because V8 tests a bare one against every falsy
+ * value.
+ */
+import { Ext } from "../ext.js";
+import type { Dialect, ValueReader } from "../handler.js";
+import type { Settings } from "../options.js";
+import { checkDepth, checkLength, failKey } from "../refusals.js";
+import type { Registry } from "../registry.js";
+import { mayBorrow, Shapes } from "../shapes.js";
+import { ByteReader, failNeverUsed, failTruncated } from "../wire/byte-reader.js";
+import { Fault, fail, toFault, whileReading } from "../wire/fault.js";
+import { ExtType, Format, isArray, isScalar, isStr, Longest } from "../wire/formats.js";
+import { platformView } from "../wire/platform.js";
+import { dateFromMilliseconds, dateFromTimestamp, readTimestamp } from "../wire/timestamp.js";
+import { utf8Size } from "../wire/utf8.js";
+import { checkCollisions, countLongKey, watchKeys } from "./collisions.js";
+import { NO_KEY, ReadKey, readCacheableKey } from "./key-cache.js";
+import {
+  finishDictionary,
+  isDictionary,
+  LARGEST_RECORD,
+  startDictionary,
+  startObject,
+} from "./objects.js";
+import { isSparse, makeSparse, type PlainObject } from "./own-property.js";
+import { Strings } from "./strings.js";
+
+const FLOAT64_SIZE = 9;
+/** Names, such as an event's, are cached as keys, at a place that no key has. */
+const NAME_PLACE = -1;
+/** The largest limit that the engine compares as a small integer. Larger ones take the full check. */
+const SMALL_INTEGER = 2 ** 30 - 1;
+
+export class Decoder extends ByteReader implements ValueReader {
+  parseCost = 0;
+  isTrusted = false;
+  /** Whether the rest of the input's buffer may hold what other peers sent. */
+  isInSharedMemory = false;
+  /** Whether an extension has read part of this message. */
+  hasReadExtension = false;
+  /** Where the running callback is, so that depth still counts if it calls the codec again. */
+  callbackDepth = 0;
+  longKeys = 0;
+  /**
+   * Every item takes at least a byte, so a message's containers cannot hold more than it has.
+   * Counting them all together stops nested lengths that each look possible alone.
+   */
+  private itemsLeft = 0;
+  /** Set while a compact payload is read. */
+  private shapes: Shapes<ReadKey[]> | undefined = undefined;
+  private readonly messageShapes = new Shapes<ReadKey[]>();
+  private readonly strings = new Strings(this);
+  private lastName = NO_KEY;
+
+  // What the options come to, in the form that is quickest to check.
+  private readonly checksFromDepth: number;
+  private readonly longestUncheckedContainer: number;
+  private readonly longestUncheckedStr: number;
+  private readonly allowsCachedKeys: boolean;
+  private readonly makesMaps: boolean;
+
+  constructor(
+    readonly settings: Settings,
+    readonly dialect: Dialect,
+    private readonly registry: Registry,
+  ) {
+    super();
+    const { maxDepth, maxArrayLength, maxMapLength, maxStrLength } = settings;
+    this.checksFromDepth = Math.min(maxDepth, SMALL_INTEGER);
+    this.longestUncheckedContainer = Math.min(Longest.Fixcontainer, maxArrayLength, maxMapLength);
+    // A byte that is not UTF-8 grows to three when the text is written again.
+    const longestSafeText = Math.min(Math.floor(maxStrLength / 3), SMALL_INTEGER);
+    this.longestUncheckedStr = settings.rawStrings ? -1 : longestSafeText;
+    this.allowsCachedKeys = longestSafeText >= Longest.Uint8;
+    this.makesMaps = settings.maps === "Map";
+  }
+
+  startMessage(bytes: Uint8Array): void {
+    this.load(bytes);
+    this.startValue();
+  }
+
+  /** Renews the budgets, for the next of several values in one input. */
+  startValue(): void {
+    this.itemsLeft = this.end - this.position;
+    this.parseCost = this.longKeys = 0;
+  }
+
+  /** Lets go of all that the message held. */
+  endMessage(): void {
+    this.unload();
+    this.strings.clear();
+    this.messageShapes.clear();
+    this.shapes = undefined;
+    this.isTrusted = this.isInSharedMemory = this.hasReadExtension = false;
+  }
+
+  expectEnd(): void {
+    if (this.position === this.end) return;
+    const fault = new Fault("TRAILING_BYTES", "more bytes follow; decodeAll reads several values");
+    throw whileReading(fault, this.position);
+  }
+
+  /** From here on, a map may be a record. */
+  useRecords(): void {
+    this.shapes = this.messageShapes;
+  }
+
+  readValue(depth: number): unknown {
+    return this.read(depth, NO_KEY);
+  }
+
+  /**
+   * Reads any value. `parent` is the key that it is under, which foretells its keys. It is short,
+   * so that the engine puts it in each loop.
+   */
+  read(depth: number, parent = NO_KEY): unknown {
+    const format = this.readUint8();
+    if (format <= Format.PositiveFixintMax) return format;
+    if (format === Format.Float64) return this.view.getFloat64(this.advance(8));
+    return this.readOther(format, depth, parent);
+  }
+
+  private readOther(format: number, depth: number, parent: ReadKey): unknown {
+    if (format < Format.Nil) {
+      if (format >= Format.Fixstr) return this.readString(format & Longest.Fixstr);
+      const length = format & Longest.Fixcontainer;
+      if (format >= Format.Fixarray) return this.readArray(length, depth, parent);
+      return this.readMapByOptions(format, length, depth, parent);
+    }
+    switch (format) {
+      case Format.Nil:
+        return null;
+      case Format.False:
+        return false;
+      case Format.True:
+        return true;
+      case Format.Uint8:
+        return this.readUint8();
+      case Format.Uint16:
+        return this.readUint16();
+      case Format.Uint32:
+        return this.readUint32();
+      case Format.Str8:
+        return this.readString(this.readUint8());
+      default:
+        return this.readRare(format, depth, parent);
+    }
+  }
+
+  private readRare(format: number, depth: number, parent: ReadKey): unknown {
+    switch (format) {
+      case Format.Int8:
+        return this.readInt8();
+      case Format.Int16:
+        return this.view.getInt16(this.advance(2));
+      case Format.Int32:
+        return this.view.getInt32(this.advance(4));
+      case Format.Float32:
+        return this.view.getFloat32(this.advance(4));
+      case Format.Uint64:
+      case Format.Int64:
+        return this.readInt64(format === Format.Int64, this.settings.int64);
+      case Format.Str16:
+      case Format.Str32:
+        return this.readString(this.readLength(format));
+      case Format.Bin8:
+      case Format.Bin16:
+      case Format.Bin32:
+        return this.readBin(this.readLength(format));
+      case Format.Array16:
+      case Format.Array32:
+        return this.readArray(this.readLength(format), depth, parent);
+      case Format.Map16:
+      case Format.Map32:
+        return this.readMapByOptions(format, this.readLength(format), depth, parent);
+      case Format.NeverUsed:
+        return failNeverUsed();
+      default:
+        if (format >= Format.NegativeFixint) return format - 0x100;
+        return this.readExt(format, this.readLength(format), depth);
+    }
+  }
+
+  /** Reads a string, number, boolean or nil by no option. Anything else stays, and gives undefined. */
+  readPlainScalar(): unknown {
+    const format = this.peekByte();
+    if (isStr(format)) return this.readText(this.readHeader());
+    if (format === Format.Uint64 || format === Format.Int64) {
+      return this.readInt64(this.readUint8() === Format.Int64, "auto");
+    }
+    return isScalar(format) ? this.readValue(0) : undefined;
+  }
+
+  /** Reads a short string by no option, as the parent of what follows. Else it reads nothing. */
+  readName(): ReadKey | undefined {
+    if (this.lastName.skipIfNext(this)) return this.lastName;
+    const name = readCacheableKey(this, this.strings, NAME_PLACE, 0);
+    if (name?.isCached()) this.lastName = name;
+    return name;
+  }
+
+  private readInt64(isSigned: boolean, form: Settings["int64"]): unknown {
+    const at = this.position;
+    const rounded = this.readRoundedInt64(isSigned);
+    if (form === "number" || (form !== "bigint" && Number.isSafeInteger(rounded))) return rounded;
+    const exact = isSigned ? this.view.getBigInt64(at) : this.view.getBigUint64(at);
+    return form === "string" ? this.checkText(String(exact)) : exact;
+  }
+
+  private readString(size: number): unknown {
+    if (size <= this.longestUncheckedStr) return this.readText(size);
+    checkLength(size, this.settings.maxStrLength, "Str");
+    return this.settings.rawStrings ? this.readBinary(size) : this.checkText(this.readText(size));
+  }
+
+  private readText(size: number): string {
+    return this.strings.read(this.advance(size), size);
+  }
+
+  /** Holds text to the limit as it would be written again. */
+  private checkText(text: string): string {
+    const limit = this.settings.maxStrLength;
+    if (text.length * 3 > limit) checkLength(utf8Size(text), limit, "Str");
+    return text;
+  }
+
+  /** Checks a container's header. `kind` names its limit. */
+  enter(length: number, depth: number, kind: "Array" | "Map"): void {
+    if (length <= this.longestUncheckedContainer && depth < this.checksFromDepth) return;
+    const { maxArrayLength, maxMapLength } = this.settings;
+    checkLength(length, kind === "Map" ? maxMapLength : maxArrayLength, kind);
+    checkDepth(depth, this.settings);
+    if (length > this.itemsLeft) failTruncated();
+    this.itemsLeft -= length;
+  }
+
+  private readArray(length: number, depth: number, parent: ReadKey): unknown[] {
+    this.enter(length, depth, "Array");
+    if (length === 0) return [];
+    if (this.areFloatsNext(length)) return this.readFloats(length);
+    const items = new Array(length);
+    let index = 0;
+    let start = 0;
+    try {
+      for (; index < length; index++) {
+        start = this.position;
+        items[index] = this.read(depth + 1, parent);
+      }
+    } catch (thrown) {
+      throw whileReading(thrown, start, index);
+    }
+    return items;
+  }
+
+  private areFloatsNext(length: number): boolean {
+    const { view, position } = this;
+    const end = position + FLOAT64_SIZE * length;
+    if (end > this.end) return false;
+    for (let at = position; at < end; at += FLOAT64_SIZE) {
+      if (view.getUint8(at) !== Format.Float64) return false;
+    }
+    return true;
+  }
+
+  /** An array of nothing but floats is made here, where the engine learns to keep them unboxed. */
+  private readFloats(length: number): number[] {
+    const { view } = this;
+    const at = this.advance(FLOAT64_SIZE * length) + 1;
+    // Pairs are points and price levels. A literal is allocated in line, with no call.
+    if (length === 2) return [view.getFloat64(at), view.getFloat64(at + FLOAT64_SIZE)];
+    const items = new Array<number>(length);
+    for (let index = 0; index < length; index++) {
+      items[index] = view.getFloat64(at + FLOAT64_SIZE * index);
+    }
+    return items;
+  }
+
+  private readMapByOptions(format: number, size: number, depth: number, parent: ReadKey): object {
+    if (this.makesMaps === false) return this.readObject(size, depth, parent);
+    const map = this.readMap(size, depth, parent);
+    return this.dialect.reviseMap?.(map, format) ?? map;
+  }
+
+  /** The hottest loop. Most keys are the one that came at this point last time. */
+  private readObject(length: number, depth: number, parent: ReadKey): PlainObject {
+    const { shapes } = this;
+    const record = shapes !== undefined && length === 1 ? this.readRecordStart(shapes) : undefined;
+    const size = record === undefined ? length : record.length;
+    this.enter(size, depth, "Map");
+    if (size === 0) return {};
+    const shape =
+      shapes !== undefined && record === undefined ? new Array<ReadKey>(size) : undefined;
+
+    let key = record === undefined ? this.readKey(undefined, parent, size) : (record[0] as ReadKey);
+    const asDictionary = isDictionary(size, key.isCached());
+    const object = asDictionary ? startDictionary() : startObject(size);
+    let hasSparseKeys = false;
+    for (let index = 0; ; ) {
+      const start = this.position;
+      let value: unknown;
+      try {
+        value = this.read(depth + 1, key);
+      } catch (thrown) {
+        throw whileReading(thrown, start, key.name);
+      }
+      if (key.index < 0) {
+        // A dictionary has no prototype yet, so no name is special.
+        if (asDictionary) object[key.name] = value;
+        else key.store(object, value);
+      } else {
+        if (hasSparseKeys === false && isSparse(key.index, size)) {
+          makeSparse(object);
+          hasSparseKeys = true;
+        }
+        object[key.index] = value;
+      }
+      if (shape !== undefined) shape[index] = key;
+      if (++index === size) break;
+      key = record === undefined ? this.readKey(key, parent, size) : (record[index] as ReadKey);
+    }
+    if (shape !== undefined) shapes?.add(canBeRecord(shape) ? shape : undefined);
+    if (asDictionary) return finishDictionary(object);
+    key.noteFinished(object);
+    return object;
+  }
+
+  readMap(length: number, depth: number, parent = NO_KEY): Map<unknown, unknown> {
+    const { shapes } = this;
+    const record = shapes !== undefined && length === 1 ? this.readRecordStart(shapes) : undefined;
+    const size = record === undefined ? length : record.length;
+    this.enter(size, depth, "Map");
+    const map = new Map<unknown, unknown>();
+    const watch = this.isTrusted === true ? undefined : watchKeys(size);
+    const shape: ReadKey[] = [];
+    let previous: ReadKey | undefined;
+    for (let index = 0; index < size; index++) {
+      let key = record?.[index];
+      let start = this.position;
+      let name: unknown;
+      try {
+        if (key === undefined && isStr(this.peekByte())) key = this.readKey(previous, parent, size);
+        name = key === undefined ? this.read(depth + 1, NO_KEY) : key.name;
+      } catch (thrown) {
+        throw whileReading(thrown, start);
+      }
+      watch?.(name);
+      start = this.position;
+      try {
+        map.set(name, this.read(depth + 1, key ?? NO_KEY));
+      } catch (thrown) {
+        throw whileReading(thrown, start, name);
+      }
+      if (shapes !== undefined && key !== undefined) shape.push(key);
+      previous = key;
+    }
+    if (watch !== undefined && map.size < size) checkCollisions(map.keys(), map.size);
+    if (record === undefined && size > 0) {
+      shapes?.add(shape.length === size && canBeRecord(shape) ? shape : undefined);
+    }
+    return map;
+  }
+
+  /** If a map of one entry is a record, moves to its values and gives its slot's keys. */
+  private readRecordStart(shapes: Shapes<ReadKey[]>): ReadKey[] | undefined {
+    if (this.peekByte() > Format.PositiveFixintMax) return undefined;
+    const keys = shapes.slots[this.readUint8()];
+    const format = this.readUint8();
+    if (keys !== undefined && isArray(format) && this.readLength(format) === keys.length)
+      return keys;
+    return fail("INVALID_RECORD", "it is a record that fits no earlier map of this frame");
+  }
+
+  private readKey(previous: ReadKey | undefined, parent: ReadKey, mapSize: number): ReadKey {
+    const guess = previous === undefined ? parent.firstChild : previous.next;
+    const isLikely = previous !== undefined || guess.mapSize === mapSize;
+    if (isLikely && this.allowsCachedKeys === true && guess.skipIfNext(this)) return guess;
+    return this.readUnexpectedKey(previous, parent, mapSize);
+  }
+
+  private readUnexpectedKey(
+    previous: ReadKey | undefined,
+    parent: ReadKey,
+    mapSize: number,
+  ): ReadKey {
+    const start = this.position;
+    // The keys of a dictionary come in no fixed order, so they all share one place.
+    const place = mapSize > LARGEST_RECORD ? 0 : (previous?.hash ?? mapSize);
+    try {
+      const key =
+        readCacheableKey(this, this.strings, place, mapSize) ??
+        new ReadKey(this.readKeyText(), place, mapSize);
+      this.checkText(key.name);
+      if (key.isCached()) {
+        if (previous === undefined) parent.firstChild = key;
+        else previous.next = key;
+      }
+      return key;
+    } catch (thrown) {
+      throw whileReading(thrown, start);
+    }
+  }
+
+  /** Reads a key of any scalar type, as the name of a property. */
+  readKeyText(): string {
+    const key = this.readPlainScalar();
+    if (key === undefined) failKey();
+    if (this.isTrusted === false) countLongKey(this, key);
+    return String(key);
+  }
+
+  private readExt(format: number, size: number, depth: number): unknown {
+    const type = this.readInt8();
+    checkLength(size, this.settings.maxExtLength, "Ext");
+    if (size > this.end - this.position) failTruncated();
+
+    const handler = this.registry.handlerOf(type);
+    if (handler !== undefined) {
+      try {
+        this.callbackDepth = depth;
+        this.hasReadExtension = true;
+        return handler.read(this, size, depth);
+      } catch (thrown) {
+        throw toFault(thrown, "EXTENSION_FAILED", `extension ${type}`);
+      }
+    }
+    if (type === ExtType.Timestamp) return readTimestamp(this, size, dateFromTimestamp);
+    if (type === ExtType.Notepack && this.dialect.readsNotepack) {
+      if (format <= Format.Ext32) return this.readBin(size);
+      if (format === Format.Fixext8) return dateFromMilliseconds(this.readRoundedInt64(true));
+      if (format === Format.Fixext1 && this.peekByte() === 0) return void this.advance(1);
+    }
+    if (this.settings.unknownExtensions === "error") {
+      fail(
+        "UNKNOWN_EXTENSION",
+        `it is ext ${type}, which is not registered; add it to the extensions`,
+      );
+    }
+    return new Ext(type, this.readBytes(size).slice());
+  }
+
+  readPayload<Data>(
+    size: number,
+    depth: number,
+    read: (reader: ValueReader, depth: number) => Data,
+  ): Data {
+    checkDepth(depth, this.settings);
+    const { end, shapes } = this;
+    this.end = this.position + size;
+    this.shapes = undefined;
+    const data = read(this, depth + 1);
+    if (this.position !== this.end) fail("INVALID_EXTENSION", "the payload must be one value");
+    this.end = end;
+    this.shapes = shapes;
+    this.callbackDepth = depth;
+    return data;
+  }
+
+  private readBin(size: number): unknown {
+    checkLength(size, this.settings.maxBinLength, "Bin");
+    return this.readBinary(size);
+  }
+
+  private readBinary(size: number): unknown {
+    const { binary } = this.settings;
+    if (binary === "ArrayBuffer") return this.readBytes(size).slice().buffer;
+    const bytes = this.readOwnBytes(size);
+    return binary === undefined ? platformView(bytes.buffer, bytes.byteOffset, size) : bytes;
+  }
+
+  readOwnBytes(size: number): Uint8Array {
+    if (this.settings.copyBinary) return this.readBytes(size).slice();
+    if (this.isInSharedMemory === true) {
+      // A view's `buffer` must show no other message. One copy serves all the views of this one.
+      this.isInSharedMemory = false;
+      if (this.input.length < this.input.buffer.byteLength) this.input = new Uint8Array(this.input);
+    }
+    return this.readBytes(size);
+  }
+}
+
+function canBeRecord(keys: readonly ReadKey[]): boolean {
+  let characters = 0;
+  for (const key of keys) characters += key.name.length;
+  return mayBorrow(keys.length, characters);
+}

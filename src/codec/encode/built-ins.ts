@@ -1,0 +1,77 @@
+/** How the language's own kinds of object are written when no extension claims them. */
+import { Ext } from "../ext.js";
+import type { ValueWriter, WriteRule } from "../handler.js";
+import { failBlob } from "../refusals.js";
+import { ExtType, Format } from "../wire/formats.js";
+import { bytesOf, tagOf } from "../wire/platform.js";
+import { smallestTimestampSize, splitMilliseconds, writeTimestamp } from "../wire/timestamp.js";
+import { readEach } from "./entries.js";
+
+export function builtInRuleFor(value: object): WriteRule | undefined {
+  const tag = tagOf(value);
+  const is = (type: { name: string }): boolean =>
+    tag === type.name || value instanceof (type as never);
+  let write: WriteRule["write"] | undefined;
+  if (is(Date)) write = writeDate;
+  else if (bytesOf(value)) write = writeBinary;
+  else if (is(Map)) write = writePlainMap;
+  else if (is(Set)) write = writeSet;
+  else if (is(Error)) write = writeError;
+  else if (value instanceof Ext) write = writeExt;
+  else if (tag === "Blob" || tag === "File") write = writeBlob;
+  return write && { write };
+}
+
+function writeDate(writer: ValueWriter, date: Date): void {
+  const milliseconds = date.getTime();
+  if (Number.isNaN(milliseconds)) {
+    writer.writeByte(Format.Nil);
+  } else if (writer.dialect.writesNotepackDates) {
+    writer.startExt(ExtType.Notepack, 8);
+    writer.writeTwoWords(milliseconds);
+  } else {
+    const { seconds, nanoseconds } = splitMilliseconds(milliseconds);
+    const size = smallestTimestampSize(seconds, nanoseconds);
+    writer.startExt(ExtType.Timestamp, size);
+    writeTimestamp(writer, size, seconds, nanoseconds);
+  }
+}
+
+function writeBinary(writer: ValueWriter, value: object): void {
+  const bytes = bytesOf(value) as Uint8Array;
+  writer.startBin(bytes.length);
+  writer.writeBytes(bytes);
+}
+
+export function writePlainMap(
+  writer: ValueWriter,
+  map: Map<unknown, unknown>,
+  depth: number,
+): void {
+  writer.writeEntries([...map.keys()], [...map.values()], map, depth);
+}
+
+function writeSet(writer: ValueWriter, set: Set<unknown>, depth: number): void {
+  writer.writeArray([...set], set, depth);
+}
+
+function writeError(writer: ValueWriter, error: Error, depth: number): void {
+  const keys = [...new Set(["name", "message", ...Object.keys(error)])].filter(
+    (key) => key !== "stack",
+  );
+  writer.writeEntries(keys, readEach(error, keys), error, depth);
+}
+
+function writeExt(writer: ValueWriter, { type, data }: Ext): void {
+  const bytes = bytesOf(data) as Uint8Array;
+  const mark = writer.mark();
+  writer.startExt(type, bytes.length);
+  writer.writeBytes(bytes);
+  writer.checkReadable(mark);
+}
+
+function writeBlob(writer: ValueWriter, blob: Blob): void {
+  if (!writer.dialect.splicesBlobs) failBlob();
+  writer.startBin(blob.size);
+  writer.spliceBlob(blob);
+}

@@ -1,0 +1,95 @@
+/** What an extension or a built-in rule is, and what it may ask of the encoder and the decoder. */
+import type { Settings } from "./options.js";
+import type { ByteReader } from "./wire/byte-reader.js";
+import type { ByteWriter } from "./wire/byte-writer.js";
+
+/** How the parser and the cluster differ from the plain codec. */
+export interface Dialect {
+  readonly readsNotepack?: boolean;
+  readonly writesNotepackDates?: boolean;
+  /** A `Blob` is left out of the bytes, for the caller to put in its place. */
+  readonly splicesBlobs?: boolean;
+  /** A `Map` has a map32 header whatever its size, which tells it from an object. */
+  readonly marksMaps?: boolean;
+  /** Numbers past 32 bits are floats, which tells them from bigints. */
+  readonly marksWideNumbers?: boolean;
+  /** Has the last word on what a map is read as under `maps: "Map"`. */
+  readonly reviseMap?: (map: Map<unknown, unknown>, format: number) => object;
+}
+
+/** The state that both directions keep for one message. */
+export interface Message {
+  readonly settings: Settings;
+  readonly dialect: Dialect;
+  /** The microseconds that its slow values, such as patterns, may take to parse. */
+  parseCost: number;
+  /** Whether it is the app's own, and so may be as slow to build as it likes. */
+  isTrusted: boolean;
+}
+
+/**
+ * `depth` is always the number of levels around a value. An `owner` is the object that a
+ * container's content came from, which a cycle would lead back to.
+ */
+export interface ValueWriter extends ByteWriter, Message {
+  /** Writes any value, or nil for one that JSON would leave out. */
+  writeValue(value: unknown, depth: number): void;
+  writeArray(items: readonly unknown[], owner: object, depth: number): void;
+  /** Writes a map by the rules for objects. It may change both lists. */
+  writeEntries(keys: unknown[], values: unknown[], owner: object, depth: number): void;
+  /** Writes an ext whose payload is the one value that `write` writes. */
+  writePayload<Data>(
+    type: number,
+    owner: unknown,
+    depth: number,
+    write: (writer: ValueWriter, data: Data, depth: number) => void,
+    data: Data,
+  ): void;
+  /** These four hold a length to its limit. */
+  writeLimitedStr(text: string): void;
+  startMap(size: number): void;
+  startBin(size: number): void;
+  startExt(type: number, size: number): void;
+  /** Notes that a Blob's bytes belong here. */
+  spliceBlob(blob: Blob): void;
+  /** Fails unless what was written since `mark` can be read under the same options. */
+  checkReadable(mark: number): void;
+  /** Gives a function that undoes all that is written after this call. */
+  checkpoint(): () => void;
+}
+
+export interface ValueReader extends ByteReader, Message {
+  readValue(depth: number): unknown;
+  /** Reads the entries after a map's header as a `Map`, whatever the options. */
+  readMap(size: number, depth: number): Map<unknown, unknown>;
+  /** Reads an ext's payload as the one value that `read` reads. */
+  readPayload<Data>(
+    size: number,
+    depth: number,
+    read: (reader: ValueReader, depth: number) => Data,
+  ): Data;
+  /** The next bytes, for the app to keep: a view of the input, or a copy under `copyBinary`. */
+  readOwnBytes(size: number): Uint8Array;
+}
+
+/** Writes one kind of value, header and all. */
+export interface WriteRule {
+  /** Present on extensions. */
+  readonly type?: number;
+  write(writer: ValueWriter, value: never, depth: number): void;
+}
+
+/** An extension, bound to a codec's context. */
+export interface Handler extends WriteRule {
+  readonly type: number;
+  /** Claims instances of these classes and of their subclasses. */
+  readonly classes?: readonly { readonly prototype: object; readonly name: string }[];
+  /** Claims the values that pass. It sees every value but `null` and `undefined`. */
+  readonly test?: (value: never) => boolean;
+  /** Claims a primitive type; for strings, those that pass `test`. */
+  readonly primitive?: "string" | "bigint" | "undefined";
+  /** Whether the app's code sees the payload's values, and so expects them as its options give them. */
+  readonly showsPayload?: boolean;
+  /** Reads a payload of `size` bytes, which are known to be there, and moves past it. */
+  read(reader: ValueReader, size: number, depth: number): unknown;
+}

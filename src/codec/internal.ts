@@ -1,0 +1,80 @@
+/** All that the other folders may use of the codec. Biome refuses any other import from here. */
+
+// A codec, and the engine behind it.
+export {
+  type Bytes,
+  type Codec,
+  codecFor,
+  codecOption,
+  createCodec,
+  decode,
+  encode,
+  engineOf,
+} from "./codec.js";
+export { checkCollisions, countLongKey } from "./decode/collisions.js";
+export type { Decoder } from "./decode/decoder.js";
+export { defineOwn, type PlainObject, setOwn } from "./decode/own-property.js";
+export { writePlainMap } from "./encode/built-ins.js";
+export type { Encoder } from "./encode/encoder.js";
+export { readEach } from "./encode/entries.js";
+export { Engine, readOne, writeOne } from "./engine.js";
+// Failures: a fault gathers its path on the way out, and becomes a public error at the entry point.
+export {
+  CodecError,
+  DecodeError,
+  EncodeError,
+  pathOf,
+  toDecodeError,
+  toEncodeError,
+} from "./errors.js";
+export { Ext } from "./ext.js";
+// For extensions.
+export type { Handler, Message, ValueReader, ValueWriter } from "./handler.js";
+export {
+  type CodecOptions,
+  codecRules,
+  type Extension,
+  oneOf,
+  type Rule,
+  resolveOptions,
+  type Settings,
+  wholeNumber,
+} from "./options.js";
+export { checkDepth, checkLength, failBlob, failOverLimit } from "./refusals.js";
+export { Shapes } from "./shapes.js";
+export { hasBrand } from "./wire/brand.js";
+// MessagePack itself, and the platform.
+export { failTruncated, NO_BYTES } from "./wire/byte-reader.js";
+export {
+  abridge,
+  type DecodeErrorCode,
+  type EncodeErrorCode,
+  Fault,
+  fail,
+  quote,
+  whileReading,
+  whileWriting,
+} from "./wire/fault.js";
+export {
+  ExtType,
+  Format,
+  impliedLength,
+  isArray,
+  isExt,
+  isMap,
+  isStr,
+  Longest,
+  lengthFieldSize,
+} from "./wire/formats.js";
+export { type Kind, kindOf } from "./wire/kinds.js";
+export { nodeBuffer } from "./wire/node-buffer.js";
+export { bytesOf, requireBytes, tagOf } from "./wire/platform.js";
+export {
+  dateFromMilliseconds,
+  readTimestamp,
+  smallestTimestampSize,
+  splitMilliseconds,
+  type TimestampSize,
+  writeTimestamp,
+} from "./wire/timestamp.js";
+export { decodeUtf8, utf8Bytes, utf8Size } from "./wire/utf8.js";

@@ -1,0 +1,28 @@
+/** The refusals that both directions share, and that depend on options. */
+import { Fault, type FaultCode, fail } from "./wire/fault.js";
+
+/** `kind` names the option, as in `maxStrLength`. */
+export function checkLength(length: number, limit: number, kind: string): void {
+  if (length > limit) failOverLimit("MAX_LENGTH", `max${kind}Length`, limit);
+}
+
+/** For a container that has `depth` levels around it. */
+export function checkDepth(depth: number, { maxDepth }: { maxDepth: number }): void {
+  if (depth >= maxDepth) failOverLimit("MAX_DEPTH", "maxDepth", maxDepth);
+}
+
+export function failOverLimit(code: FaultCode, option: string, limit: number): never {
+  fail(code, `it is over ${option} (${limit}); raise that option, or send less`);
+}
+
+export function failKey(): never {
+  fail("INVALID_KEY", 'a key must be a string, number, boolean or nil; set maps: "Map" for others');
+}
+
+export function failBlob(): never {
+  fail("UNSUPPORTED_BLOB", "a Blob cannot be sent here; pass `await blob.arrayBuffer()`");
+}
+
+export function cycleFault(): Fault {
+  return new Fault("CIRCULAR", "it contains itself; break the cycle");
+}

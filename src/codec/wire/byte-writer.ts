@@ -1,0 +1,278 @@
+import { Format, Longest } from "./formats.js";
+import { nodeBuffer } from "./node-buffer.js";
+import { platformView } from "./platform.js";
+import { encodeUtf8 } from "./utf8.js";
+
+/** Messages are cut from slabs of up to this size: an allocation costs more than a small message. */
+const SLAB_SIZE = 64 * 1024;
+/** From this many characters, measuring the text beats making room for three bytes each. */
+const MEASURE_FROM = 4096;
+/** Text up to this long is tried as ASCII in line. */
+const SHORT_TEXT = 24;
+export const LONGEST_HEADER = 6;
+
+/**
+ * Formats in, bytes out. Finished messages are views of a slab, and nothing before `start` is ever
+ * written again.
+ *
+ * Growing moves the unfinished message, so a position that must outlive a write is kept as a mark,
+ * which counts from `start`.
+ */
+export class ByteWriter {
+  slab!: Uint8Array;
+  view!: DataView;
+  start = 0;
+  position = 0;
+  private capacity = 0;
+  /** Kept beside the slab, because reading its `buffer` is a call into the engine. */
+  private memory!: ArrayBufferLike;
+
+  /** MessagePack had no str8 before 2013. */
+  constructor(private readonly hasStr8: boolean) {
+    this.useSlab(0);
+  }
+
+  /** The size of the message so far, which is also the mark of the next byte. */
+  mark(): number {
+    return this.position - this.start;
+  }
+
+  /** Goes on writing at a mark. */
+  seek(mark: number): void {
+    this.position = this.start + mark;
+  }
+
+  /** Makes room, and returns the position to write at. Read `view` and `slab` afterwards. */
+  reserve(size: number): number {
+    if (this.position + size > this.capacity) this.grow(size);
+    return this.position;
+  }
+
+  /** Moves past `size` bytes, and returns the position of the first. */
+  advance(size: number): number {
+    const at = this.reserve(size);
+    this.position = at + size;
+    return at;
+  }
+
+  /** Starts a message, in place of any that is unfinished. */
+  startMessage(): void {
+    this.position = this.start;
+    // The last message's buffer may have been transferred to a worker, and the slab with it.
+    if (this.slab.length < this.capacity) this.useSlab(0);
+  }
+
+  takeMessage(): Uint8Array {
+    const message = platformView(this.memory, this.start, this.position - this.start);
+    this.start = this.position;
+    return message;
+  }
+
+  /** Lets go of a slab that one large message needed. */
+  shrink(): void {
+    if (this.capacity > SLAB_SIZE) this.useSlab(0);
+  }
+
+  writeByte(byte: number): void {
+    const at = this.advance(1);
+    this.view.setUint8(at, byte);
+  }
+
+  /** The low 32 bits of an integer, with no format. */
+  writeWord(value: number): void {
+    const at = this.advance(4);
+    this.view.setInt32(at, value);
+  }
+
+  /** A safe integer as 64 bits, with no format, and without making a bigint. */
+  writeTwoWords(value: number): void {
+    this.writeWord(Math.floor(value / 2 ** 32));
+    this.writeWord(value);
+  }
+
+  writeBytes(bytes: Uint8Array): void {
+    const at = this.advance(bytes.length);
+    // Copying from a buffer that was transferred away throws, though it is empty.
+    if (bytes.length > 0) this.slab.set(bytes, at);
+  }
+
+  /** A format byte, and after it an integer of 1, 2 or 4 bytes. */
+  writeFormat(format: number, width: number, value: number): void {
+    const at = this.reserve(5);
+    this.view.setUint8(at, format);
+    this.view.setInt32(at + 1, value << (32 - 8 * width));
+    this.position = at + 1 + width;
+  }
+
+  /** An integer of 32 signed bits, in the smallest format. */
+  writeInt32(value: number): void {
+    if (value > Format.PositiveFixintMax) {
+      if (value <= Longest.Uint8) this.writeFormat(Format.Uint8, 1, value);
+      else if (value <= Longest.Uint16) this.writeFormat(Format.Uint16, 2, value);
+      else this.writeFormat(Format.Uint32, 4, value);
+    } else if (value >= -32) {
+      this.writeByte(value);
+    } else {
+      // The signed formats go up by width too.
+      const step = value >= -0x80 ? 0 : value >= -0x8000 ? 1 : 2;
+      this.writeFormat(Format.Int8 + step, 1 << step, value);
+    }
+  }
+
+  /** A safe integer in the smallest format, and any other number as a float64. */
+  writeNumber(value: number): void {
+    if (!isWhole(value)) {
+      this.writeFloat64(value);
+    } else if ((value | 0) === value) {
+      this.writeInt32(value);
+    } else if (value >>> 0 === value) {
+      this.writeFormat(Format.Uint32, 4, value);
+    } else {
+      this.writeByte(value < 0 ? Format.Int64 : Format.Uint64);
+      this.writeTwoWords(value);
+    }
+  }
+
+  writeFloat32(value: number): void {
+    const at = this.advance(5);
+    this.view.setUint8(at, Format.Float32);
+    this.view.setFloat32(at + 1, value);
+  }
+
+  writeFloat64(value: number): void {
+    const at = this.advance(9);
+    this.view.setUint8(at, Format.Float64);
+    this.view.setFloat64(at + 1, value);
+  }
+
+  /** A bigint that fits 64 bits, at that width. */
+  writeInt64(value: bigint, isSigned: boolean): void {
+    const at = this.advance(9);
+    this.view.setUint8(at, isSigned ? Format.Int64 : Format.Uint64);
+    this.view.setBigUint64(at + 1, value);
+  }
+
+  /** Returns the text's size in bytes. */
+  writeStr(text: string): number {
+    const length = text.length;
+    if (length > SHORT_TEXT) return this.writeAnyStr(text);
+    const at = this.reserve(SHORT_TEXT + 1);
+    const view = this.view;
+    for (let index = 0; index < length; index++) {
+      const unit = text.charCodeAt(index);
+      if (unit > 0x7f) return this.writeAnyStr(text);
+      view.setUint8((at + 1 + index) | 0, unit);
+    }
+    view.setUint8(at, Format.Fixstr | length);
+    this.position = at + 1 + length;
+    return length;
+  }
+
+  private writeAnyStr(text: string): number {
+    const length = text.length;
+    const room = length >= MEASURE_FROM && nodeBuffer ? nodeBuffer.utf8Size(text) : 3 * length;
+    const start = this.reserve(room + LONGEST_HEADER);
+    // The text goes where it belongs if it is ASCII, and is moved if its header turns out longer.
+    const from = start + this.strHeaderSize(length);
+    const size = encodeUtf8(text, this.slab, from);
+    const to = start + this.strHeaderSize(size);
+    if (to !== from) this.slab.copyWithin(to, from, from + size);
+    const view = this.view;
+    if (to === start + 1) {
+      view.setUint8(start, Format.Fixstr | size);
+    } else if (to === start + 2) {
+      view.setUint16(start, (Format.Str8 << 8) | size);
+    } else if (to === start + 3) {
+      view.setUint8(start, Format.Str16);
+      view.setUint16(start + 1, size);
+    } else {
+      this.writeFormat(Format.Str32, 4, size);
+    }
+    this.position = to + size;
+    return size;
+  }
+
+  private strHeaderSize(size: number): number {
+    if (size <= Longest.Fixstr) return 1;
+    if (size <= Longest.Uint8 && this.hasStr8) return 2;
+    return size <= Longest.Uint16 ? 3 : 5;
+  }
+
+  /** For bytes that go as a str. */
+  writeStrHeader(size: number): void {
+    if (size <= Longest.Fixstr) this.writeByte(Format.Fixstr | size);
+    else this.writeLength(Format.Str16, size, this.hasStr8);
+  }
+
+  writeBinHeader(size: number): void {
+    this.writeLength(Format.Bin16, size, true);
+  }
+
+  writeArrayHeader(length: number): void {
+    if (length <= Longest.Fixcontainer) this.writeByte(Format.Fixarray | length);
+    else this.writeLength(Format.Array16, length, false);
+  }
+
+  writeMapHeader(size: number): void {
+    if (size <= Longest.Fixcontainer) this.writeByte(Format.Fixmap | size);
+    else this.writeLength(Format.Map16, size, false);
+  }
+
+  writeExtHeader(type: number, size: number): void {
+    const isFixed = size > 0 && size <= 16 && (size & (size - 1)) === 0;
+    if (isFixed) this.writeByte(Format.Fixext1 + 31 - Math.clz32(size));
+    else this.writeLength(Format.Ext16, size, true);
+    this.writeByte(type);
+  }
+
+  /**
+   * For a header that depends on its content, and so was written after it, at the mark `end`: puts
+   * it in place of the `LONGEST_HEADER` bytes that were left at `mark`. Returns how far back the
+   * content has moved.
+   */
+  moveHeader(end: number, mark: number): number {
+    const size = this.mark() - end;
+    const shift = LONGEST_HEADER - size;
+    this.reserve(4);
+    const { slab, view, start } = this;
+    for (let index = 0; index < size; index++) {
+      slab[start + mark + index] = slab[start + end + index] as number;
+    }
+    const from = start + mark + LONGEST_HEADER;
+    // `copyWithin` is a call into the engine, which a short move can do without.
+    if (end - mark > 96) slab.copyWithin(from - shift, from, start + end);
+    else
+      for (let at = from; at < start + end; at += 4) view.setInt32(at - shift, view.getInt32(at));
+    this.seek(end - shift);
+    return shift;
+  }
+
+  /** In each family the formats for 8, 16 and 32 bits of length are neighbours. */
+  private writeLength(format16: Format, length: number, has8: boolean): void {
+    const step = length > Longest.Uint16 ? 1 : has8 && length <= Longest.Uint8 ? -1 : 0;
+    this.writeFormat(format16 + step, 1 << (step + 1), length);
+  }
+
+  private grow(room: number): void {
+    const unfinished = this.slab.subarray(this.start, this.position);
+    // Slabs start small, so that a codec which is hardly used holds hardly anything.
+    let size = Math.min(SLAB_SIZE, 2 * this.capacity);
+    // Large messages often come in runs of one size, which then leave no remainder.
+    if (room > SLAB_SIZE / 16) size -= size % (unfinished.length + room + 128);
+    this.useSlab(Math.max(size, 2 * unfinished.length + room + 256));
+    this.writeBytes(unfinished);
+  }
+
+  private useSlab(size: number): void {
+    this.slab = nodeBuffer ? nodeBuffer.allocate(size) : new Uint8Array(size);
+    this.memory = this.slab.buffer;
+    this.view = new DataView(this.memory);
+    this.capacity = size;
+    this.start = this.position = 0;
+  }
+}
+
+/** Whether a number is written as an integer. */
+export function isWhole(value: number): boolean {
+  return Number.isSafeInteger(value) && !Object.is(value, -0);
+}

@@ -1,0 +1,47 @@
+/**
+ * All that the codec uses of `Buffer`. A bundler that targets browsers swaps this file for
+ * no-node-buffer.ts, so a page gets the web's types even where it has a real `Buffer`, as in Electron.
+ */
+export interface NodeBuffer {
+  /** Memory of its own, which is not zeroed. */
+  allocate(size: number): Uint8Array;
+  view(buffer: ArrayBufferLike, offset: number, length: number): Uint8Array;
+  isBuffer(value: unknown): boolean;
+  utf8Size(text: string): number;
+  /** Writes as much as fits, and returns its size. */
+  writeUtf8(text: string, bytes: Uint8Array, start: number): number;
+  readUtf8(bytes: Uint8Array, start: number, end: number): string;
+  readLatin1(bytes: Uint8Array, start: number, end: number): string;
+}
+
+type ViewConstructor = new (buffer: ArrayBufferLike, offset: number, length: number) => Uint8Array;
+
+/** The methods behind `toString` and `write`, which skip their argument handling. */
+interface NativeMethods {
+  utf8Write(this: Uint8Array, text: string, offset: number, length: number): number;
+  utf8Slice(this: Uint8Array, start: number, end: number): string;
+  latin1Slice(this: Uint8Array, start: number, end: number): string;
+}
+
+/** Defined in Node, Bun and Deno. A bundler's polyfill lacks the native methods, and does not count. */
+export const nodeBuffer: NodeBuffer | undefined = /* @__PURE__ */ findBuffer();
+
+function findBuffer(): NodeBuffer | undefined {
+  const { Buffer } = globalThis;
+  const { utf8Write, utf8Slice, latin1Slice } = (Buffer?.prototype ?? {}) as NativeMethods;
+  if (typeof latin1Slice !== "function") return undefined;
+  // Node's own constructor for views takes half the time of `Buffer.from`.
+  const View = (Buffer as { [Symbol.species]?: ViewConstructor })[Symbol.species];
+  return {
+    allocate: (size) => Buffer.allocUnsafeSlow(size),
+    view:
+      View && (View as unknown) !== Buffer
+        ? (buffer, offset, length) => new View(buffer, offset, length)
+        : (buffer, offset, length) => Buffer.from(buffer, offset, length),
+    isBuffer: (value) => value instanceof Buffer,
+    utf8Size: (text) => Buffer.byteLength(text),
+    writeUtf8: (text, bytes, start) => utf8Write.call(bytes, text, start, bytes.length - start),
+    readUtf8: (bytes, start, end) => utf8Slice.call(bytes, start, end),
+    readLatin1: (bytes, start, end) => latin1Slice.call(bytes, start, end),
+  };
+}

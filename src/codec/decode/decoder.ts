@@ -113,46 +113,47 @@ export class Decoder extends ByteReader implements ValueReader {
     return this.read(depth, NO_KEY);
   }
 
-  /**
-   * Reads any value. `parent` is the key that it is under, which foretells its keys. It is short,
-   * so that the engine puts it in each loop.
-   */
+  /** Reads any value. `parent` is the key that it is under, which foretells its keys. */
   read(depth: number, parent = NO_KEY): unknown {
-    const format = this.readUint8();
+    const { view, position } = this;
+    const at = position + 1;
+    /** How many bytes follow the format byte. */
+    const left = this.end - at;
+    if (left < 0) failTruncated();
+    const format = view.getUint8(position);
+    this.position = at;
     if (format <= Format.PositiveFixintMax) return format;
-    if (format === Format.Float64) return this.view.getFloat64(this.advance(8));
-    return this.readOther(format, depth, parent);
-  }
-
-  private readOther(format: number, depth: number, parent: ReadKey): unknown {
     if (format < Format.Nil) {
       if (format >= Format.Fixstr) return this.readString(format & Longest.Fixstr);
       const length = format & Longest.Fixcontainer;
       if (format >= Format.Fixarray) return this.readArray(length, depth, parent);
-      return this.readMapByOptions(format, length, depth, parent);
+      if (this.makesMaps === false) return this.readObject(length, depth, parent);
     }
-    switch (format) {
-      case Format.Nil:
-        return null;
-      case Format.False:
-        return false;
-      case Format.True:
-        return true;
-      case Format.Uint8:
-        return this.readUint8();
-      case Format.Uint16:
-        return this.readUint16();
-      case Format.Uint32:
-        return this.readUint32();
-      case Format.Str8:
-        return this.readString(this.readUint8());
-      default:
-        return this.readRare(format, depth, parent);
+    if (format === Format.Float64 && left >= 8) {
+      this.position = at + 8;
+      return view.getFloat64(at);
     }
+    if (format === Format.Uint16 && left >= 2) {
+      this.position = at + 2;
+      return view.getUint16(at);
+    }
+    if (format === Format.True || format === Format.False) return format === Format.True;
+    return this.readRare(format, depth, parent);
   }
 
   private readRare(format: number, depth: number, parent: ReadKey): unknown {
     switch (format) {
+      case Format.Nil:
+        return null;
+      case Format.Uint8:
+        return this.readUint8();
+      case Format.Uint32:
+        return this.readUint32();
+      case Format.Str8:
+        return this.readString(this.readUint8());
+      case Format.Uint16:
+      case Format.Float64:
+        return failTruncated();
       case Format.Int8:
         return this.readInt8();
       case Format.Int16:
@@ -181,6 +182,7 @@ export class Decoder extends ByteReader implements ValueReader {
         return failNeverUsed();
       default:
         if (format >= Format.NegativeFixint) return format - 0x100;
+        if (format < Format.Fixarray) return this.readMapByOptions(format, format & Longest.Fixcontainer, depth, parent);
         return this.readExt(format, this.readLength(format), depth);
     }
   }
@@ -241,37 +243,39 @@ export class Decoder extends ByteReader implements ValueReader {
   private readArray(length: number, depth: number, parent: ReadKey): unknown[] {
     this.enter(length, depth, "Array");
     if (length === 0) return [];
-    if (this.areFloatsNext(length)) return this.readFloats(length);
+    if (areFloats(this.view, this.position, length, this.end)) return this.readFloats(length);
     const items = new Array(length);
+    const { view, end } = this;
+    const takesPairs = depth + 1 < this.checksFromDepth && this.longestUncheckedContainer > 1;
+    let at = this.position;
     let index = 0;
-    let start = 0;
     try {
       for (; index < length; index++) {
-        start = this.position;
-        items[index] = this.read(depth + 1, parent);
+        const format = at < end ? view.getUint8(at) : Format.NeverUsed;
+        if (format <= Format.PositiveFixintMax) {
+          items[index] = format;
+          at++;
+        } else if (format === (Format.Fixarray | 2) && takesPairs && areFloats(view, at + 1, 2, end)) {
+          // Pairs are points and price levels. A literal is allocated in line, with no call.
+          items[index] = [view.getFloat64(at + 2), view.getFloat64(at + 2 + FLOAT64_SIZE)];
+          at += 1 + 2 * FLOAT64_SIZE;
+        } else {
+          this.position = at;
+          items[index] = this.read(depth + 1, parent);
+          at = this.position;
+        }
       }
+      this.position = at;
     } catch (thrown) {
-      throw whileReading(thrown, start, index);
+      throw whileReading(thrown, at, index);
     }
     return items;
-  }
-
-  private areFloatsNext(length: number): boolean {
-    const { view, position } = this;
-    const end = position + FLOAT64_SIZE * length;
-    if (end > this.end) return false;
-    for (let at = position; at < end; at += FLOAT64_SIZE) {
-      if (view.getUint8(at) !== Format.Float64) return false;
-    }
-    return true;
   }
 
   /** An array of nothing but floats is made here, where the engine learns to keep them unboxed. */
   private readFloats(length: number): number[] {
     const { view } = this;
     const at = this.advance(FLOAT64_SIZE * length) + 1;
-    // Pairs are points and price levels. A literal is allocated in line, with no call.
-    if (length === 2) return [view.getFloat64(at), view.getFloat64(at + FLOAT64_SIZE)];
     const items = new Array<number>(length);
     for (let index = 0; index < length; index++) {
       items[index] = view.getFloat64(at + FLOAT64_SIZE * index);
@@ -299,13 +303,28 @@ export class Decoder extends ByteReader implements ValueReader {
     const asDictionary = isDictionary(size, key.isCached());
     const object = asDictionary ? startDictionary() : startObject(size);
     let hasSparseKeys = false;
+    const { view, end } = this;
+    let at = this.position;
     for (let index = 0; ; ) {
-      const start = this.position;
+      const format = at < end ? view.getUint8(at) : Format.NeverUsed;
       let value: unknown;
-      try {
-        value = this.read(depth + 1, key);
-      } catch (thrown) {
-        throw whileReading(thrown, start, key.name);
+      if (format <= Format.PositiveFixintMax) {
+        value = format;
+        at++;
+      } else if (format === Format.Float64 && at + FLOAT64_SIZE <= end) {
+        value = view.getFloat64(at + 1);
+        at += FLOAT64_SIZE;
+      } else if (format === Format.True || format === Format.False) {
+        value = format === Format.True;
+        at++;
+      } else {
+        try {
+          this.position = at;
+          value = this.read(depth + 1, key);
+        } catch (thrown) {
+          throw whileReading(thrown, at, key.name);
+        }
+        at = this.position;
       }
       if (key.index < 0) {
         // A dictionary has no prototype yet, so no name is special.
@@ -320,8 +339,17 @@ export class Decoder extends ByteReader implements ValueReader {
       }
       if (shape !== undefined) shape[index] = key;
       if (++index === size) break;
-      key = record === undefined ? this.readKey(key, parent, size) : (record[index] as ReadKey);
+      if (record !== undefined) key = record[index] as ReadKey;
+      else if (this.allowsCachedKeys === true && key.next.matches(view, at, end)) {
+        key = key.next;
+        at += key.size;
+      } else {
+        this.position = at;
+        key = this.readUnexpectedKey(key, parent, size);
+        at = this.position;
+      }
     }
+    this.position = at;
     if (shape !== undefined) shapes?.add(canBeRecord(shape) ? shape : undefined);
     if (asDictionary) return finishDictionary(object);
     key.noteFinished(object);
@@ -480,6 +508,15 @@ export class Decoder extends ByteReader implements ValueReader {
     }
     return this.readBytes(size);
   }
+}
+
+function areFloats(view: DataView, start: number, count: number, limit: number): boolean {
+  const end = start + FLOAT64_SIZE * count;
+  if (end > limit) return false;
+  for (let at = start; at < end; at += FLOAT64_SIZE) {
+    if (view.getUint8(at) !== Format.Float64) return false;
+  }
+  return true;
 }
 
 function canBeRecord(keys: readonly ReadKey[]): boolean {

@@ -3,7 +3,7 @@ import type { ByteReader } from "../wire/byte-reader.js";
 import { Format, Longest } from "../wire/formats.js";
 import { keepShape, LARGEST_RECORD } from "./objects.js";
 import { type PlainObject, storeOwn } from "./own-property.js";
-import { claimSite, type Store, sharedSite, usesForSite } from "./store-sites.js";
+import { claimSite, type Store, usesForSite } from "./store-sites.js";
 import type { Strings } from "./strings.js";
 
 const SLOT_BITS = 15;
@@ -28,7 +28,7 @@ let middlesEnd = 0;
  */
 export class ReadKey {
   /** Its size on the wire, header included. */
-  private size = UNCACHED;
+  size = UNCACHED;
   /** The first and the last word of those bytes, which may overlap, and where the rest are. */
   private head = 0;
   private tail = 0;
@@ -42,7 +42,7 @@ export class ReadKey {
   /** Counts down the objects that end with this key, to keep the shape of one. */
   private usesUntilKept = 0;
   private usesUntilHot = 0;
-  private site: Store = storeOwn;
+  private site: Store | undefined = storeOwn;
 
   constructor(
     readonly name: string,
@@ -88,8 +88,12 @@ export class ReadKey {
   }
 
   store(object: PlainObject, value: unknown): void {
+    if (this.site !== undefined) {
+      this.site(object, this.name, value);
+      return;
+    }
+    object[this.name] = value;
     if (this.usesUntilHot !== 0 && --this.usesUntilHot === 0) this.site = claimSite(this.hash);
-    this.site(object, this.name, value);
   }
 
   /** Called on the last key of each object. */
@@ -107,7 +111,7 @@ export class ReadKey {
       middles[middlesEnd++] = view.getInt32(at + word, true);
     }
     if (this.name in Object.prototype) return;
-    this.site = sharedSite;
+    this.site = undefined;
     if (this.mapSize <= LARGEST_RECORD) this.usesUntilHot = usesForSite();
   }
 

@@ -75,11 +75,6 @@ const SITES: readonly Store[] = [
   (o, k, v) => { o[k] = v; }, (o, k, v) => { o[k] = v; }, (o, k, v) => { o[k] = v; }, (o, k, v) => { o[k] = v; },
 ];
 
-/** For every key that has no site of its own. */
-export const sharedSite: Store = (object, key, value) => {
-  object[key] = value;
-};
-
 /** Sites are given for good, so a key that was evicted and comes back finds its own again. */
 const sitesByHash = /* @__PURE__ */ new Map<number, Store>();
 
@@ -92,8 +87,8 @@ export function usesForSite(): number {
 }
 
 /** A site for one key in one shape, while there are any left. */
-export function claimSite(hash: number): Store {
+export function claimSite(hash: number): Store | undefined {
   const site = sitesByHash.get(hash) ?? SITES[sitesByHash.size];
   if (site) sitesByHash.set(hash, site);
-  return site ?? sharedSite;
+  return site;
 }

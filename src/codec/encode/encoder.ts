@@ -12,11 +12,13 @@ import { ByteWriter, isWhole, LONGEST_HEADER } from "../wire/byte-writer.js";
 import { fail, toFault, whileWriting } from "../wire/fault.js";
 import { Format, Longest } from "../wire/formats.js";
 import { tagOf } from "../wire/platform.js";
+import { NOT_WRITTEN, putAscii, putNumber, putPair, SCALAR_ROOM, SHORT_TEXT } from "../wire/put.js";
 import { canBeRecord, findSlot, sortEntries, valuesOf } from "./entries.js";
-import { findKey, learnKey, NO_KEY, type WriteKey } from "./key-cache.js";
+import { findKey, KEY_ROOM, learnKey, NO_KEY, type WriteKey } from "./key-cache.js";
 
 /** Most data is shallower than this, and is not watched for cycles. */
 const WATCH_FROM_DEPTH = 8;
+const ENTRY_ROOM = KEY_ROOM + SCALAR_ROOM;
 /** Stands for a value that JSON leaves out of an object, and writes as null in an array. */
 const LEFT_OUT = /* @__PURE__ */ Symbol();
 
@@ -37,8 +39,9 @@ export class Encoder extends ByteWriter implements ValueWriter {
   // What the options come to, in the form that is quickest to check.
   private readonly checksFromDepth: number;
   private readonly offersEveryValue: boolean;
-  private readonly hasUsualNumbers: boolean;
+  private readonly hasUsualScalars: boolean;
   private readonly allowsCachedKeys: boolean;
+  private readonly mostUnresolvedEntries: number;
   private readonly maxStrLength: number;
 
   constructor(
@@ -50,8 +53,10 @@ export class Encoder extends ByteWriter implements ValueWriter {
     super(!settings.oldSpec);
     this.checksFromDepth = Math.min(WATCH_FROM_DEPTH, settings.maxDepth);
     this.offersEveryValue = registry.claimsPlainValues;
-    this.hasUsualNumbers = settings.floats === "float64" && !settings.integersAsFloats;
+    this.hasUsualScalars =
+      settings.floats === "float64" && !settings.integersAsFloats && settings.maxStrLength >= SHORT_TEXT && !registry.claimsPlainValues;
     this.allowsCachedKeys = settings.maxStrLength >= Longest.Fixstr;
+    this.mostUnresolvedEntries = settings.sortKeys || settings.maxStrLength < Longest.Uint32 ? 0 : Math.min(Longest.Fixcontainer, settings.maxMapLength);
     this.maxStrLength = settings.maxStrLength;
   }
 
@@ -88,7 +93,7 @@ export class Encoder extends ByteWriter implements ValueWriter {
       this.writeStr(name);
       return NO_KEY;
     }
-    key.writeTo(this);
+    this.writeKey(key);
     this.lastName = key;
     return key;
   }
@@ -108,36 +113,60 @@ export class Encoder extends ByteWriter implements ValueWriter {
     return isLeftOut && this.registry.ruleFor(value) === undefined ? LEFT_OUT : value;
   }
 
-  /** Writes a value that has been resolved. It is short, so that the engine puts it in each loop. */
+  /** Writes a value that has been resolved. */
   write(value: unknown, depth: number, parent = NO_KEY): void {
     if (this.offersEveryValue === true && this.writeIfClaimed(value, depth)) return;
-    if (typeof value === "number") this.writeNumberValue(value);
-    else if (typeof value === "string") this.writeStringValue(value, depth);
-    else if (typeof value === "boolean")
-      this.writeByte(value === true ? Format.True : Format.False);
-    else this.writeOther(value, depth, parent);
-  }
-
-  private writeOther(value: unknown, depth: number, parent: WriteKey): void {
-    if (value === null) {
-      this.writeByte(Format.Nil);
+    if (typeof value !== "object" || value === null) {
+      this.writePrimitive(value, depth);
     } else if (Array.isArray(value)) {
       const isPlain = value.constructor === Array;
-      if (isPlain || !this.writeIfClaimed(value, depth))
-        this.writeArray(value, value, depth, parent);
-    } else if (typeof value === "object" && value.constructor === Object) {
-      this.writeObject(value, depth, parent);
-    } else if (!this.writeIfClaimed(value, depth)) {
-      if (typeof value === "bigint") this.writeBigint(value);
-      else if (value === undefined) this.writeByte(Format.Nil);
-      else if (isBoxed(value)) this.write(value.valueOf(), depth, parent);
-      else this.writeObject(value, depth, parent);
+      if (isPlain || !this.writeIfClaimed(value, depth)) this.writeArray(value, value, depth, parent);
+    } else if (value.constructor === Object || !this.writeIfSpecial(value, depth)) {
+      const keys = Object.keys(value);
+      this.writeEntries(keys, valuesOf(value, keys), value, depth, parent);
     }
   }
 
-  private writeObject(object: object, depth: number, parent: WriteKey): void {
-    const keys = Object.keys(object);
-    this.writeEntries(keys, valuesOf(object, keys), object, depth, parent);
+  private writeIfSpecial(value: object, depth: number): boolean {
+    if (this.writeIfClaimed(value, depth)) return true;
+    if (!isBoxed(value)) return false;
+    this.write(value.valueOf(), depth);
+    return true;
+  }
+
+  private writePrimitive(value: unknown, depth: number): void {
+    if (typeof value === "string") {
+      if (this.registry.claimsStrings === false || !this.writeIfClaimed(value, depth)) this.writeLimitedStr(value);
+    } else if (typeof value === "number") {
+      this.writeNumberByOptions(value);
+    } else if (value === null || typeof value === "boolean") {
+      this.writeConstant(value);
+    } else if (!this.writeIfClaimed(value, depth)) {
+      if (typeof value === "bigint") this.writeBigint(value);
+      else this.writeConstant(null);
+    }
+  }
+
+  private writeKey(key: WriteKey): void {
+    const at = this.reserve(KEY_ROOM);
+    this.position = key.put(this.view, at);
+  }
+
+  private putString(at: number, text: string): number {
+    const end = putAscii(this.view, at, text);
+    if (end !== NOT_WRITTEN || this.registry.claimsStrings === true) return end;
+    this.position = at;
+    this.writeLimitedStr(text);
+    return this.position;
+  }
+
+  private makeRoom(at: number): number {
+    this.position = at;
+    return this.reserve(ENTRY_ROOM);
+  }
+
+  private writeConstant(value: unknown): void {
+    this.writeByte(value === true ? Format.True : value === false ? Format.False : Format.Nil);
   }
 
   writeArray(items: readonly unknown[], owner: object, depth: number, parent = NO_KEY): void {
@@ -145,15 +174,28 @@ export class Encoder extends ByteWriter implements ValueWriter {
     this.enter(owner, depth);
     checkLength(length, this.settings.maxArrayLength, "Array");
     this.writeArrayHeader(length);
-    const hasPlainNumbers = this.offersEveryValue === false;
+    const isUsual = this.hasUsualScalars === true;
+    const takesPairs = isUsual && depth + 1 < this.settings.maxDepth && this.settings.maxArrayLength > 1;
+    let at = this.position;
     let index = 0;
     try {
       for (; index < length; index++) {
+        if (at + ENTRY_ROOM > this.capacity) at = this.makeRoom(at);
         const item = items[index];
-        // An array may hold its numbers unboxed, and passing one on as any value would box it.
-        if (typeof item === "number" && hasPlainNumbers) this.writeNumberValue(item);
-        else this.writeItem(item, index, depth + 1, parent);
+        let end = NOT_WRITTEN;
+        if (isUsual) {
+          if (typeof item === "number") end = putNumber(this.view, at, item);
+          else if (typeof item === "string") end = this.putString(at, item);
+          else if (takesPairs && Array.isArray(item)) end = putPair(this.view, at, item);
+        }
+        if (end === NOT_WRITTEN) {
+          this.position = at;
+          this.writeItem(item, index, depth + 1, parent);
+          end = this.position;
+        }
+        at = end;
       }
+      this.position = at;
     } catch (thrown) {
       throw whileWriting(thrown, owner, index);
     }
@@ -167,33 +209,68 @@ export class Encoder extends ByteWriter implements ValueWriter {
     parent = NO_KEY,
   ): void {
     this.enter(owner, depth);
-    this.resolveEntries(keys, values, owner);
     const { shapes } = this;
+    // A header of one byte is mended if an entry is left out. Any other must know the entries first.
+    const isResolved = shapes !== undefined || keys.length > this.mostUnresolvedEntries;
+    if (isResolved) this.resolveEntries(keys, values, owner);
     const size = keys.length;
+    const mark = this.mark();
     const slot = shapes === undefined ? -1 : findSlot(shapes, keys);
     if (slot >= 0) this.startRecord(slot, size);
     else if (this.dialect.marksMaps === true && tagOf(owner) === "Map")
       this.writeFormat(Format.Map32, 4, size);
     else this.startMap(size);
 
+    const isUsual = this.hasUsualScalars === true;
+    let at = this.position;
     let previous: WriteKey | undefined;
     let key = parent;
     let index = 0;
     try {
       for (; index < size; index++) {
+        if (at + ENTRY_ROOM > this.capacity) at = this.makeRoom(at);
+        const entryMark = at - this.start;
         if (slot < 0) {
           key = previous === undefined ? parent.firstChild : previous.next;
-          if (key.name === keys[index] && this.allowsCachedKeys === true) key.writeTo(this);
-          else key = this.writeUnexpectedKey(keys[index], previous, parent, depth, size);
+          if (key.name === keys[index] && this.allowsCachedKeys === true) {
+            at = key.put(this.view, at);
+          } else {
+            this.position = at;
+            key = this.writeUnexpectedKey(keys[index], previous, parent, depth, size);
+            at = this.makeRoom(this.position);
+          }
           previous = key;
         }
-        this.write(values[index], depth + 1, key);
+        const value = values[index];
+        let end = NOT_WRITTEN;
+        if (isUsual) {
+          if (typeof value === "number") end = putNumber(this.view, at, value);
+          else if (typeof value === "string") end = this.putString(at, value);
+          else if (typeof value === "boolean") {
+            this.view.setUint8(at, value === true ? Format.True : Format.False);
+            end = at + 1;
+          }
+        }
+        if (end === NOT_WRITTEN) {
+          this.position = at;
+          const resolved = isResolved || isFinal(value) ? value : this.resolve(value, keys[index]);
+          if (resolved === LEFT_OUT) this.takeBackEntry(mark, entryMark);
+          else this.write(resolved, depth + 1, key);
+          end = this.position;
+        }
+        at = end;
       }
+      this.position = at;
     } catch (thrown) {
       throw whileWriting(thrown, owner, keys[index]);
     }
     if (shapes !== undefined && slot < 0 && size > 0)
       shapes.add(canBeRecord(keys) ? keys : undefined);
+  }
+
+  private takeBackEntry(mapMark: number, entryMark: number): void {
+    this.seek(entryMark);
+    (this.slab[this.start + mapMark] as number)--;
   }
 
   /** Turns the two lists into what is written: in order, resolved, and without what is left out. */
@@ -239,7 +316,7 @@ export class Encoder extends ByteWriter implements ValueWriter {
     }
     const key = this.allowsCachedKeys === true ? learnKey(name, previous, parent) : undefined;
     if (key === undefined) this.writeLimitedStr(name);
-    else key.writeTo(this);
+    else this.writeKey(key);
     return key ?? NO_KEY;
   }
 
@@ -253,7 +330,7 @@ export class Encoder extends ByteWriter implements ValueWriter {
       checkLength(String(key ?? null).length, this.maxStrLength, "Str");
       if (typeof key === "number") this.writeNumber(key);
       else if (typeof key === "bigint") this.writeBigint(key);
-      else this.writeByte(key === true ? Format.True : key === false ? Format.False : Format.Nil);
+      else this.writeConstant(key);
     }
     const format = this.view.getUint8(this.start + mark);
     if (mapSize === 1 && this.shapes !== undefined && format <= Format.PositiveFixintMax) {
@@ -261,13 +338,6 @@ export class Encoder extends ByteWriter implements ValueWriter {
       this.seek(mark);
       this.writeFormat(Format.Uint8, 1, format);
     }
-  }
-
-  private writeNumberValue(value: number): void {
-    if (this.hasUsualNumbers === false) this.writeNumberByOptions(value);
-    else if ((value | 0) === value && (value !== 0 || 1 / value > 0)) this.writeInt32(value | 0);
-    else if (Math.floor(value) !== value) this.writeFloat64(value);
-    else this.writeNumberByOptions(value);
   }
 
   private writeNumberByOptions(value: number): void {
@@ -278,11 +348,6 @@ export class Encoder extends ByteWriter implements ValueWriter {
     else if (floats === "float32" || (floats === "auto" && Object.is(Math.fround(value), value)))
       this.writeFloat32(value);
     else this.writeFloat64(value);
-  }
-
-  private writeStringValue(text: string, depth: number): void {
-    if (this.registry.claimsStrings === true && this.writeIfClaimed(text, depth)) return;
-    this.writeLimitedStr(text);
   }
 
   private writeBigint(value: bigint): void {

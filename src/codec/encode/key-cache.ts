@@ -1,9 +1,8 @@
 import { admits, interned, MOST_KEYS } from "../key-policy.js";
-import type { ByteWriter } from "../wire/byte-writer.js";
 import { Format, Longest } from "../wire/formats.js";
 
 /** The four words of a cached key. */
-const KEY_ROOM = 32;
+export const KEY_ROOM = 32;
 
 const spelling = /* @__PURE__ */ new DataView(new ArrayBuffer(KEY_ROOM));
 
@@ -35,16 +34,17 @@ export class WriteKey {
     this.size = name.length + 1;
   }
 
-  writeTo(writer: ByteWriter): void {
-    const at = writer.reserve(KEY_ROOM);
-    const view = writer.view;
+  /** Writes the key where there is `KEY_ROOM`, and returns its end. */
+  put(view: DataView, at: number): number {
     view.setFloat64(at, this.word0, true);
-    if (this.size > 8) {
-      view.setFloat64(at + 8, this.word1, true);
-      view.setFloat64(at + 16, this.word2, true);
-      view.setFloat64(at + 24, this.word3, true);
-    }
-    writer.position = at + this.size;
+    if (this.size > 8) this.putRest(view, at);
+    return at + this.size;
+  }
+
+  private putRest(view: DataView, at: number): void {
+    view.setFloat64(at + 8, this.word1, true);
+    view.setFloat64(at + 16, this.word2, true);
+    view.setFloat64(at + 24, this.word3, true);
   }
 }
 

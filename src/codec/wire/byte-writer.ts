@@ -7,8 +7,6 @@ import { encodeUtf8 } from "./utf8.js";
 const SLAB_SIZE = 64 * 1024;
 /** From this many characters, measuring the text beats making room for three bytes each. */
 const MEASURE_FROM = 4096;
-/** Text up to this long is tried as ASCII in line. */
-const SHORT_TEXT = 24;
 export const LONGEST_HEADER = 6;
 
 /**
@@ -23,7 +21,7 @@ export class ByteWriter {
   view!: DataView;
   start = 0;
   position = 0;
-  private capacity = 0;
+  capacity = 0;
   /** Kept beside the slab, because reading its `buffer` is a call into the engine. */
   private memory!: ArrayBufferLike;
 
@@ -104,32 +102,23 @@ export class ByteWriter {
     this.position = at + 1 + width;
   }
 
-  /** An integer of 32 signed bits, in the smallest format. */
-  writeInt32(value: number): void {
-    if (value > Format.PositiveFixintMax) {
-      if (value <= Longest.Uint8) this.writeFormat(Format.Uint8, 1, value);
-      else if (value <= Longest.Uint16) this.writeFormat(Format.Uint16, 2, value);
-      else this.writeFormat(Format.Uint32, 4, value);
-    } else if (value >= -32) {
-      this.writeByte(value);
-    } else {
-      // The signed formats go up by width too.
-      const step = value >= -0x80 ? 0 : value >= -0x8000 ? 1 : 2;
-      this.writeFormat(Format.Int8 + step, 1 << step, value);
-    }
-  }
-
   /** A safe integer in the smallest format, and any other number as a float64. */
   writeNumber(value: number): void {
     if (!isWhole(value)) {
       this.writeFloat64(value);
-    } else if ((value | 0) === value) {
-      this.writeInt32(value);
-    } else if (value >>> 0 === value) {
-      this.writeFormat(Format.Uint32, 4, value);
+    } else if (value >= -32 && value <= Format.PositiveFixintMax) {
+      this.writeByte(value);
     } else {
-      this.writeByte(value < 0 ? Format.Int64 : Format.Uint64);
-      this.writeTwoWords(value);
+      // A signed format spends a bit on the sign. The formats of each kind go up by width.
+      const magnitude = value < 0 ? -2 * value - 1 : value;
+      const step = +(magnitude > Longest.Uint8) + +(magnitude > Longest.Uint16) + +(magnitude > Longest.Uint32);
+      const format = (value < 0 ? Format.Int8 : Format.Uint8) + step;
+      if (step < 3) {
+        this.writeFormat(format, 1 << step, value);
+      } else {
+        this.writeFormat(format, 4, Math.floor(value / 2 ** 32));
+        this.writeWord(value);
+      }
     }
   }
 
@@ -154,21 +143,6 @@ export class ByteWriter {
 
   /** Returns the text's size in bytes. */
   writeStr(text: string): number {
-    const length = text.length;
-    if (length > SHORT_TEXT) return this.writeAnyStr(text);
-    const at = this.reserve(SHORT_TEXT + 1);
-    const view = this.view;
-    for (let index = 0; index < length; index++) {
-      const unit = text.charCodeAt(index);
-      if (unit > 0x7f) return this.writeAnyStr(text);
-      view.setUint8((at + 1 + index) | 0, unit);
-    }
-    view.setUint8(at, Format.Fixstr | length);
-    this.position = at + 1 + length;
-    return length;
-  }
-
-  private writeAnyStr(text: string): number {
     const length = text.length;
     const room = length >= MEASURE_FROM && nodeBuffer ? nodeBuffer.utf8Size(text) : 3 * length;
     const start = this.reserve(room + LONGEST_HEADER);

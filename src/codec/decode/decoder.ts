@@ -13,7 +13,7 @@ import { mayBorrow, Shapes } from "../shapes.js";
 import { ByteReader, failNeverUsed, failTruncated } from "../wire/byte-reader.js";
 import { Fault, fail, toFault, whileReading } from "../wire/fault.js";
 import { ExtType, Format, isArray, isScalar, isStr, Longest } from "../wire/formats.js";
-import { platformView } from "../wire/platform.js";
+import { allocate, platformView } from "../wire/platform.js";
 import { dateFromMilliseconds, dateFromTimestamp, readTimestamp } from "../wire/timestamp.js";
 import { utf8Size } from "../wire/utf8.js";
 import { checkCollisions, countLongKey, watchKeys } from "./collisions.js";
@@ -504,7 +504,11 @@ export class Decoder extends ByteReader implements ValueReader {
     if (this.isInSharedMemory === true) {
       // A view's `buffer` must show no other message. One copy serves all the views of this one.
       this.isInSharedMemory = false;
-      if (this.input.length < this.input.buffer.byteLength) this.input = new Uint8Array(this.input);
+      const { input } = this;
+      if (input.length < input.buffer.byteLength) {
+        this.input = allocate(input.length);
+        this.input.set(input);
+      }
     }
     return this.readBytes(size);
   }

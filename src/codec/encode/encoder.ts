@@ -3,6 +3,7 @@
  * each member. An option costs the usual case one comparison, and does its work in a method of its
  * own. Flags are compared with `===`, because V8 tests a bare one against every falsy value.
  */
+import type { PlainObject } from "../decode/own-property.js";
 import type { Dialect, ValueWriter, WriteRule } from "../handler.js";
 import type { Settings } from "../options.js";
 import { checkDepth, checkLength, cycleFault, failKey } from "../refusals.js";
@@ -12,12 +13,14 @@ import { ByteWriter, isWhole, LONGEST_HEADER } from "../wire/byte-writer.js";
 import { fail, toFault, whileWriting } from "../wire/fault.js";
 import { Format, Longest } from "../wire/formats.js";
 import { tagOf } from "../wire/platform.js";
-import { NOT_WRITTEN, putAscii, putNumber, putPair, SCALAR_ROOM, SHORT_TEXT } from "../wire/put.js";
-import { canBeRecord, findSlot, sortEntries, valuesOf } from "./entries.js";
+import { NOT_WRITTEN, putAscii, putConstant, putNumber, putPair, SCALAR_ROOM, SHORT_TEXT } from "../wire/put.js";
+import { canBeRecord, findSlot, isRegular, sortEntries, valuesOf } from "./entries.js";
 import { findKey, KEY_ROOM, learnKey, NO_KEY, type WriteKey } from "./key-cache.js";
 
 /** Most data is shallower than this, and is not watched for cycles. */
 const WATCH_FROM_DEPTH = 8;
+const { hasOwnProperty: hasOwn } = Object.prototype;
+/** A cached key and a scalar: one check makes room for both. */
 const ENTRY_ROOM = KEY_ROOM + SCALAR_ROOM;
 /** Stands for a value that JSON leaves out of an object, and writes as null in an array. */
 const LEFT_OUT = /* @__PURE__ */ Symbol();
@@ -41,7 +44,7 @@ export class Encoder extends ByteWriter implements ValueWriter {
   private readonly offersEveryValue: boolean;
   private readonly hasUsualScalars: boolean;
   private readonly allowsCachedKeys: boolean;
-  private readonly mostUnresolvedEntries: number;
+  private readonly streamsObjects: boolean;
   private readonly maxStrLength: number;
 
   constructor(
@@ -54,9 +57,9 @@ export class Encoder extends ByteWriter implements ValueWriter {
     this.checksFromDepth = Math.min(WATCH_FROM_DEPTH, settings.maxDepth);
     this.offersEveryValue = registry.claimsPlainValues;
     this.hasUsualScalars =
-      settings.floats === "float64" && !settings.integersAsFloats && settings.maxStrLength >= SHORT_TEXT && !registry.claimsPlainValues;
+      settings.floats === "float64" && !settings.integersAsFloats && settings.maxStrLength >= SHORT_TEXT && !registry.claimsPlainValues && !dialect.marksWideNumbers;
     this.allowsCachedKeys = settings.maxStrLength >= Longest.Fixstr;
-    this.mostUnresolvedEntries = settings.sortKeys || settings.maxStrLength < Longest.Uint32 ? 0 : Math.min(Longest.Fixcontainer, settings.maxMapLength);
+    this.streamsObjects = !settings.sortKeys && settings.maxStrLength === Longest.Uint32 && settings.maxMapLength >= Longest.Fixcontainer;
     this.maxStrLength = settings.maxStrLength;
   }
 
@@ -121,17 +124,25 @@ export class Encoder extends ByteWriter implements ValueWriter {
     } else if (Array.isArray(value)) {
       const isPlain = value.constructor === Array;
       if (isPlain || !this.writeIfClaimed(value, depth)) this.writeArray(value, value, depth, parent);
-    } else if (value.constructor === Object || !this.writeIfSpecial(value, depth)) {
+    } else if (value.constructor !== Object) {
+      this.writeInstance(value, depth, parent);
+    } else if (parent.holdsRegularObjects === true && this.streamsObjects === true && this.shapes === undefined) {
+      this.streamObject(value as PlainObject, depth, parent);
+    } else {
       const keys = Object.keys(value);
+      parent.holdsRegularObjects = parent !== NO_KEY && isRegular(keys);
       this.writeEntries(keys, valuesOf(value, keys), value, depth, parent);
     }
   }
 
-  private writeIfSpecial(value: object, depth: number): boolean {
-    if (this.writeIfClaimed(value, depth)) return true;
-    if (!isBoxed(value)) return false;
-    this.write(value.valueOf(), depth);
-    return true;
+  private writeInstance(value: object, depth: number, parent: WriteKey): void {
+    if (this.writeIfClaimed(value, depth)) return;
+    if (isBoxed(value)) {
+      this.write(value.valueOf(), depth);
+    } else {
+      const keys = Object.keys(value);
+      this.writeEntries(keys, valuesOf(value, keys), value, depth, parent);
+    }
   }
 
   private writePrimitive(value: unknown, depth: number): void {
@@ -147,9 +158,17 @@ export class Encoder extends ByteWriter implements ValueWriter {
     }
   }
 
-  private writeKey(key: WriteKey): void {
-    const at = this.reserve(KEY_ROOM);
-    this.position = key.put(this.view, at);
+  private writeConstant(value: unknown): void {
+    const at = this.reserve(1);
+    this.position = putConstant(this.view, at, value);
+  }
+
+  /** Writes a string, number, boolean or null where there is room, if no option has a say in it. */
+  private putScalar(at: number, value: unknown): number {
+    if (this.hasUsualScalars === false) return NOT_WRITTEN;
+    if (typeof value === "number") return putNumber(this.view, at, value);
+    if (typeof value === "string") return this.putString(at, value);
+    return typeof value === "boolean" || value === null ? putConstant(this.view, at, value) : NOT_WRITTEN;
   }
 
   private putString(at: number, text: string): number {
@@ -160,40 +179,23 @@ export class Encoder extends ByteWriter implements ValueWriter {
     return this.position;
   }
 
-  private makeRoom(at: number): number {
-    this.position = at;
-    return this.reserve(ENTRY_ROOM);
-  }
-
-  private writeConstant(value: unknown): void {
-    this.writeByte(value === true ? Format.True : value === false ? Format.False : Format.Nil);
-  }
-
   writeArray(items: readonly unknown[], owner: object, depth: number, parent = NO_KEY): void {
     const length = items.length;
     this.enter(owner, depth);
     checkLength(length, this.settings.maxArrayLength, "Array");
     this.writeArrayHeader(length);
-    const isUsual = this.hasUsualScalars === true;
-    const takesPairs = isUsual && depth + 1 < this.settings.maxDepth && this.settings.maxArrayLength > 1;
+    const takesPairs = this.hasUsualScalars === true && depth + 1 < this.settings.maxDepth && this.settings.maxArrayLength > 1;
     let at = this.position;
     let index = 0;
     try {
       for (; index < length; index++) {
-        if (at + ENTRY_ROOM > this.capacity) at = this.makeRoom(at);
+        const start = this.reserveAt(at, SCALAR_ROOM);
         const item = items[index];
-        let end = NOT_WRITTEN;
-        if (isUsual) {
-          if (typeof item === "number") end = putNumber(this.view, at, item);
-          else if (typeof item === "string") end = this.putString(at, item);
-          else if (takesPairs && Array.isArray(item)) end = putPair(this.view, at, item);
-        }
-        if (end === NOT_WRITTEN) {
-          this.position = at;
-          this.writeItem(item, index, depth + 1, parent);
-          end = this.position;
-        }
-        at = end;
+        at = takesPairs && Array.isArray(item) ? putPair(this.view, start, item) : this.putScalar(start, item);
+        if (at !== NOT_WRITTEN) continue;
+        this.position = start;
+        this.writeItem(item, index, depth + 1, parent);
+        at = this.position;
       }
       this.position = at;
     } catch (thrown) {
@@ -201,76 +203,100 @@ export class Encoder extends ByteWriter implements ValueWriter {
     }
   }
 
-  writeEntries(
-    keys: unknown[],
-    values: unknown[],
-    owner: object,
-    depth: number,
-    parent = NO_KEY,
-  ): void {
-    this.enter(owner, depth);
-    const { shapes } = this;
-    // A header of one byte is mended if an entry is left out. Any other must know the entries first.
-    const isResolved = shapes !== undefined || keys.length > this.mostUnresolvedEntries;
-    if (isResolved) this.resolveEntries(keys, values, owner);
-    const size = keys.length;
+  /** Writes a small object as its properties come, without listing them. Its header is filled in last. */
+  private streamObject(object: PlainObject, depth: number, parent: WriteKey): void {
+    this.enter(object, depth);
     const mark = this.mark();
+    let at = this.reserve(1) + 1;
+    let size = 0;
+    let previous: WriteKey | undefined;
+    let current: string | undefined;
+    try {
+      for (const name in object) {
+        if (!hasOwn.call(object, name)) continue;
+        current = name;
+        const value = object[name];
+        at = this.reserveAt(at, ENTRY_ROOM);
+        const entryMark = at - this.start;
+        let key = previous === undefined ? parent.firstChild : previous.next;
+        if (key.name === name) {
+          at = key.put(this.view, at);
+        } else {
+          this.position = at;
+          key = this.writeUnexpectedKey(name, previous, parent);
+          at = this.position;
+        }
+        previous = key;
+        size++;
+        const start = at;
+        at = this.putScalar(start, value);
+        if (at !== NOT_WRITTEN) continue;
+        this.position = start;
+        const resolved = isFinal(value) ? value : this.resolve(value, name);
+        if (resolved === LEFT_OUT) {
+          this.seek(entryMark);
+          size--;
+        } else {
+          this.write(resolved, depth + 1, key);
+        }
+        at = this.position;
+      }
+    } catch (thrown) {
+      throw whileWriting(thrown, object, current);
+    }
+    this.position = at;
+    if (size <= Longest.Fixcontainer) this.view.setUint8(this.start + mark, Format.Fixmap | size);
+    else this.widenMapHeader(mark, size, parent);
+  }
+
+  private widenMapHeader(mark: number, size: number, parent: WriteKey): void {
+    parent.holdsRegularObjects = false;
+    const end = this.mark();
+    this.startMap(size);
+    this.moveHeader(end, mark, 1);
+  }
+
+  writeEntries(keys: unknown[], values: unknown[], owner: object, depth: number, parent = NO_KEY): void {
+    this.enter(owner, depth);
+    this.resolveEntries(keys, values, owner);
+    const { shapes } = this;
+    const size = keys.length;
     const slot = shapes === undefined ? -1 : findSlot(shapes, keys);
     if (slot >= 0) this.startRecord(slot, size);
-    else if (this.dialect.marksMaps === true && tagOf(owner) === "Map")
-      this.writeFormat(Format.Map32, 4, size);
+    else if (this.dialect.marksMaps === true && tagOf(owner) === "Map") this.writeFormat(Format.Map32, 4, size);
     else this.startMap(size);
 
-    const isUsual = this.hasUsualScalars === true;
     let at = this.position;
     let previous: WriteKey | undefined;
     let key = parent;
     let index = 0;
     try {
       for (; index < size; index++) {
-        if (at + ENTRY_ROOM > this.capacity) at = this.makeRoom(at);
-        const entryMark = at - this.start;
+        at = this.reserveAt(at, ENTRY_ROOM);
         if (slot < 0) {
+          const name = keys[index];
           key = previous === undefined ? parent.firstChild : previous.next;
-          if (key.name === keys[index] && this.allowsCachedKeys === true) {
+          if (key.name === name && this.allowsCachedKeys === true) {
             at = key.put(this.view, at);
           } else {
             this.position = at;
-            key = this.writeUnexpectedKey(keys[index], previous, parent, depth, size);
-            at = this.makeRoom(this.position);
+            key = typeof name === "string" ? this.writeUnexpectedKey(name, previous, parent) : this.writeKeyOfOtherType(name, depth + 1, size);
+            at = this.position;
           }
           previous = key;
         }
-        const value = values[index];
-        let end = NOT_WRITTEN;
-        if (isUsual) {
-          if (typeof value === "number") end = putNumber(this.view, at, value);
-          else if (typeof value === "string") end = this.putString(at, value);
-          else if (typeof value === "boolean") {
-            this.view.setUint8(at, value === true ? Format.True : Format.False);
-            end = at + 1;
-          }
-        }
-        if (end === NOT_WRITTEN) {
-          this.position = at;
-          const resolved = isResolved || isFinal(value) ? value : this.resolve(value, keys[index]);
-          if (resolved === LEFT_OUT) this.takeBackEntry(mark, entryMark);
-          else this.write(resolved, depth + 1, key);
-          end = this.position;
-        }
-        at = end;
+        const start = at;
+        at = this.putScalar(start, values[index]);
+        if (at !== NOT_WRITTEN) continue;
+        this.position = start;
+        this.write(values[index], depth + 1, key);
+        at = this.position;
       }
       this.position = at;
     } catch (thrown) {
       throw whileWriting(thrown, owner, keys[index]);
     }
-    if (shapes !== undefined && slot < 0 && size > 0)
-      shapes.add(canBeRecord(keys) ? keys : undefined);
-  }
-
-  private takeBackEntry(mapMark: number, entryMark: number): void {
-    this.seek(entryMark);
-    (this.slab[this.start + mapMark] as number)--;
+    if (shapes !== undefined && slot < 0 && size > 0) shapes.add(canBeRecord(keys) ? keys : undefined);
   }
 
   /** Turns the two lists into what is written: in order, resolved, and without what is left out. */
@@ -303,24 +329,21 @@ export class Encoder extends ByteWriter implements ValueWriter {
     while (keys.length > size) keys.pop();
   }
 
-  private writeUnexpectedKey(
-    name: unknown,
-    previous: WriteKey | undefined,
-    parent: WriteKey,
-    depth: number,
-    mapSize: number,
-  ): WriteKey {
-    if (typeof name !== "string") {
-      this.writeKeyOfOtherType(name, depth + 1, mapSize);
-      return NO_KEY;
-    }
+  private writeKey(key: WriteKey): void {
+    const at = this.reserve(KEY_ROOM);
+    this.position = key.put(this.view, at);
+  }
+
+  /** This and the next leave room for a scalar, and give the parent of the value. */
+  private writeUnexpectedKey(name: string, previous: WriteKey | undefined, parent: WriteKey): WriteKey {
     const key = this.allowsCachedKeys === true ? learnKey(name, previous, parent) : undefined;
     if (key === undefined) this.writeLimitedStr(name);
     else this.writeKey(key);
+    this.reserve(SCALAR_ROOM);
     return key ?? NO_KEY;
   }
 
-  private writeKeyOfOtherType(key: unknown, depth: number, mapSize: number): void {
+  private writeKeyOfOtherType(key: unknown, depth: number, mapSize: number): WriteKey {
     const mark = this.mark();
     if (this.settings.maps === "Map") {
       this.writeValue(key, depth);
@@ -338,6 +361,8 @@ export class Encoder extends ByteWriter implements ValueWriter {
       this.seek(mark);
       this.writeFormat(Format.Uint8, 1, format);
     }
+    this.reserve(SCALAR_ROOM);
+    return NO_KEY;
   }
 
   private writeNumberByOptions(value: number): void {
@@ -392,11 +417,16 @@ export class Encoder extends ByteWriter implements ValueWriter {
     write(this, data, depth + 1);
     this.shapes = shapes;
     const end = this.mark();
-    const inside = blobs.length > firstBlob ? blobs.slice(firstBlob) : undefined;
-    const blobSize = inside?.reduce((sum, { blob }) => sum + blob.size, 0) ?? 0;
-    this.startExt(type, end - mark - LONGEST_HEADER + blobSize);
-    const shift = this.moveHeader(end, mark);
-    if (inside) for (const splice of inside) splice.mark -= shift;
+    let size = end - mark - LONGEST_HEADER;
+    for (let index = firstBlob; index < blobs.length; index++) size += blobs[index]?.blob.size ?? 0;
+    this.startExt(type, size);
+    this.moveHeader(end, mark, LONGEST_HEADER);
+  }
+
+  override moveHeader(end: number, mark: number, reserved: number): number {
+    const shift = super.moveHeader(end, mark, reserved);
+    for (const splice of this.blobs) if (splice.mark > mark) splice.mark += shift;
+    return shift;
   }
 
   /** Checks the depth of a container that is about to be written, and looks for a cycle. */

@@ -2,10 +2,20 @@
 import { mayBorrow, type Shapes } from "../shapes.js";
 import { whileWriting } from "../wire/fault.js";
 
+/** Larger objects need a longer header, and are often hash tables. */
+const LARGEST_REGULAR = 15;
+
 /**
- * The values that go with `Object.keys`. A `for…in` loop would be quicker at first, but V8 makes it
- * several times slower for good once it has met one object that has integer keys or is a hash table.
+ * Whether `for…in` is likely to be quick on an object with these keys. It is twice as quick as
+ * listing them, but V8 makes a loop several times slower for good once it has met one object that
+ * has integer keys or is a hash table.
  */
+export function isRegular(keys: string[]): boolean {
+  // Integer keys come first, and digits sort before the colon.
+  return keys.length > 0 && keys.length <= LARGEST_REGULAR && (keys[0] as string) >= ":";
+}
+
+/** The values that go with `Object.keys`. */
 export function valuesOf(object: object, keys: string[]): unknown[] {
   try {
     const values = Object.values(object);

@@ -11,10 +11,11 @@ const spelling = /* @__PURE__ */ new DataView(new ArrayBuffer(KEY_ROOM));
  * store that there is without a bigint. ASCII never spells a NaN, whose bits an engine may change.
  */
 export class WriteKey {
-  private readonly word0: number;
-  private readonly word1: number;
-  private readonly word2: number;
-  private readonly word3: number;
+  // A field that began as an integer would change the hidden class, and undo compiled code.
+  private readonly word0: number = Number.NaN;
+  private readonly word1: number = Number.NaN;
+  private readonly word2: number = Number.NaN;
+  private readonly word3: number = Number.NaN;
   private readonly size: number;
   /** The key that followed this one last time. Any key will do as a wrong guess. */
   next: WriteKey = this;
@@ -22,6 +23,8 @@ export class WriteKey {
   otherNext: WriteKey = this;
   /** The first key of the last object found under this one. */
   firstChild: WriteKey = this;
+  /** Whether that object was one for which `for…in` is quick. */
+  holdsRegularObjects = false;
 
   constructor(readonly name: string) {
     for (let at = 0; at < KEY_ROOM; at += 4) spelling.setInt32(at, 0);

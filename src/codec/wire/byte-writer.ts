@@ -1,6 +1,7 @@
 import { Format, Longest } from "./formats.js";
 import { nodeBuffer } from "./node-buffer.js";
-import { platformView } from "./platform.js";
+import { allocate, platformView } from "./platform.js";
+import { putNumber, SCALAR_ROOM } from "./put.js";
 import { encodeUtf8 } from "./utf8.js";
 
 /** Messages are cut from slabs of up to this size: an allocation costs more than a small message. */
@@ -21,7 +22,8 @@ export class ByteWriter {
   view!: DataView;
   start = 0;
   position = 0;
-  capacity = 0;
+  private capacity = 0;
+  private lastSize = 0;
   /** Kept beside the slab, because reading its `buffer` is a call into the engine. */
   private memory!: ArrayBufferLike;
 
@@ -46,6 +48,13 @@ export class ByteWriter {
     return this.position;
   }
 
+  /** `reserve`, for a loop that keeps the position in a variable. */
+  reserveAt(position: number, size: number): number {
+    if (position + size <= this.capacity) return position;
+    this.position = position;
+    return this.reserve(size);
+  }
+
   /** Moves past `size` bytes, and returns the position of the first. */
   advance(size: number): number {
     const at = this.reserve(size);
@@ -58,10 +67,13 @@ export class ByteWriter {
     this.position = this.start;
     // The last message's buffer may have been transferred to a worker, and the slab with it.
     if (this.slab.length < this.capacity) this.useSlab(0);
+    // Messages come in runs of like size. One that outgrows its slab half way is written twice.
+    if (this.lastSize <= SLAB_SIZE / 1.5) this.reserve(this.lastSize);
   }
 
   takeMessage(): Uint8Array {
-    const message = platformView(this.memory, this.start, this.position - this.start);
+    this.lastSize = this.position - this.start;
+    const message = platformView(this.memory, this.start, this.lastSize);
     this.start = this.position;
     return message;
   }
@@ -104,22 +116,8 @@ export class ByteWriter {
 
   /** A safe integer in the smallest format, and any other number as a float64. */
   writeNumber(value: number): void {
-    if (!isWhole(value)) {
-      this.writeFloat64(value);
-    } else if (value >= -32 && value <= Format.PositiveFixintMax) {
-      this.writeByte(value);
-    } else {
-      // A signed format spends a bit on the sign. The formats of each kind go up by width.
-      const magnitude = value < 0 ? -2 * value - 1 : value;
-      const step = +(magnitude > Longest.Uint8) + +(magnitude > Longest.Uint16) + +(magnitude > Longest.Uint32);
-      const format = (value < 0 ? Format.Int8 : Format.Uint8) + step;
-      if (step < 3) {
-        this.writeFormat(format, 1 << step, value);
-      } else {
-        this.writeFormat(format, 4, Math.floor(value / 2 ** 32));
-        this.writeWord(value);
-      }
-    }
+    const at = this.reserve(SCALAR_ROOM);
+    this.position = putNumber(this.view, at, value);
   }
 
   writeFloat32(value: number): void {
@@ -201,23 +199,22 @@ export class ByteWriter {
 
   /**
    * For a header that depends on its content, and so was written after it, at the mark `end`: puts
-   * it in place of the `LONGEST_HEADER` bytes that were left at `mark`. Returns how far back the
-   * content has moved.
+   * it in place of the `reserved` bytes at `mark`. Returns how far the content has moved.
    */
-  moveHeader(end: number, mark: number): number {
+  moveHeader(end: number, mark: number, reserved: number): number {
     const size = this.mark() - end;
-    const shift = LONGEST_HEADER - size;
-    this.reserve(4);
-    const { slab, view, start } = this;
+    const shift = size - reserved;
+    this.reserve(LONGEST_HEADER);
+    const { slab, view, start, position } = this;
+    // The header goes along, since longer content would run over it.
+    const from = start + mark + reserved;
+    // `copyWithin` is a call into the engine, which a short move back can do without.
+    if (shift > 0 || position - from > 96) slab.copyWithin(from + shift, from, position);
+    else for (let at = from; at < position; at += 4) view.setInt32(at + shift, view.getInt32(at));
+    this.seek(end + shift);
     for (let index = 0; index < size; index++) {
-      slab[start + mark + index] = slab[start + end + index] as number;
+      slab[start + mark + index] = slab[this.position + index] as number;
     }
-    const from = start + mark + LONGEST_HEADER;
-    // `copyWithin` is a call into the engine, which a short move can do without.
-    if (end - mark > 96) slab.copyWithin(from - shift, from, start + end);
-    else
-      for (let at = from; at < start + end; at += 4) view.setInt32(at - shift, view.getInt32(at));
-    this.seek(end - shift);
     return shift;
   }
 
@@ -231,14 +228,14 @@ export class ByteWriter {
     const unfinished = this.slab.subarray(this.start, this.position);
     // Slabs start small, so that a codec which is hardly used holds hardly anything.
     let size = Math.min(SLAB_SIZE, 2 * this.capacity);
-    // Large messages often come in runs of one size, which then leave no remainder.
-    if (room > SLAB_SIZE / 16) size -= size % (unfinished.length + room + 128);
+    // A slab for large messages holds a whole number of them, each with an eighth to spare.
+    if (room > SLAB_SIZE / 16) size -= size % (unfinished.length + room + (room >> 3));
     this.useSlab(Math.max(size, 2 * unfinished.length + room + 256));
     this.writeBytes(unfinished);
   }
 
   private useSlab(size: number): void {
-    this.slab = nodeBuffer ? nodeBuffer.allocate(size) : new Uint8Array(size);
+    this.slab = allocate(size);
     this.memory = this.slab.buffer;
     this.view = new DataView(this.memory);
     this.capacity = size;

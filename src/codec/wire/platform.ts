@@ -5,6 +5,11 @@ import { nodeBuffer } from "./node-buffer.js";
 export const platformView: (buffer: ArrayBufferLike, offset: number, length: number) => Uint8Array =
   nodeBuffer ? nodeBuffer.view : (buffer, offset, length) => new Uint8Array(buffer, offset, length);
 
+/** Memory of its own, which may not be zeroed. */
+export function allocate(size: number): Uint8Array {
+  return nodeBuffer ? nodeBuffer.allocate(size) : new Uint8Array(size);
+}
+
 /** The built-in kind of a value from any realm, such as "Date". */
 export function tagOf(value: unknown): string {
   return Object.prototype.toString.call(value).slice(8, -1);

@@ -11,34 +11,58 @@ export const SCALAR_ROOM = SHORT_TEXT + 1;
 /** In place of a position: the value is not of this kind, and nothing counts as written. */
 export const NOT_WRITTEN = -1;
 
-/** An integer from 0 to 2^31 - 1, or a number with a fraction. */
+/** A safe integer in the smallest format, and any other number as a float64. */
 export function putNumber(view: DataView, at: number, value: number): number {
+  if (Number.isInteger(value)) return putInteger(view, at, value);
+  view.setUint8(at, Format.Float64);
+  view.setFloat64(at + 1, value);
+  return at + 9;
+}
+
+function putInteger(view: DataView, at: number, value: number): number {
   const bits = value | 0;
-  if (bits !== value) {
-    if (Number.isInteger(value)) return NOT_WRITTEN;
+  // Dividing tells 0 from -0, which is a float.
+  if (bits !== value || bits < 0 || (bits === 0 && 1 / value < 0)) return putRareInteger(view, at, value);
+  if (bits <= Format.PositiveFixintMax) {
+    view.setUint8(at, bits);
+    return at + 1;
+  }
+  if (bits <= Longest.Uint8) {
+    view.setUint16(at, (Format.Uint8 << 8) | bits);
+    return at + 2;
+  }
+  if (bits <= Longest.Uint16) {
+    view.setInt32(at, (Format.Uint16 << 24) | (bits << 8));
+    return at + 3;
+  }
+  view.setUint8(at, Format.Uint32);
+  view.setInt32(at + 1, bits);
+  return at + 5;
+}
+
+/** One that is negative, or past 31 bits. */
+function putRareInteger(view: DataView, at: number, value: number): number {
+  if (value === 0 || !Number.isSafeInteger(value)) {
     view.setUint8(at, Format.Float64);
     view.setFloat64(at + 1, value);
     return at + 9;
   }
-  if (bits > Format.PositiveFixintMax) return putUnsigned(view, at, bits);
-  // Dividing tells 0 from -0, which is a float.
-  if (bits <= 0 && (bits < 0 || 1 / value < 0)) return NOT_WRITTEN;
-  view.setUint8(at, bits);
-  return at + 1;
+  if (value >= -32 && value < 0) {
+    view.setInt8(at, value);
+    return at + 1;
+  }
+  // A signed format spends a bit on the sign. The formats of each kind go up by width.
+  const magnitude = value < 0 ? -2 * value - 1 : value;
+  const step = +(magnitude > Longest.Uint8) + +(magnitude > Longest.Uint16) + +(magnitude > Longest.Uint32);
+  view.setUint8(at, (value < 0 ? Format.Int8 : Format.Uint8) + step);
+  view.setInt32(at + 1, step < 3 ? value << (32 - (8 << step)) : Math.floor(value / 2 ** 32));
+  view.setInt32(at + 5, value);
+  return at + 1 + (1 << step);
 }
 
-function putUnsigned(view: DataView, at: number, value: number): number {
-  if (value <= Longest.Uint8) {
-    view.setUint16(at, (Format.Uint8 << 8) | value);
-    return at + 2;
-  }
-  if (value <= Longest.Uint16) {
-    view.setInt32(at, (Format.Uint16 << 24) | (value << 8));
-    return at + 3;
-  }
-  view.setUint8(at, Format.Uint32);
-  view.setInt32(at + 1, value);
-  return at + 5;
+export function putConstant(view: DataView, at: number, value: unknown): number {
+  view.setUint8(at, value === true ? Format.True : value === false ? Format.False : Format.Nil);
+  return at + 1;
 }
 
 export function putAscii(view: DataView, at: number, text: string): number {
@@ -53,13 +77,15 @@ export function putAscii(view: DataView, at: number, text: string): number {
   return at + 1 + length;
 }
 
-/** A pair of such numbers, as points and price levels are. */
+/** An array of two numbers, as points and price levels are. */
 export function putPair(view: DataView, at: number, items: unknown[]): number {
-  if (items.length !== 2 || items.constructor !== Array || (items as { toJSON?: unknown }).toJSON !== undefined) return NOT_WRITTEN;
+  if (items.length !== 2 || items.constructor !== Array) return NOT_WRITTEN;
+  if ((items as { toJSON?: unknown }).toJSON !== undefined) return NOT_WRITTEN;
   let end = at + 1;
-  for (let index = 0; index < 2 && end !== NOT_WRITTEN; index++) {
+  for (let index = 0; index < 2; index++) {
     const item = items[index];
-    end = typeof item === "number" ? putNumber(view, end, item) : NOT_WRITTEN;
+    if (typeof item !== "number") return NOT_WRITTEN;
+    end = putNumber(view, end, item);
   }
   view.setUint8(at, Format.Fixarray | 2);
   return end;

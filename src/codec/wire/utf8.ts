@@ -9,7 +9,7 @@ const REPLACEMENT = 0xfffd;
 /** The most characters that a loop writes sooner than the platform does. */
 const LONGEST_LOOP_WRITE = nodeBuffer ? 24 : 64;
 /** The most bytes that a loop reads sooner than the platform does, if they are not all ASCII. */
-const LONGEST_LOOP_READ = 96;
+const LONGEST_LOOP_READ = nodeBuffer ? 48 : 96;
 
 const webEncoder = typeof TextEncoder === "function" ? new TextEncoder() : undefined;
 const webDecoder =

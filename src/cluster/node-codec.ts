@@ -82,7 +82,7 @@ export class NodeCodec {
   decode(bytes: unknown, layout: Layout, { isEvent, appDepth }: Hints = {}): unknown {
     return this.engine.read((decoder: Decoder) => {
       decoder.isTrusted = !isEvent;
-      decoder.isInSharedMemory = true;
+      decoder.mustLeaveBuffer = "always";
       const isDirect = this.isTransparent && appDepth !== undefined;
       const value = isDirect ? decoder.readValue(-appDepth) : readLaidOut(decoder, layout);
       decoder.expectEnd();

@@ -25,6 +25,10 @@ export interface Message {
   parseCost: number;
   /** Whether it is the app's own, and so may be as slow to build as it likes. */
   isTrusted: boolean;
+  /** Where the running callback is, so that depth still counts if it calls the codec again. */
+  callbackDepth: number;
+  /** The slots for records, while a compact payload is under way. */
+  shapes: unknown;
 }
 
 /**
@@ -37,37 +41,23 @@ export interface ValueWriter extends ByteWriter, Message {
   writeArray(items: readonly unknown[], owner: object, depth: number): void;
   /** Writes a map by the rules for objects. It may change both lists. */
   writeEntries(keys: unknown[], values: unknown[], owner: object, depth: number): void;
-  /** Writes an ext whose payload is the one value that `write` writes. */
-  writePayload<Data>(
-    type: number,
-    owner: unknown,
-    depth: number,
-    write: (writer: ValueWriter, data: Data, depth: number) => void,
-    data: Data,
-  ): void;
+  /** Checks the depth of a container that is about to be written, and looks for a cycle. */
+  enter(owner: unknown, depth: number): void;
   /** These four hold a length to its limit. */
   writeLimitedStr(text: string): void;
   startMap(size: number): void;
   startBin(size: number): void;
   startExt(type: number, size: number): void;
-  /** Notes that a Blob's bytes belong here. */
-  spliceBlob(blob: Blob): void;
-  /** Fails unless what was written since `mark` can be read under the same options. */
-  checkReadable(mark: number): void;
-  /** Gives a function that undoes all that is written after this call. */
-  checkpoint(): () => void;
+  /** Blobs whose bytes belong at these marks, in order. */
+  blobs: { mark: number; blob: Blob }[];
+  /** Decodes bytes under the same options. */
+  readonly readBack: (bytes: Uint8Array) => unknown;
 }
 
 export interface ValueReader extends ByteReader, Message {
   readValue(depth: number): unknown;
   /** Reads the entries after a map's header as a `Map`, whatever the options. */
   readMap(size: number, depth: number): Map<unknown, unknown>;
-  /** Reads an ext's payload as the one value that `read` reads. */
-  readPayload<Data>(
-    size: number,
-    depth: number,
-    read: (reader: ValueReader, depth: number) => Data,
-  ): Data;
   /** The next bytes, for the app to keep: a view of the input, or a copy under `copyBinary`. */
   readOwnBytes(size: number): Uint8Array;
 }

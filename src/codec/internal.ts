@@ -40,6 +40,7 @@ export {
   type Settings,
   wholeNumber,
 } from "./options.js";
+export { readPayload, writePayload } from "./payload.js";
 export { checkDepth, checkLength, failBlob, failOverLimit } from "./refusals.js";
 export { Shapes } from "./shapes.js";
 export { hasBrand } from "./wire/brand.js";
@@ -69,6 +70,7 @@ export {
 export { type Kind, kindOf } from "./wire/kinds.js";
 export { nodeBuffer } from "./wire/node-buffer.js";
 export { bytesOf, requireBytes, tagOf } from "./wire/platform.js";
+export { putFloat32, putFloat64, SCALAR_ROOM } from "./wire/put.js";
 export {
   dateFromMilliseconds,
   readTimestamp,

@@ -20,8 +20,3 @@ export function interned(name: string): string {
   holder[name] = 0;
   return Object.keys(holder)[0] as string;
 }
-
-/** One round of a multiplicative hash, whose high bits are the good ones. */
-export function mix(hash: number, word: number): number {
-  return Math.imul(((hash << 5) | (hash >>> 27)) ^ word, 0x9e3779b1);
-}

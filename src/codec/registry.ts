@@ -10,6 +10,7 @@ export class Registry {
   /** Whether plain objects, arrays, numbers and booleans must be offered to extensions. */
   readonly claimsPlainValues: boolean;
   readonly claimsStrings: boolean;
+  private readonly claimsPlainClass: boolean;
   /** Indexed by the code's byte, so -1 is at 255. */
   private readonly byType = new Array<Handler | undefined>(256).fill(undefined);
   private readonly byPrimitive: Partial<Record<string, Handler>> = {
@@ -39,7 +40,8 @@ export class Registry {
     // The encoder knows plain values by their constructor, which an old-style class may share.
     const isPlain = (prototype: unknown): boolean =>
       [Object, Array].includes((prototype as object).constructor as never);
-    this.claimsPlainValues = this.tests.length > 0 || [...this.byClass.keys()].some(isPlain);
+    this.claimsPlainClass = [...this.byClass.keys()].some(isPlain);
+    this.claimsPlainValues = this.tests.length > 0 || this.claimsPlainClass;
   }
 
   handlerOf(type: number): Handler | undefined {
@@ -52,11 +54,23 @@ export class Registry {
     const rule =
       typeof value === "object" ? this.ruleForClass(value) : this.ruleForPrimitive(value);
     if (rule?.type !== undefined || value === undefined) return rule;
+    return this.firstPassedTest(value) ?? rule;
+  }
+
+  /** Whether an object needs `ruleFor` though it may look plain. It is quicker than that. */
+  mayClaimPlain(value: object): boolean {
+    if (this.claimsPlainClass) return true;
+    const isPlain = value.constructor === Object || value.constructor === Array;
+    return isPlain && this.firstPassedTest(value) !== undefined;
+  }
+
+  firstPassedTest(value: unknown): Handler | undefined {
     const { tests } = this;
     for (let index = 0; index < tests.length; index++) {
-      if (tests[index]?.test?.(value as never)) return tests[index];
+      const handler = tests[index] as Required<Handler>;
+      if (handler.test(value as never)) return handler;
     }
-    return rule;
+    return undefined;
   }
 
   private ruleForPrimitive(value: unknown): Handler | undefined {

@@ -4,9 +4,11 @@ import {
   type Fault,
   isArray,
   isMap,
+  readPayload,
   type ValueReader,
   type ValueWriter,
   whileWriting,
+  writePayload,
   writePlainMap,
 } from "../codec/internal.js";
 import { type BuiltInOptions, builtIn, Code, failPayload } from "./built-in.js";
@@ -21,12 +23,12 @@ export function map(options?: BuiltInOptions): Extension {
     classes: [Map],
     write(writer: ValueWriter, value: Map<unknown, unknown>, depth: number): void {
       const form = writer.settings.maps === "Map" ? formsInUse.get(writer) : "ext";
-      if (form === "ext") writer.writePayload(type, value, depth, writeMap, value);
+      if (form === "ext") writePayload(writer, type, value, depth, writeMap, value);
       else if (form === "plain") writePlainMap(writer, value, depth);
       else writeEitherForm(writer, type, value, depth);
     },
     read(reader: ValueReader, size: number, depth: number): unknown {
-      const data = reader.readPayload(size, depth, () => readContainer(reader, depth));
+      const data = readPayload(reader, size, depth, () => readContainer(reader, depth));
       return data instanceof Map ? data : failPayload("a Map", "a map");
     },
   }));
@@ -38,10 +40,10 @@ export function set(options?: BuiltInOptions): Extension {
     type,
     classes: [Set],
     write(writer: ValueWriter, value: Set<unknown>, depth: number): void {
-      writer.writePayload(type, value, depth, writeItems, [...value]);
+      writePayload(writer, type, value, depth, writeItems, [...value]);
     },
     read(reader: ValueReader, size: number, depth: number): unknown {
-      const items = reader.readPayload(size, depth, readContainer);
+      const items = readPayload(reader, size, depth, readContainer);
       if (!Array.isArray(items)) failPayload("a Set", "an array");
       if (reader.isTrusted) return new Set(items);
       checkCollisions(items, items.length);
@@ -62,13 +64,17 @@ function writeEitherForm(
   value: Map<unknown, unknown>,
   depth: number,
 ): void {
-  const undo = writer.checkpoint();
+  const { shapes, parseCost } = writer;
+  const [mark, blobCount] = [writer.mark(), writer.blobs.length];
   try {
     formsInUse.set(writer, "ext");
-    writer.writePayload(type, value, depth, writeMap, value);
+    writePayload(writer, type, value, depth, writeMap, value);
   } catch (thrown) {
     if ((thrown as Fault | undefined)?.code !== "MAX_LENGTH") throw thrown;
-    undo();
+    writer.seek(mark);
+    writer.blobs.length = blobCount;
+    writer.shapes = shapes;
+    writer.parseCost = parseCost;
     formsInUse.set(writer, "plain");
     writePlainMap(writer, value, depth);
   } finally {

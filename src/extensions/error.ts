@@ -3,9 +3,11 @@ import {
   decodeUtf8,
   type Extension,
   oneOf,
+  readPayload,
   setOwn,
   type ValueReader,
   type ValueWriter,
+  writePayload,
   writePlainMap,
 } from "../codec/internal.js";
 import { type BuiltInOptions, builtIn, Code, failPayload } from "./built-in.js";
@@ -31,10 +33,10 @@ export function error(options?: ErrorExtensionOptions): Extension {
       type,
       classes: [Error],
       write(writer: ValueWriter, value: Error, depth: number): void {
-        writer.writePayload(type, value, depth, writePairs, pairsOf(value, stack));
+        writePayload(writer, type, value, depth, writePairs, pairsOf(value, stack));
       },
       read(reader: ValueReader, size: number, depth: number): Error {
-        const fields = reader.readPayload(size, depth, readContainer);
+        const fields = readPayload(reader, size, depth, readContainer);
         return fields instanceof Map ? errorFrom(fields) : failPayload("an Error", "a map");
       },
     }),

@@ -6,8 +6,10 @@ import {
   type Handler,
   quote,
   readEach,
+  readPayload,
   type ValueReader,
   type ValueWriter,
+  writePayload,
 } from "../codec/internal.js";
 import { readContainer } from "./collections.js";
 
@@ -115,10 +117,10 @@ function valueForm(spec: { type: number } & ValueForm<unknown, unknown, unknown>
   return (context) => ({
     showsPayload: true,
     write(writer: ValueWriter, value: unknown, depth: number): void {
-      writer.writePayload(type, value, depth, writeValue, serialize(value, context));
+      writePayload(writer, type, value, depth, writeValue, serialize(value, context));
     },
     read: (reader: ValueReader, size: number, depth: number) =>
-      deserialize(reader.readPayload(size, depth, readValue), context),
+      deserialize(readPayload(reader, size, depth, readValue), context),
   });
 }
 
@@ -146,10 +148,10 @@ function fieldsForm({ type, class: claimed, fields: given, layout = "map" }: Spe
 
   return () => ({
     write(writer: ValueWriter, value: Record<string, unknown>, depth: number): void {
-      writer.writePayload(type, value, depth, writeFields, value);
+      writePayload(writer, type, value, depth, writeFields, value);
     },
     read(reader: ValueReader, size: number, depth: number): unknown {
-      const data = reader.readPayload(size, depth, readFields);
+      const data = readPayload(reader, size, depth, readFields);
       const instance = Object.create(prototype);
       // Either layout is read, so a type can change from one to the other.
       for (let index = 0; index < fields.length; index++) {

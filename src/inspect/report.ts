@@ -87,6 +87,7 @@ function packetAt(decoder: Decoder, engine: Engine): Packet | DecodeError | unde
     const receiver = {
       engine,
       maxArguments: Infinity,
+      isPaired: true,
       isClient: true,
       recovers: false,
       paidUntil: 0,

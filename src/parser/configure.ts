@@ -126,6 +126,7 @@ export function configure<Context = unknown>(options?: ParserOptions<Context>): 
   class Decoder extends Emitter<never, { decoded: Listener }> implements Receiver {
     readonly engine = engine;
     readonly maxArguments = maxArguments;
+    readonly isPaired = unpaired !== undefined;
     isClient = false;
     recovers = false;
     paidUntil = 0;

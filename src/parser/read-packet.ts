@@ -32,8 +32,8 @@ const RELAY_ARGUMENTS = 10;
 
 /** Reads and checks a packet in any of the three wires. */
 export function readPacket(decoder: Decoder, depth: number, receiver: Receiver): Packet {
-  // Node cuts small frames from a pool that all connections share.
-  decoder.isInSharedMemory = true;
+  // Node cuts frames from a pool. On a server, other clients' messages are in it.
+  decoder.mustLeaveBuffer = receiver.isPaired === true ? "ifMuchLarger" : "always";
   const packet = readEnvelope(decoder, depth, receiver);
   if (receiver.isClient === false) checkClientPacket(decoder, packet, receiver);
   return packet;

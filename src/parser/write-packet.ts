@@ -92,7 +92,7 @@ export function writeEvent(
   if (typeof name === "number") encoder.writeNumber(name);
   let index = parent !== undefined || typeof name === "number" ? 1 : 0;
   try {
-    for (; index < count; index++) encoder.writeItem(items[index], index, depth + 1, parent);
+    for (; index < count; index++) encoder.writeValue(items[index], depth + 1, index, parent);
   } catch (thrown) {
     throw whileWriting(thrown, items, index);
   }

@@ -7,7 +7,10 @@ import {
   Format,
   fail,
   Longest,
+  putFloat32,
+  putFloat64,
   requireBytes,
+  SCALAR_ROOM,
   smallestTimestampSize,
   splitMilliseconds,
   type TimestampSize,
@@ -64,11 +67,11 @@ export class Writer {
 
   /** Rounds to the nearest float32. */
   float32(value: number): this {
-    return this.attempt((encoder) => encoder.writeFloat32(typed(value, "number")));
+    return this.float(putFloat32, value);
   }
 
   float64(value: number): this {
-    return this.attempt((encoder) => encoder.writeFloat64(typed(value, "number")));
+    return this.float(putFloat64, value);
   }
 
   str(text: string): this {
@@ -128,6 +131,13 @@ export class Writer {
     return this.attempt((encoder) => {
       encoder.parseCost = 0;
       encoder.writeValue(value, 0);
+    });
+  }
+
+  private float(put: typeof putFloat64, value: number): this {
+    return this.attempt((encoder) => {
+      const at = encoder.reserve(SCALAR_ROOM);
+      encoder.position = put(encoder.view, at, typed(value, "number"));
     });
   }
 

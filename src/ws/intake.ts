@@ -20,7 +20,7 @@ interface Recipient<Value> {
 
 function readMessage(decoder: Decoder, depth: number): unknown {
   // `ws` joins fragments in a pool that all connections share.
-  decoder.isInSharedMemory = true;
+  decoder.mustLeaveBuffer = "always";
   return readOne(decoder, depth);
 }
 

@@ -10,12 +10,10 @@ import type { Settings } from "../options.js";
 import { checkDepth, checkLength, failKey } from "../refusals.js";
 import type { Registry } from "../registry.js";
 import { mayBorrow, Shapes } from "../shapes.js";
-import { ByteReader, failNeverUsed, failTruncated } from "../wire/byte-reader.js";
+import { failNeverUsed, failTruncated } from "../wire/byte-reader.js";
 import { Fault, fail, toFault, whileReading } from "../wire/fault.js";
 import { ExtType, Format, isArray, isScalar, isStr, Longest } from "../wire/formats.js";
-import { allocate, platformView } from "../wire/platform.js";
 import { dateFromMilliseconds, dateFromTimestamp, readTimestamp } from "../wire/timestamp.js";
-import { utf8Size } from "../wire/utf8.js";
 import { checkCollisions, countLongKey, watchKeys } from "./collisions.js";
 import { NO_KEY, ReadKey, readCacheableKey } from "./key-cache.js";
 import {
@@ -26,22 +24,14 @@ import {
   startObject,
 } from "./objects.js";
 import { isSparse, makeSparse, type PlainObject } from "./own-property.js";
-import { Strings } from "./strings.js";
+import { ScalarReader, SMALL_INTEGER } from "./scalar-reader.js";
 
 const FLOAT64_SIZE = 9;
-/** Names, such as an event's, are cached as keys, at a place that no key has. */
-const NAME_PLACE = -1;
-/** The largest limit that the engine compares as a small integer. Larger ones take the full check. */
-const SMALL_INTEGER = 2 ** 30 - 1;
-
-export class Decoder extends ByteReader implements ValueReader {
+export class Decoder extends ScalarReader implements ValueReader {
   parseCost = 0;
   isTrusted = false;
-  /** Whether the rest of the input's buffer may hold what other peers sent. */
-  isInSharedMemory = false;
   /** Whether an extension has read part of this message. */
   hasReadExtension = false;
-  /** Where the running callback is, so that depth still counts if it calls the codec again. */
   callbackDepth = 0;
   longKeys = 0;
   /**
@@ -49,32 +39,23 @@ export class Decoder extends ByteReader implements ValueReader {
    * Counting them all together stops nested lengths that each look possible alone.
    */
   private itemsLeft = 0;
-  /** Set while a compact payload is read. */
-  private shapes: Shapes<ReadKey[]> | undefined = undefined;
+  shapes: Shapes<ReadKey[]> | undefined = undefined;
   private readonly messageShapes = new Shapes<ReadKey[]>();
-  private readonly strings = new Strings(this);
-  private lastName = NO_KEY;
 
   // What the options come to, in the form that is quickest to check.
   private readonly checksFromDepth: number;
   private readonly longestUncheckedContainer: number;
-  private readonly longestUncheckedStr: number;
-  private readonly allowsCachedKeys: boolean;
   private readonly makesMaps: boolean;
 
   constructor(
-    readonly settings: Settings,
+    settings: Settings,
     readonly dialect: Dialect,
     private readonly registry: Registry,
   ) {
-    super();
-    const { maxDepth, maxArrayLength, maxMapLength, maxStrLength } = settings;
+    super(settings);
+    const { maxDepth, maxArrayLength, maxMapLength } = settings;
     this.checksFromDepth = Math.min(maxDepth, SMALL_INTEGER);
     this.longestUncheckedContainer = Math.min(Longest.Fixcontainer, maxArrayLength, maxMapLength);
-    // A byte that is not UTF-8 grows to three when the text is written again.
-    const longestSafeText = Math.min(Math.floor(maxStrLength / 3), SMALL_INTEGER);
-    this.longestUncheckedStr = settings.rawStrings ? -1 : longestSafeText;
-    this.allowsCachedKeys = longestSafeText >= Longest.Uint8;
     this.makesMaps = settings.maps === "Map";
   }
 
@@ -92,10 +73,9 @@ export class Decoder extends ByteReader implements ValueReader {
   /** Lets go of all that the message held. */
   endMessage(): void {
     this.unload();
-    this.strings.clear();
     this.messageShapes.clear();
     this.shapes = undefined;
-    this.isTrusted = this.isInSharedMemory = this.hasReadExtension = false;
+    this.isTrusted = this.hasReadExtension = false;
   }
 
   expectEnd(): void {
@@ -182,7 +162,8 @@ export class Decoder extends ByteReader implements ValueReader {
         return failNeverUsed();
       default:
         if (format >= Format.NegativeFixint) return format - 0x100;
-        if (format < Format.Fixarray) return this.readMapByOptions(format, format & Longest.Fixcontainer, depth, parent);
+        if (format < Format.Fixarray)
+          return this.readMapByOptions(format, format & Longest.Fixcontainer, depth, parent);
         return this.readExt(format, this.readLength(format), depth);
     }
   }
@@ -195,39 +176,6 @@ export class Decoder extends ByteReader implements ValueReader {
       return this.readInt64(this.readUint8() === Format.Int64, "auto");
     }
     return isScalar(format) ? this.readValue(0) : undefined;
-  }
-
-  /** Reads a short string by no option, as the parent of what follows. Else it reads nothing. */
-  readName(): ReadKey | undefined {
-    if (this.lastName.skipIfNext(this)) return this.lastName;
-    const name = readCacheableKey(this, this.strings, NAME_PLACE, 0);
-    if (name?.isCached()) this.lastName = name;
-    return name;
-  }
-
-  private readInt64(isSigned: boolean, form: Settings["int64"]): unknown {
-    const at = this.position;
-    const rounded = this.readRoundedInt64(isSigned);
-    if (form === "number" || (form !== "bigint" && Number.isSafeInteger(rounded))) return rounded;
-    const exact = isSigned ? this.view.getBigInt64(at) : this.view.getBigUint64(at);
-    return form === "string" ? this.checkText(String(exact)) : exact;
-  }
-
-  private readString(size: number): unknown {
-    if (size <= this.longestUncheckedStr) return this.readText(size);
-    checkLength(size, this.settings.maxStrLength, "Str");
-    return this.settings.rawStrings ? this.readBinary(size) : this.checkText(this.readText(size));
-  }
-
-  private readText(size: number): string {
-    return this.strings.read(this.advance(size), size);
-  }
-
-  /** Holds text to the limit as it would be written again. */
-  private checkText(text: string): string {
-    const limit = this.settings.maxStrLength;
-    if (text.length * 3 > limit) checkLength(utf8Size(text), limit, "Str");
-    return text;
   }
 
   /** Checks a container's header. `kind` names its limit. */
@@ -255,7 +203,11 @@ export class Decoder extends ByteReader implements ValueReader {
         if (format <= Format.PositiveFixintMax) {
           items[index] = format;
           at++;
-        } else if (format === (Format.Fixarray | 2) && takesPairs && areFloats(view, at + 1, 2, end)) {
+        } else if (
+          format === (Format.Fixarray | 2) &&
+          takesPairs &&
+          areFloats(view, at + 1, 2, end)
+        ) {
           // Pairs are points and price levels. A literal is allocated in line, with no call.
           items[index] = [view.getFloat64(at + 2), view.getFloat64(at + 2 + FLOAT64_SIZE)];
           at += 1 + 2 * FLOAT64_SIZE;
@@ -351,9 +303,7 @@ export class Decoder extends ByteReader implements ValueReader {
     }
     this.position = at;
     if (shape !== undefined) shapes?.add(canBeRecord(shape) ? shape : undefined);
-    if (asDictionary) return finishDictionary(object);
-    key.noteFinished(object);
-    return object;
+    return asDictionary ? finishDictionary(object) : object;
   }
 
   readMap(length: number, depth: number, parent = NO_KEY): Map<unknown, unknown> {
@@ -419,7 +369,7 @@ export class Decoder extends ByteReader implements ValueReader {
     const place = mapSize > LARGEST_RECORD ? 0 : (previous?.hash ?? mapSize);
     try {
       const key =
-        readCacheableKey(this, this.strings, place, mapSize) ??
+        readCacheableKey(this, this.textWindow, place, mapSize) ??
         new ReadKey(this.readKeyText(), place, mapSize);
       this.checkText(key.name);
       if (key.isCached()) {
@@ -468,49 +418,6 @@ export class Decoder extends ByteReader implements ValueReader {
       );
     }
     return new Ext(type, this.readBytes(size).slice());
-  }
-
-  readPayload<Data>(
-    size: number,
-    depth: number,
-    read: (reader: ValueReader, depth: number) => Data,
-  ): Data {
-    checkDepth(depth, this.settings);
-    const { end, shapes } = this;
-    this.end = this.position + size;
-    this.shapes = undefined;
-    const data = read(this, depth + 1);
-    if (this.position !== this.end) fail("INVALID_EXTENSION", "the payload must be one value");
-    this.end = end;
-    this.shapes = shapes;
-    this.callbackDepth = depth;
-    return data;
-  }
-
-  private readBin(size: number): unknown {
-    checkLength(size, this.settings.maxBinLength, "Bin");
-    return this.readBinary(size);
-  }
-
-  private readBinary(size: number): unknown {
-    const { binary } = this.settings;
-    if (binary === "ArrayBuffer") return this.readBytes(size).slice().buffer;
-    const bytes = this.readOwnBytes(size);
-    return binary === undefined ? platformView(bytes.buffer, bytes.byteOffset, size) : bytes;
-  }
-
-  readOwnBytes(size: number): Uint8Array {
-    if (this.settings.copyBinary) return this.readBytes(size).slice();
-    if (this.isInSharedMemory === true) {
-      // A view's `buffer` must show no other message. One copy serves all the views of this one.
-      this.isInSharedMemory = false;
-      const { input } = this;
-      if (input.length < input.buffer.byteLength) {
-        this.input = allocate(input.length);
-        this.input.set(input);
-      }
-    }
-    return this.readBytes(size);
   }
 }
 

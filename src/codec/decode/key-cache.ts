@@ -1,10 +1,10 @@
-import { admits, interned, MOST_KEYS, mix } from "../key-policy.js";
+import { admits, interned, MOST_KEYS } from "../key-policy.js";
 import type { ByteReader } from "../wire/byte-reader.js";
 import { Format, Longest } from "../wire/formats.js";
-import { keepShape, LARGEST_RECORD } from "./objects.js";
+import { LARGEST_RECORD } from "./objects.js";
 import { type PlainObject, storeOwn } from "./own-property.js";
 import { claimSite, type Store, usesForSite } from "./store-sites.js";
-import type { Strings } from "./strings.js";
+import type { TextWindow } from "./text-window.js";
 
 const SLOT_BITS = 15;
 const ZERO = 0x30;
@@ -12,8 +12,6 @@ const ZERO = 0x30;
 const LARGEST_INDEX = 2 ** 30 - 1;
 /** Bytes in the longest key that is cached. */
 const LONGEST_KEY = 64;
-/** Objects of one shape after which that shape is kept. */
-const KEPT_AFTER = 16;
 /** The size of a key that is not cached: it matches no input. */
 const UNCACHED = 0;
 
@@ -39,8 +37,6 @@ export class ReadKey {
   firstChild: ReadKey = this;
   /** Its value if it is an integer that V8 might keep in an array; else -1. */
   readonly index: number;
-  /** Counts down the objects that end with this key, to keep the shape of one. */
-  private usesUntilKept = 0;
   private usesUntilHot = 0;
   private site: Store | undefined = storeOwn;
 
@@ -96,16 +92,10 @@ export class ReadKey {
     if (this.usesUntilHot !== 0 && --this.usesUntilHot === 0) this.site = claimSite(this.hash);
   }
 
-  /** Called on the last key of each object. */
-  noteFinished(object: PlainObject): void {
-    if (this.usesUntilKept !== 0 && --this.usesUntilKept === 0) keepShape(object);
-  }
-
   remember(view: DataView, at: number, size: number): void {
     this.size = size;
     this.head = size < 4 ? view.getUint16(at, true) : view.getInt32(at, true);
     this.tail = size < 4 ? view.getUint8(at + size - 1) : view.getInt32(at + size - 4, true);
-    this.usesUntilKept = KEPT_AFTER;
     this.middle = middlesEnd;
     for (let word = 4; word < size - 4; word += 4) {
       middles[middlesEnd++] = view.getInt32(at + word, true);
@@ -146,7 +136,7 @@ const admitted: ReadKey[] = [];
 /** Gives undefined, and reads nothing, unless a short, whole str comes next. */
 export function readCacheableKey(
   reader: ByteReader,
-  strings: Strings,
+  textWindow: TextWindow,
   place: number,
   mapSize: number,
 ): ReadKey | undefined {
@@ -178,7 +168,7 @@ export function readCacheableKey(
   if (cached !== undefined && cached.hash === hash && cached.matches(view, start, end))
     return cached;
 
-  const name = strings.readNew(at, end);
+  const name = textWindow.read(at, end);
   if (!admits(admitted.length)) return new ReadKey(name, hash, mapSize);
   if (admitted.length === MOST_KEYS) forgetKeys();
   const key = new ReadKey(interned(name), hash, mapSize);
@@ -192,4 +182,9 @@ function forgetKeys(): void {
   for (const key of [NO_KEY, ...admitted.splice(0)]) key.forget();
   middlesEnd = 0;
   slots.fill(undefined);
+}
+
+/** One round of a multiplicative hash, whose high bits are the good ones. */
+function mix(hash: number, word: number): number {
+  return Math.imul(((hash << 5) | (hash >>> 27)) ^ word, 0x9e3779b1);
 }

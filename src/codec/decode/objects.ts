@@ -1,5 +1,5 @@
 /** How an object is started, so that the engine fills it quickly. */
-import { type PlainObject, setOwn } from "./own-property.js";
+import type { PlainObject } from "./own-property.js";
 
 /** `{}` has room for this many properties before it needs a second allocation. */
 const LITERAL_ROOM = 4;
@@ -9,9 +9,6 @@ const CONSTRUCTED_ROOM = 10;
 export const LARGEST_RECORD = 32;
 /** V8 keeps larger objects as hash tables. */
 const LARGEST_SHAPE = 128;
-
-const KEPT_SHAPES = 256;
-const LONGEST_KEPT_KEY = 64;
 
 type Constructor = new () => PlainObject;
 
@@ -54,24 +51,4 @@ export function startDictionary(): PlainObject {
 
 export function finishDictionary(object: PlainObject): PlainObject {
   return Object.setPrototypeOf(object, Object.prototype);
-}
-
-const keptShapes: PlainObject[] = [];
-let keptCount = 0;
-
-/**
- * V8 forgets a hidden class when its last object dies, and with it the code that was specialised
- * for it. Decoded messages die young, so a blank of each common shape is kept, with no user's values.
- */
-export function keepShape(object: PlainObject): void {
-  const names = Object.keys(object);
-  if (names.some((name) => name.length > LONGEST_KEPT_KEY)) return;
-  const blank = startObject(names.length);
-  for (const name of names) {
-    const value = object[name];
-    // A field's kind of value is part of the hidden class.
-    const standIn = typeof value !== "number" ? null : Number.isInteger(value) ? 0 : 0.5;
-    setOwn(blank, name, standIn, names.length);
-  }
-  keptShapes[keptCount++ % KEPT_SHAPES] = blank;
 }

@@ -2,6 +2,7 @@
 import { Ext } from "../ext.js";
 import type { ValueWriter, WriteRule } from "../handler.js";
 import { failBlob } from "../refusals.js";
+import { toFault } from "../wire/fault.js";
 import { ExtType, Format } from "../wire/formats.js";
 import { bytesOf, tagOf } from "../wire/platform.js";
 import { smallestTimestampSize, splitMilliseconds, writeTimestamp } from "../wire/timestamp.js";
@@ -67,11 +68,16 @@ function writeExt(writer: ValueWriter, { type, data }: Ext): void {
   const mark = writer.mark();
   writer.startExt(type, bytes.length);
   writer.writeBytes(bytes);
-  writer.checkReadable(mark);
+  // What these options would not read back is not sent.
+  try {
+    writer.readBack(writer.slab.subarray(writer.start + mark, writer.position));
+  } catch (thrown) {
+    throw toFault(thrown, "INVALID_EXTENSION", "reading it back");
+  }
 }
 
 function writeBlob(writer: ValueWriter, blob: Blob): void {
   if (!writer.dialect.splicesBlobs) failBlob();
   writer.startBin(blob.size);
-  writer.spliceBlob(blob);
+  writer.blobs.push({ mark: writer.mark(), blob });
 }

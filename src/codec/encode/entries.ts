@@ -45,9 +45,11 @@ const LONGEST_INSERTION_SORT = 24;
 /** Sorts both lists by the keys, in place. */
 export function sortEntries(keys: unknown[], values: unknown[]): void {
   if (keys.length > LONGEST_INSERTION_SORT) {
-    const entries = keys.map((key, index) => [key, values[index]]);
-    entries.sort((a, b) => (comesBefore(a[0], b[0]) ? -1 : +comesBefore(b[0], a[0])));
-    for (const [index, entry] of entries.entries()) [keys[index], values[index]] = entry;
+    const valuesByKey = new Map(keys.map((key, index) => [key, values[index]]));
+    // The engine sorts strings many times sooner than it calls a comparison.
+    const areStrings = keys.every((key) => typeof key === "string");
+    keys.sort(areStrings ? undefined : (a, b) => +comesBefore(b, a) - +comesBefore(a, b));
+    for (const [index, key] of keys.entries()) values[index] = valuesByKey.get(key);
     return;
   }
   for (let index = 1; index < keys.length; index++) {

@@ -120,18 +120,6 @@ export class ByteWriter {
     this.position = putNumber(this.view, at, value);
   }
 
-  writeFloat32(value: number): void {
-    const at = this.advance(5);
-    this.view.setUint8(at, Format.Float32);
-    this.view.setFloat32(at + 1, value);
-  }
-
-  writeFloat64(value: number): void {
-    const at = this.advance(9);
-    this.view.setUint8(at, Format.Float64);
-    this.view.setFloat64(at + 1, value);
-  }
-
   /** A bigint that fits 64 bits, at that width. */
   writeInt64(value: bigint, isSigned: boolean): void {
     const at = this.advance(9);
@@ -241,9 +229,4 @@ export class ByteWriter {
     this.capacity = size;
     this.start = this.position = 0;
   }
-}
-
-/** Whether a number is written as an integer. */
-export function isWhole(value: number): boolean {
-  return Number.isSafeInteger(value) && !Object.is(value, -0);
 }

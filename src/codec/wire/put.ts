@@ -6,14 +6,23 @@ import { Format, Longest } from "./formats.js";
 
 /** Text up to this long is tried as ASCII, since a loop then beats a call into the platform. */
 export const SHORT_TEXT = 24;
-/** Enough for any one of these. */
+/** Enough for any one of these, or for an array of two numbers. */
 export const SCALAR_ROOM = SHORT_TEXT + 1;
 /** In place of a position: the value is not of this kind, and nothing counts as written. */
 export const NOT_WRITTEN = -1;
 
 /** A safe integer in the smallest format, and any other number as a float64. */
 export function putNumber(view: DataView, at: number, value: number): number {
-  if (Number.isInteger(value)) return putInteger(view, at, value);
+  return Number.isInteger(value) ? putInteger(view, at, value) : putFloat64(view, at, value);
+}
+
+export function putFloat32(view: DataView, at: number, value: number): number {
+  view.setUint8(at, Format.Float32);
+  view.setFloat32(at + 1, value);
+  return at + 5;
+}
+
+export function putFloat64(view: DataView, at: number, value: number): number {
   view.setUint8(at, Format.Float64);
   view.setFloat64(at + 1, value);
   return at + 9;
@@ -22,7 +31,8 @@ export function putNumber(view: DataView, at: number, value: number): number {
 function putInteger(view: DataView, at: number, value: number): number {
   const bits = value | 0;
   // Dividing tells 0 from -0, which is a float.
-  if (bits !== value || bits < 0 || (bits === 0 && 1 / value < 0)) return putRareInteger(view, at, value);
+  if (bits !== value || bits < 0 || (bits === 0 && 1 / value < 0))
+    return putRareInteger(view, at, value);
   if (bits <= Format.PositiveFixintMax) {
     view.setUint8(at, bits);
     return at + 1;
@@ -42,18 +52,15 @@ function putInteger(view: DataView, at: number, value: number): number {
 
 /** One that is negative, or past 31 bits. */
 function putRareInteger(view: DataView, at: number, value: number): number {
-  if (value === 0 || !Number.isSafeInteger(value)) {
-    view.setUint8(at, Format.Float64);
-    view.setFloat64(at + 1, value);
-    return at + 9;
-  }
+  if (value === 0 || !Number.isSafeInteger(value)) return putFloat64(view, at, value);
   if (value >= -32 && value < 0) {
     view.setInt8(at, value);
     return at + 1;
   }
   // A signed format spends a bit on the sign. The formats of each kind go up by width.
   const magnitude = value < 0 ? -2 * value - 1 : value;
-  const step = +(magnitude > Longest.Uint8) + +(magnitude > Longest.Uint16) + +(magnitude > Longest.Uint32);
+  const step =
+    +(magnitude > Longest.Uint8) + +(magnitude > Longest.Uint16) + +(magnitude > Longest.Uint32);
   view.setUint8(at, (value < 0 ? Format.Int8 : Format.Uint8) + step);
   view.setInt32(at + 1, step < 3 ? value << (32 - (8 << step)) : Math.floor(value / 2 ** 32));
   view.setInt32(at + 5, value);
@@ -65,9 +72,9 @@ export function putConstant(view: DataView, at: number, value: unknown): number 
   return at + 1;
 }
 
+/** The text must be short. */
 export function putAscii(view: DataView, at: number, text: string): number {
   const length = text.length;
-  if (length > SHORT_TEXT) return NOT_WRITTEN;
   for (let index = 0; index < length; index++) {
     const unit = text.charCodeAt(index);
     if (unit > 0x7f) return NOT_WRITTEN;
@@ -75,18 +82,4 @@ export function putAscii(view: DataView, at: number, text: string): number {
   }
   view.setUint8(at, Format.Fixstr | length);
   return at + 1 + length;
-}
-
-/** An array of two numbers, as points and price levels are. */
-export function putPair(view: DataView, at: number, items: unknown[]): number {
-  if (items.length !== 2 || items.constructor !== Array) return NOT_WRITTEN;
-  if ((items as { toJSON?: unknown }).toJSON !== undefined) return NOT_WRITTEN;
-  let end = at + 1;
-  for (let index = 0; index < 2; index++) {
-    const item = items[index];
-    if (typeof item !== "number") return NOT_WRITTEN;
-    end = putNumber(view, end, item);
-  }
-  view.setUint8(at, Format.Fixarray | 2);
-  return end;
 }

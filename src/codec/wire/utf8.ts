@@ -9,7 +9,7 @@ const REPLACEMENT = 0xfffd;
 /** The most characters that a loop writes sooner than the platform does. */
 const LONGEST_LOOP_WRITE = nodeBuffer ? 24 : 64;
 /** The most bytes that a loop reads sooner than the platform does, if they are not all ASCII. */
-const LONGEST_LOOP_READ = nodeBuffer ? 48 : 96;
+const LONGEST_LOOP_READ = nodeBuffer ? 64 : 96;
 
 const webEncoder = typeof TextEncoder === "function" ? new TextEncoder() : undefined;
 const webDecoder =
@@ -77,41 +77,44 @@ export function decodeUtf8(bytes: Uint8Array, start: number, end: number): strin
   let count = 0;
   for (let at = start; at < end; ) {
     const lead = bytes[at++] as number;
-    let point = lead;
-    if (lead >= 0x80) {
-      point = REPLACEMENT;
-      const second = at < end ? (bytes[at] as number) ^ 0x80 : 0xff;
-      // A sequence's first two bytes rule out overlong forms, surrogates and points past U+10FFFF.
-      const top = ((lead & 0x1f) << 6) | second;
-      if (second < 0x40 && lead >= 0xc2 && lead < 0xe0) {
-        point = top;
+    // A byte that follows, less its marker bit, is under 0x40 if it goes on a sequence.
+    const second = lead >= 0x80 && at < end ? (bytes[at] as number) ^ 0x80 : 0xff;
+    const top = ((lead & 0x1f) << 6) | second;
+    if (lead < 0x80) {
+      units[count++] = lead;
+    } else if (second >= 0x40 || !startsSequence(lead, top)) {
+      units[count++] = REPLACEMENT;
+    } else if (lead < 0xe0) {
+      units[count++] = top;
+      at++;
+    } else {
+      const third = ++at < end ? (bytes[at] as number) ^ 0x80 : 0xff;
+      const fourth =
+        third < 0x40 && ++at < end && lead >= 0xf0 ? (bytes[at] as number) ^ 0x80 : 0xff;
+      const point = ((top & 0x3ff) << 6) | third;
+      if (fourth < 0x40) {
+        units[count++] = 0xd7c0 + (point >> 4);
+        units[count++] = 0xdc00 | ((point & 0xf) << 6) | fourth;
         at++;
-      } else if (second < 0x40 && lead >= 0xe0 && isLongSequence(lead, top)) {
-        let missing = lead < 0xf0 ? 1 : 2;
-        let bits = top & 0x3ff;
-        for (at++; missing > 0 && at < end && ((bytes[at] as number) & 0xc0) === 0x80; missing--) {
-          bits = (bits << 6) | ((bytes[at++] as number) & 0x3f);
-        }
-        if (missing === 0) point = bits;
-      }
-      if (point > 0xffff) {
-        units[count++] = 0xd7c0 + (point >> 10);
-        point = 0xdc00 | (point & 0x3ff);
+      } else {
+        units[count++] = third < 0x40 && lead < 0xf0 ? point : REPLACEMENT;
       }
     }
-    units[count++] = point;
     if (count > LONGEST_LOOP_READ) {
       text += textOfUnits(count);
       count = 0;
     }
   }
-  return text + textOfUnits(count);
+  return text === "" ? textOfUnits(count) : text + textOfUnits(count);
 }
 
-/** Whether these two bytes, of which `top` has the low 11 bits, can start a sequence of three or four. */
-function isLongSequence(lead: number, top: number): boolean {
-  if (lead < 0xf0) return top >= 0x20 && top >> 5 !== 0x1b;
-  return top >= 0x410 && top < 0x510;
+/**
+ * A sequence's first two bytes, whose low 11 bits are `top`, rule out overlong forms, surrogates
+ * and points past U+10FFFF.
+ */
+function startsSequence(lead: number, top: number): boolean {
+  if (lead < 0xe0) return lead >= 0xc2;
+  return lead < 0xf0 ? top >= 0x20 && top >> 5 !== 0x1b : top >= 0x410 && top < 0x510;
 }
 
 function textOfUnits(count: number): string {

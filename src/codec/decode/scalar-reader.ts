@@ -1,0 +1,97 @@
+/** Reading under the options, for all that holds no other value: integers, text and binary. */
+import type { Settings } from "../options.js";
+import { checkLength } from "../refusals.js";
+import { ByteReader } from "../wire/byte-reader.js";
+import { Longest } from "../wire/formats.js";
+import { allocate, platformView } from "../wire/platform.js";
+import { utf8Size } from "../wire/utf8.js";
+import { NO_KEY, type ReadKey, readCacheableKey } from "./key-cache.js";
+import { TextWindow } from "./text-window.js";
+
+/** Names, such as an event's, are cached as keys, at a place that no key has. */
+const NAME_PLACE = -1;
+/** The largest limit that the engine compares as a small integer. Larger ones take the full check. */
+export const SMALL_INTEGER = 2 ** 30 - 1;
+
+export class ScalarReader extends ByteReader {
+  /** Whether the input's buffer holds bytes that a view must not show or keep alive. */
+  mustLeaveBuffer: "never" | "always" | "ifMuchLarger" = "never";
+  protected readonly textWindow = new TextWindow(this);
+  /** Whether the limit on strings is one that no cached key can be over. */
+  protected readonly allowsCachedKeys: boolean;
+  private readonly longestUncheckedStr: number;
+  private lastName = NO_KEY;
+
+  constructor(readonly settings: Settings) {
+    super();
+    // A byte that is not UTF-8 grows to three when the text is written again.
+    const longestSafeText = Math.min(Math.floor(settings.maxStrLength / 3), SMALL_INTEGER);
+    this.longestUncheckedStr = settings.rawStrings ? -1 : longestSafeText;
+    this.allowsCachedKeys = longestSafeText >= Longest.Uint8;
+  }
+
+  override unload(): void {
+    super.unload();
+    this.textWindow.clear();
+    this.mustLeaveBuffer = "never";
+  }
+
+  /** Reads a short string by no option, as the parent of what follows. Else it reads nothing. */
+  readName(): ReadKey | undefined {
+    if (this.lastName.skipIfNext(this)) return this.lastName;
+    const name = readCacheableKey(this, this.textWindow, NAME_PLACE, 0);
+    if (name?.isCached()) this.lastName = name;
+    return name;
+  }
+
+  protected readInt64(isSigned: boolean, form: Settings["int64"]): unknown {
+    const at = this.position;
+    const rounded = this.readRoundedInt64(isSigned);
+    if (form === "number" || (form !== "bigint" && Number.isSafeInteger(rounded))) return rounded;
+    const exact = isSigned ? this.view.getBigInt64(at) : this.view.getBigUint64(at);
+    return form === "string" ? this.checkText(String(exact)) : exact;
+  }
+
+  protected readString(size: number): unknown {
+    if (size <= this.longestUncheckedStr) return this.readText(size);
+    checkLength(size, this.settings.maxStrLength, "Str");
+    return this.settings.rawStrings ? this.readBinary(size) : this.checkText(this.readText(size));
+  }
+
+  protected readText(size: number): string {
+    return this.textWindow.read(this.advance(size), this.position);
+  }
+
+  /** Holds text to the limit as it would be written again. */
+  protected checkText(text: string): string {
+    const limit = this.settings.maxStrLength;
+    if (text.length * 3 > limit) checkLength(utf8Size(text), limit, "Str");
+    return text;
+  }
+
+  protected readBin(size: number): unknown {
+    checkLength(size, this.settings.maxBinLength, "Bin");
+    return this.readBinary(size);
+  }
+
+  private readBinary(size: number): unknown {
+    const { binary } = this.settings;
+    if (binary === "ArrayBuffer") return this.readBytes(size).slice().buffer;
+    const bytes = this.readOwnBytes(size);
+    return binary === undefined ? platformView(bytes.buffer, bytes.byteOffset, size) : bytes;
+  }
+
+  readOwnBytes(size: number): Uint8Array {
+    if (this.settings.copyBinary) return this.readBytes(size).slice();
+    const { input, mustLeaveBuffer } = this;
+    if (mustLeaveBuffer !== "never") {
+      // One copy serves all the views of this message.
+      this.mustLeaveBuffer = "never";
+      if (input.length * (mustLeaveBuffer === "always" ? 1 : 8) < input.buffer.byteLength) {
+        this.input = allocate(input.length);
+        this.input.set(input);
+      }
+    }
+    return this.readBytes(size);
+  }
+}

@@ -1,6 +1,7 @@
 import assert from "node:assert";
 import { contenders } from "./contenders.mjs";
 import { answer, workerSettings } from "./turns.mjs";
+import { pastEvents } from "./workloads/past.mjs";
 
 const SLICE_MS = 12;
 const { contender, set } = workerSettings();
@@ -17,6 +18,10 @@ function nanosPerCall(run, inputs) {
     calls += inputs.length;
   } while (performance.now() - start < SLICE_MS);
   return ((performance.now() - start) * 1e6) / calls;
+}
+
+for (const data of pastEvents()) {
+  decode(encode({ type: 2, nsp: "/", data }).map((frame) => Buffer.from(frame)));
 }
 
 const jobs = {};

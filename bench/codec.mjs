@@ -1,14 +1,16 @@
-import { costsAgainst, startWorker, takeTurns } from "./turns.mjs";
+import { costsAgainst, onOneCore, startWorker, takeTurns } from "./turns.mjs";
 
 /** Nanoseconds for encode + decode of each workload in a set, and its `bytes` by contender. */
-export async function compareCodecs({ set, contenders, execPath, rounds = 21 }) {
+export const compareCodecs = (settings) => onOneCore(() => compare(settings));
+
+async function compare({ set, contenders, execPath, rounds = 21 }) {
   const workers = {};
   for (const contender of contenders) {
     const script = new URL("codec-worker.mjs", import.meta.url);
     workers[contender] = await startWorker(script, { contender, set }, { execPath });
   }
   const results = await takeTurns({
-    label: `codec, ${set}${execPath ? ", newest Node" : ""}`,
+    label: `codec, ${set}`,
     rounds,
     cases: workers[contenders[0]].ready,
     contenders,

@@ -1,4 +1,5 @@
 // Each contender turns a packet into the bytes on the wire and back.
+import { MsgPackDecoderFast, MsgPackEncoder } from "@jsonjoy.com/json-pack/lib/msgpack/index.js";
 import * as msgpack from "@msgpack/msgpack";
 import { addExtension, isNativeAccelerationEnabled, Packr } from "msgpackr";
 import legacy from "socket.io-msgpack-parser";
@@ -22,18 +23,36 @@ function fromParser({ Encoder, Decoder }) {
   };
 }
 
-function msgpackr() {
+function msgpackr(useRecords = false) {
   if (!isNativeAccelerationEnabled) throw new Error("msgpackr's native addon did not load");
-  const packr = new Packr({ useRecords: false });
+  const packr = new Packr({ useRecords });
   return { encode: (packet) => [packr.pack(packet)], decode: (frames) => packr.unpack(frames[0]) };
 }
 
 const toParts = (money) => [money.cents, money.currency];
 const fromParts = (parts) => new Money(parts[0], parts[1]);
 
+const symbols = extension({
+  type: 1,
+  test: (value) => typeof value === "symbol",
+  serialize: (symbol) => symbol.description,
+  deserialize: Symbol.for,
+});
+
+/** Contenders that differ from the default by one option. */
+export const OPTIONS = {
+  "`sortKeys`": { sortKeys: true },
+  '`floats: "auto"`': { floats: "auto" },
+  '`maps: "Map"`': { maps: "Map" },
+  "a `test` extension": { extensions: [symbols] },
+};
+
 export const contenders = {
   sockpack: () => fromParser(configure()),
   "sockpack compact": () => fromParser(configure({ wire: "compact" })),
+  ...Object.fromEntries(
+    Object.entries(OPTIONS).map(([name, options]) => [name, () => fromParser(configure(options))]),
+  ),
   "sockpack, ten extensions"() {
     const unused = (_, type) => extension({ type, class: class {}, fields: [] });
     return fromParser(configure({ extensions: Array.from({ length: 10 }, unused) }));
@@ -63,7 +82,15 @@ export const contenders = {
       decode: (frames) => decoder.decode(frames[0]),
     };
   },
+  "json-pack"() {
+    const [encoder, decoder] = [new MsgPackEncoder(), new MsgPackDecoderFast()];
+    return {
+      encode: (packet) => [encoder.encode(packet)],
+      decode: (frames) => decoder.decode(frames[0]),
+    };
+  },
   msgpackr,
+  "msgpackr records": () => msgpackr(true),
   "msgpackr typed"() {
     // A class that only holds its bytes is the cheapest UUID for msgpackr: no conversion is charged.
     class HeldUuid {

@@ -8,14 +8,14 @@ import { compareInBrowser } from "./browser.mjs";
 import { barChart } from "./chart.mjs";
 import { compareAdapters } from "./cluster.mjs";
 import { compareCodecs } from "./codec.mjs";
-import { compareBroadcasts, compareEchoes } from "./live.mjs";
+import { OPTIONS } from "./contenders.mjs";
+import { compareBinaries, compareBroadcasts, compareEchoes } from "./live.mjs";
 import { measureScale } from "./scale.mjs";
 import { compareStreams, measureLongStreams } from "./streams.mjs";
-import { geometricMean } from "./turns.mjs";
+import { geometricMean, nodeOf, onOneCore } from "./turns.mjs";
 
 const PAGE = "docs/performance.md";
-const NEWEST_NODE = "bench/data/node_modules/node/bin/node";
-const PACKERS = ["msgpackr", "@msgpack/msgpack", "socket.io-msgpack-parser"];
+const PACKERS = ["json-pack", "msgpackr", "@msgpack/msgpack", "socket.io-msgpack-parser"];
 const PEERS = ["JSON", ...PACKERS];
 
 const fixed = (number) => number.toFixed(2);
@@ -32,24 +32,42 @@ const versionOf = (execPath = process.execPath) =>
 
 /** A row for each case, with a column for each `[title, ratioOf]`, and their geometric means. */
 function ratioTable(title, rows, columns) {
-  const means = columns.map(([, ratioOf]) => `**${fixed(geometricMean(rows.map(ratioOf)))}**`);
+  // `upload` times the allocator, and is judged on a live server.
+  const counted = rows.filter(({ name }) => name !== "upload");
+  const means = columns.map(([, ratioOf]) => `**${fixed(geometricMean(counted.map(ratioOf)))}**`);
   const body = rows.map((row) => [row.name, ...columns.map(([, ratioOf]) => ratio(ratioOf(row)))]);
   return table([title, ...columns.map(([name]) => name)], [...body, ["geometric mean", ...means]]);
 }
 
 const against = (ours, peer, title = peer) => [title, (row) => row.leads[ours][peer]];
 
-async function codecTable(set, execPath, withCompact = true) {
-  const ours = withCompact ? ["sockpack", "sockpack compact"] : ["sockpack"];
-  const rows = await compareCodecs({ set, contenders: [...ours, ...PEERS], execPath });
-  const columns = [
-    ["fastest peer", (row) => overFastest(row, "sockpack")],
+const COMPACT_PEERS = [...PEERS, "msgpackr records"];
+const standardLead = (row) => overFastest(row, "sockpack");
+const compactLead = (row) => overFastest(row, "sockpack compact", COMPACT_PEERS);
+const compareWires = (set, major = 26, rounds = 21) =>
+  compareCodecs({
+    set,
+    contenders: ["sockpack", "sockpack compact", ...COMPACT_PEERS],
+    execPath: nodeOf(major),
+    rounds,
+  });
+
+function peersTable(rows) {
+  return ratioTable(`Node ${versionOf()}`, rows, [
+    ["fastest peer", standardLead],
     ...PEERS.map((peer) => against("sockpack", peer)),
-    ...(withCompact
-      ? [["compact: fastest peer", (row) => overFastest(row, "sockpack compact")]]
-      : []),
-  ];
-  return { rows, text: ratioTable(`Node ${versionOf(execPath)}`, rows, columns) };
+    ["compact: fastest peer", compactLead],
+  ]);
+}
+
+async function olderNodesTable(set) {
+  const [first, second] = [await compareWires(set, 24, 9), await compareWires(set, 20, 9)];
+  const rows = first.map((row, index) => ({ name: row.name, 24: row, 20: second[index] }));
+  const columns = [24, 20].flatMap((major) => [
+    [`Node ${major}`, (row) => standardLead(row[major])],
+    [`Node ${major}, compact`, (row) => compactLead(row[major])],
+  ]);
+  return ratioTable("against the fastest peer", rows, columns);
 }
 
 function bytesTable(rows) {
@@ -66,24 +84,42 @@ function bytesTable(rows) {
 
 const sections = {
   async events() {
-    const [oldest, newest] = [await codecTable("events"), await codecTable("events", NEWEST_NODE)];
-    const series = ["sockpack", "sockpack compact", ...PEERS];
-    const groups = oldest.rows.map(({ name, leads }) => ({
+    const rows = await compareWires("events");
+    const series = ["sockpack", "sockpack compact", ...PEERS.slice(0, 4)];
+    const groups = rows.map(({ name, leads }) => ({
       name,
       values: series.map((contender) => leads[contender].JSON),
     }));
     const title = `Packet encode + decode, times the default JSON parser (Node ${versionOf()}; longer is faster)`;
     writeFileSync("docs/benchmark.svg", barChart({ title, series, groups }));
-    return [oldest.text, newest.text, bytesTable(oldest.rows)];
+    return [peersTable(rows), await olderNodesTable("events"), bytesTable(rows)];
   },
 
   async real() {
-    const [oldest, newest] = [await codecTable("real"), await codecTable("real", NEWEST_NODE)];
-    return [oldest.text, newest.text, bytesTable(oldest.rows)];
+    const rows = await compareWires("real");
+    return [peersTable(rows), await olderNodesTable("real"), bytesTable(rows)];
   },
 
-  async unfavourable() {
-    return [(await codecTable("unfavourable", undefined, false)).text];
+  unfavourable: async () => [peersTable(await compareWires("unfavourable", 26, 11))],
+
+  async options() {
+    const contenders = ["sockpack", ...Object.keys(OPTIONS)];
+    const events = await compareCodecs({ set: "events", contenders, rounds: 11 });
+    const trees = await compareCodecs({
+      set: "trees",
+      contenders: ["sockpack", "sockpack compact"],
+    });
+    const times = ({ leads }, other) => fixed(leads.sockpack[other]);
+    const [shallow, deep] = trees.map(({ costs }) => costs.sockpack);
+    return [
+      table(
+        ["times the default's time", ...contenders.slice(1)],
+        events
+          .slice(0, -1)
+          .map((row) => [row.name, ...contenders.slice(1).map((name) => times(row, name))]),
+      ),
+      `Syntax trees of 40 shapes take ${times(trees[0], "sockpack compact")} times as long in the compact wire as in the standard one, and ${fixed(deep / shallow)} times as long when they are 30 levels down.`,
+    ];
   },
 
   async extensions() {
@@ -108,7 +144,7 @@ const sections = {
   },
 
   async size() {
-    const { sizes, idleDecoder } = await measureScale();
+    const { sizes, idleDecoder } = await onOneCore(measureScale);
     const body = sizes.map(({ size, nanos, memory }) => [
       `${size / 1e6} MB`,
       nanos.sockpack.toFixed(0),
@@ -130,6 +166,7 @@ const sections = {
       against("sockpack, shared", "JSON", "with `shareBroadcastFrames`"),
     ];
     const tables = [ratioTable("echoes a second", await compareEchoes("socket.io"), columns)];
+    tables.push(ratioTable("echoes of one binary", await compareBinaries(), columns.slice(0, 1)));
     for (const count of [100, 1000])
       tables.push(ratioTable(`broadcast to ${count}`, await compareBroadcasts(count), columns));
     return tables;
@@ -145,7 +182,7 @@ const sections = {
   },
 
   async streams() {
-    const rows = await compareStreams();
+    const rows = await onOneCore(compareStreams);
     const { growth, least, most } = await measureLongStreams();
     return [
       ratioTable("", rows, [
@@ -165,15 +202,13 @@ const sections = {
   },
 
   async browser() {
-    const { version, rows } = await compareInBrowser();
-    const columns = ["sockpack", "sockpack-fast"].flatMap((ours) => [
-      against(ours, "JSON", `${ours}: JSON`),
-      ["fastest MessagePack peer", (row) => overFastest(row, ours, PACKERS.slice(0, 2))],
-    ]);
+    const { version, rows } = await onOneCore(compareInBrowser);
+    const columns = [
+      against("sockpack", "JSON"),
+      ["fastest MessagePack peer", (row) => overFastest(row, "sockpack", PACKERS.slice(0, 3))],
+    ];
     const imports = {
       "`configure` and `uuid`": USUAL_IMPORT,
-      "the same, with `sockpack-fast`":
-        'export { configure, uuid } from "./dist/esm/parser/index.js"',
       "socket.io-msgpack-parser": 'export * from "socket.io-msgpack-parser"',
       "@msgpack/msgpack's `Encoder` and `Decoder`":
         'export { Encoder, Decoder } from "@msgpack/msgpack"',

@@ -16,6 +16,10 @@ const IN_FLIGHT = 8;
 const SLICE_MS = 200;
 const { role, contender, port, count } = workerSettings();
 const messages = workloads();
+for (const kilobytes of [16, 100, 900]) {
+  const bytes = Buffer.alloc(kilobytes * 1000, "binary");
+  messages[`${kilobytes} kB`] = [["chunk", { file: "upload.bin", index: 7, bytes }]];
+}
 const options = contender === "JSON" ? {} : { parser };
 const packr = new Packr({ useRecords: false });
 

@@ -25,8 +25,11 @@ async function withPairs(contenders, [serverRole, clientRole], settings, measure
 }
 
 /** Microseconds for each echo, on "socket.io" or "ws". */
-export function compareEchoes(library) {
-  const contenders = library === "ws" ? ["JSON", "msgpackr", "sockpack"] : SOCKET_IO;
+export function compareEchoes(
+  library,
+  cases = WORKLOADS,
+  contenders = library === "ws" ? ["JSON", "msgpackr", "sockpack"] : SOCKET_IO,
+) {
   return withPairs(contenders, [`${library} server`, `${library} clients`], {}, async (pairs) => {
     const measure = (contender, workload) => pairs[contender].clients.ask(workload);
     return costsAgainst(
@@ -34,13 +37,16 @@ export function compareEchoes(library) {
         label: `${library} echo`,
         warmUp: 3,
         rounds: 11,
-        cases: WORKLOADS,
+        cases,
         contenders,
         measure,
       }),
     );
   });
 }
+
+export const compareBinaries = () =>
+  compareEchoes("socket.io", ["16 kB", "100 kB", "900 kB"], ["JSON", "sockpack"]);
 
 /** Microseconds of the server's CPU for each recipient of a broadcast. */
 export function compareBroadcasts(count) {

@@ -1,7 +1,9 @@
 // Contenders have a process each, and take turns. A ratio is the median over rounds of that round's
 // ratio, so it holds while the machine's speed drifts.
-import { fork } from "node:child_process";
+import { execFileSync, fork } from "node:child_process";
 import { fileURLToPath } from "node:url";
+
+export const nodeOf = (major) => `bench/data/node_modules/node${major}/bin/node`;
 
 export function median(numbers) {
   return numbers.toSorted((a, b) => a - b)[numbers.length >> 1];
@@ -40,6 +42,30 @@ export async function startWorker(script, settings, options = {}) {
     },
     stop: () => child.disconnect(),
   };
+}
+
+/**
+ * Runs `measure` with this process, and all that it starts, on one core. Left to choose, contenders
+ * land on cores of different speeds. It needs `taskset`, and without that only says so.
+ */
+export async function onOneCore(measure) {
+  const taskset = (...args) =>
+    execFileSync("taskset", ["--all-tasks", "--cpu-list", "--pid", ...args, String(process.pid)], {
+      encoding: "utf8",
+    });
+  let cores;
+  try {
+    [, cores] = taskset().match(/: (\S+)/);
+  } catch {
+    progress("There is no taskset here, so contenders may run on different cores.");
+    return measure();
+  }
+  taskset(String(Number.parseInt(cores, 10)));
+  try {
+    return await measure();
+  } finally {
+    taskset(cores);
+  }
 }
 
 export function workerSettings() {

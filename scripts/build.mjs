@@ -5,6 +5,7 @@ import { chmodSync, cpSync, readFileSync, rmSync, statSync, writeFileSync } from
 import { createRequire } from "node:module";
 import { dirname, join } from "node:path";
 import { build } from "rolldown";
+import { minify_sync } from "terser";
 
 const manifest = JSON.parse(readFileSync("package.json", "utf8"));
 const entries = Object.values(manifest.exports).flatMap(
@@ -19,6 +20,27 @@ if (tsc.status !== 0) process.exit(1);
 /** A bundler that targets browsers swaps the first for the second. */
 const [WITH_BUFFER, WITHOUT_BUFFER] = ["codec/wire/node-buffer", "codec/wire/no-node-buffer"];
 
+/** Puts constants where they are used, which an app's minifier leaves to chance. Every name stays. */
+const foldConstants = {
+  name: "fold-constants",
+  renderChunk: (code) =>
+    minify_sync(code, {
+      toplevel: true,
+      mangle: false,
+      // Functions stay as they are, since the engine specialises each for what it has seen.
+      compress: {
+        ecma: 2021,
+        passes: 2,
+        inline: false,
+        reduce_funcs: false,
+        sequences: false,
+        keep_fnames: true,
+        keep_classnames: true,
+      },
+      format: { beautify: true, preserve_annotations: true, shebang: true },
+    }).code,
+};
+
 for (const [format, type] of Object.entries({ esm: "module", cjs: "commonjs" })) {
   const dir = `dist/${format}`;
   const names = [
@@ -31,11 +53,18 @@ for (const [format, type] of Object.entries({ esm: "module", cjs: "commonjs" }))
     input: Object.fromEntries(names.map((name) => [name, `build/${name}.js`])),
     external: (id) => !/^(\.|\/|build\/|\w:)/.test(id),
     platform: "neutral",
+    plugins: [foldConstants],
     checks: { pluginTimings: false },
     treeshake: { moduleSideEffects: false },
     optimization: { inlineConst: { mode: "all", pass: 3 } },
     transform: { target: "es2021" },
-    output: { dir, format, exports: "named", esModule: true, chunkFileNames: "shared/[name].js" },
+    output: {
+      dir,
+      format,
+      exports: "named",
+      esModule: true,
+      chunkFileNames: "shared/[name].js",
+    },
   });
   const browser = { [`./${WITH_BUFFER}.js`]: `./${WITHOUT_BUFFER}.js` };
   writeFileSync(

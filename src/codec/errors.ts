@@ -73,8 +73,7 @@ export function toDecodeError(thrown: unknown, base = 0): DecodeError {
 
 /** The encoder goes round a cycle for a while before it stops. This finds where it closed. */
 function firstCycle(fault: Fault): Fault {
-  const isOutOfStack = fault.details?.cause instanceof RangeError && fault.owners.length > 100;
-  if (fault.code !== "MAX_DEPTH" && fault.code !== "CIRCULAR" && !isOutOfStack) return fault;
+  if (fault.code !== "MAX_DEPTH" && fault.code !== "CIRCULAR") return fault;
   const seen = new Set<unknown>();
   for (const [owner, steps] of fault.owners.reverse()) {
     if (seen.has(owner)) {

@@ -13,13 +13,8 @@ export class Registry {
   private readonly claimsPlainClass: boolean;
   /** Indexed by the code's byte, so -1 is at 255. */
   private readonly byType = new Array<Handler | undefined>(256).fill(undefined);
-  private readonly byPrimitive: Partial<Record<string, Handler>> = {
-    string: undefined,
-    bigint: undefined,
-    undefined,
-  };
-  /** By prototype, or by brand for a class that both copies of this package have. */
-  private readonly byClass = new Map<unknown, Handler>();
+  /** By code, by prototype, by the brand of a class that both copies of this package have, or by `typeof`. */
+  private readonly byKind = new Map<unknown, Handler>();
   private readonly tests: Handler[] = [];
   /** What the walk up a prototype chain found, so that it happens once for each class. */
   private readonly rulesByPrototype = new WeakMap<object, WriteRule | null>();
@@ -35,12 +30,12 @@ export class Registry {
       this.register(handler);
     }
     // A plain object that gives itself the tag of a Date must not speak for all the others.
-    this.rulesByPrototype.set(Object.prototype, this.byClass.get(Object.prototype) ?? null);
-    this.claimsStrings = this.byPrimitive.string !== undefined;
+    this.rulesByPrototype.set(Object.prototype, this.byKind.get(Object.prototype) ?? null);
+    this.claimsStrings = this.byKind.has("string");
     // The encoder knows plain values by their constructor, which an old-style class may share.
     const isPlain = (prototype: unknown): boolean =>
       [Object, Array].includes((prototype as object).constructor as never);
-    this.claimsPlainClass = [...this.byClass.keys()].some(isPlain);
+    this.claimsPlainClass = [...this.byKind.keys()].some(isPlain);
     this.claimsPlainValues = this.tests.length > 0 || this.claimsPlainClass;
   }
 
@@ -51,10 +46,20 @@ export class Registry {
   /** What writes a value: its nearest registered class, a test, or a built-in rule. */
   ruleFor(value: unknown): WriteRule | undefined {
     if (value === null) return undefined;
-    const rule =
-      typeof value === "object" ? this.ruleForClass(value) : this.ruleForPrimitive(value);
-    if (rule?.type !== undefined || value === undefined) return rule;
-    return this.firstPassedTest(value) ?? rule;
+    let rule: WriteRule | null | undefined;
+    if (typeof value === "object") {
+      const prototype = Object.getPrototypeOf(value);
+      rule = prototype && this.rulesByPrototype.get(prototype);
+      if (rule === undefined) {
+        rule = nearestClass(value, this.byKind) ?? builtInRuleFor(value) ?? null;
+        this.rulesByPrototype.set(prototype, rule);
+      }
+    } else {
+      const handler = this.byKind.get(typeof value);
+      if (handler?.test?.(value as never) !== false) rule = handler;
+    }
+    const isFinal = rule?.type !== undefined || value === undefined;
+    return (isFinal ? rule : (this.firstPassedTest(value) ?? rule)) ?? undefined;
   }
 
   /** Whether an object needs `ruleFor` though it may look plain. It is quicker than that. */
@@ -73,59 +78,32 @@ export class Registry {
     return undefined;
   }
 
-  private ruleForPrimitive(value: unknown): Handler | undefined {
-    const { byPrimitive } = this;
-    if (typeof value === "string") {
-      return byPrimitive.string?.test?.(value as never) ? byPrimitive.string : undefined;
-    }
-    if (typeof value === "bigint") return byPrimitive.bigint;
-    return value === undefined ? byPrimitive.undefined : undefined;
-  }
-
-  private ruleForClass(value: object): WriteRule | undefined {
-    const prototype = Object.getPrototypeOf(value);
-    let rule = prototype && this.rulesByPrototype.get(prototype);
-    if (rule === undefined) {
-      rule = this.nearestClass(value) ?? builtInRuleFor(value) ?? null;
-      this.rulesByPrototype.set(prototype, rule);
-    }
-    return rule ?? undefined;
-  }
-
   private register(handler: Handler): void {
     const { type, classes = [], test, primitive } = handler;
     if (!Number.isInteger(type) || type < ExtType.Timestamp || type > 127) {
       throw new TypeError("An extension's type must be an integer from 0 to 127, or -1");
     }
-    refuseTwice(this.handlerOf(type), `Extension type ${type}`);
+    const claim = (kind: unknown, name: string): void => {
+      if (this.byKind.has(kind)) throw new TypeError(`${name} is registered twice`);
+      this.byKind.set(kind, handler);
+    };
+    claim(type, `Extension type ${type}`);
     this.byType[type & 0xff] = handler;
-    for (const { prototype, name } of classes) {
-      const key = ownBrand(prototype) ?? prototype;
-      refuseTwice(this.byClass.get(key), name);
-      this.byClass.set(key, handler);
-    }
-    if (primitive) {
-      refuseTwice(this.byPrimitive[primitive], primitive);
-      this.byPrimitive[primitive] = handler;
-    } else if (test) {
-      this.tests.push(handler);
-    }
-  }
-
-  private nearestClass(value: object): Handler | undefined {
-    // A `Map` of another realm counts as one of this realm's.
-    const local = (globalThis as unknown as Record<string, { prototype?: object }>)[tagOf(value)];
-    const foreign = value instanceof Object ? undefined : local?.prototype;
-    for (const first of [Object.getPrototypeOf(value), foreign]) {
-      for (let prototype = first; prototype; prototype = Object.getPrototypeOf(prototype)) {
-        const handler = this.byClass.get(ownBrand(prototype) ?? prototype);
-        if (handler) return handler;
-      }
-    }
-    return undefined;
+    for (const { prototype, name } of classes) claim(ownBrand(prototype) ?? prototype, name);
+    if (primitive) claim(primitive, primitive);
+    else if (test) this.tests.push(handler);
   }
 }
 
-function refuseTwice(earlier: Handler | undefined, name: string): void {
-  if (earlier) throw new TypeError(`${name} is registered twice`);
+function nearestClass(value: object, byKind: Map<unknown, Handler>): Handler | undefined {
+  // A `Map` of another realm counts as one of this realm's.
+  const local = (globalThis as unknown as Record<string, { prototype?: object }>)[tagOf(value)];
+  const foreign = value instanceof Object ? undefined : local?.prototype;
+  for (const first of [Object.getPrototypeOf(value), foreign]) {
+    for (let prototype = first; prototype; prototype = Object.getPrototypeOf(prototype)) {
+      const handler = byKind.get(ownBrand(prototype) ?? prototype);
+      if (handler) return handler;
+    }
+  }
+  return undefined;
 }

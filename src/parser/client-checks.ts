@@ -3,7 +3,6 @@ import {
   checkLength,
   type Decoder,
   type EncodeError,
-  type Encoder,
   type Engine,
   fail,
   Longest,
@@ -12,6 +11,7 @@ import {
   type Settings,
   utf8Size,
   whileReading,
+  writeOne,
 } from "../codec/internal.js";
 import { HANDSHAKE_FIELDS, LONGEST_TOKEN, type Packet, Type } from "./packet.js";
 import type { Receiver } from "./receiver.js";
@@ -73,7 +73,7 @@ export function checkEcho(engine: Engine, data: unknown): void {
     for (const value of values) {
       // An event's name is under no limit, and other strings have passed theirs.
       if (typeof value === "string" && value.length * 3 > engine.settings.maxStrLength) continue;
-      const bytes = engine.write(writeArgument, value);
+      const bytes = engine.write(writeOne, value);
       // The old specification has binary read as text, which grows where it is not UTF-8.
       if (engine.settings.oldSpec) engine.read(readOne, bytes);
     }
@@ -81,9 +81,4 @@ export function checkEcho(engine: Engine, data: unknown): void {
     const { code, message } = error as EncodeError;
     if (code === "MAX_LENGTH") fail(code, `it could not be sent on. ${message}`);
   }
-}
-
-function writeArgument(encoder: Encoder, value: unknown): Uint8Array {
-  encoder.writeValue(value, 1);
-  return encoder.takeMessage();
 }

@@ -187,21 +187,26 @@ export function readHandshake(decoder: Decoder, depth: number): PlainObject {
   const format = decoder.readUint8();
   if (!isMap(format)) failPacket("it must be a map");
   const size = decoder.readLength(format);
-  decoder.enter(size, depth, "Map");
+  decoder.checkHeader(size, depth, "Map");
   const fields = {};
   for (let index = 0; index < size; index++) {
-    let start = decoder.position;
-    let key: string | undefined;
-    try {
-      key = decoder.readKeyText();
-      start = decoder.position;
-      const isPlain = HANDSHAKE_FIELDS.includes(key) && isStr(decoder.peekByte());
-      setOwn(fields, key, isPlain ? decoder.readPlainScalar() : decoder.readValue(depth + 1), size);
-    } catch (thrown) {
-      throw whileReading(thrown, start, key);
-    }
+    const key = readAt(decoder, undefined, () => decoder.readKeyText());
+    const isPlain = HANDSHAKE_FIELDS.includes(key) && isStr(decoder.peekByte());
+    const read = (): unknown =>
+      isPlain ? decoder.readPlainScalar() : decoder.readValue(depth + 1);
+    setOwn(fields, key, readAt(decoder, key, read), size);
   }
   return fields;
+}
+
+/** Runs `read`, and gives a fault the value's offset and its key. */
+function readAt<Value>(decoder: Decoder, key: unknown, read: () => Value): Value {
+  const start = decoder.position;
+  try {
+    return read();
+  } catch (thrown) {
+    throw whileReading(thrown, start, key);
+  }
 }
 
 function noteRecovery(answer: PlainObject, receiver: Receiver): void {
@@ -232,7 +237,9 @@ function readArguments(
     if (typeof name === "string" ? isReserved(name) : typeof name !== "number") failName(nameStart);
   }
   const offsetIndex = isEvent && receiver.recovers === true ? length - 1 : -1;
-  decoder.enter(offsetIndex < 0 ? length : offsetIndex, depth, "Array");
+  const counted = offsetIndex < 0 ? length : offsetIndex;
+  if (parent !== undefined) decoder.enter(counted, depth, "Array");
+  else decoder.checkHeader(counted, depth, "Array");
 
   const items = new Array(length);
   let index = 0;
@@ -242,7 +249,7 @@ function readArguments(
     for (; index < length; index++) {
       start = decoder.position;
       const isOffset = index === offsetIndex && isTokenNext(decoder);
-      items[index] = isOffset ? decoder.readPlainScalar() : decoder.read(depth + 1, parent);
+      items[index] = isOffset ? decoder.readPlainScalar() : decoder.readValue(depth + 1, parent);
     }
   } catch (thrown) {
     throw whileReading(thrown, start, index);

@@ -28,14 +28,11 @@ const CODES = {
   ChannelErrorCode: "BUFFER_FULL CLOSED INVALID_MESSAGE SOCKET_ERROR TEXT_FRAME",
 };
 
-test.each(Object.entries(EXPORTS))("the exports of %s, in every build", async (entry, names) => {
-  for (const folder of ["dist", "dist/browser"]) {
-    expect(Object.keys(require(`../../${folder}/cjs/${entry}/index.js`)).sort()).toEqual(
-      list(names),
-    );
-    expect(
-      Object.keys(await import(/* @vite-ignore */ `../../${folder}/esm/${entry}/index.js`)).sort(),
-    ).toEqual(list(names));
+test.each(Object.entries(EXPORTS))("the exports of %s, in both formats", async (entry, names) => {
+  const targets = require("../../package.json").exports[entry === "parser" ? "." : `./${entry}`];
+  const esm = await import(/* @vite-ignore */ `../../${targets.import.default}`);
+  for (const module of [require(`../../${targets.require.default}`), esm]) {
+    expect(Object.keys(module).sort()).toEqual(list(names));
   }
 });
 
@@ -75,8 +72,8 @@ test("the options are taken, and are in the manual", () => {
 });
 
 test.each(Object.entries(CODES))("%s, with each code in the manual", (type, codes) => {
-  const declarations = ["codec", "ws"]
-    .map((entry) => readFileSync(`dist/esm/${entry}/errors.d.ts`, "utf8"))
+  const declarations = ["codec/wire/fault", "ws/errors"]
+    .map((file) => readFileSync(`dist/esm/${file}.d.ts`, "utf8"))
     .join("");
   const [, union] = declarations.match(new RegExp(`type ${type} =([^;]+)`));
   expect(union.match(/\w+/g).sort()).toEqual(list(codes));

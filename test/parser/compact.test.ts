@@ -6,6 +6,7 @@ import { plainValue, seeded } from "../support/arbitraries.js";
 import { bytes, hex, thrownBy } from "../support/bytes.js";
 import { Box, box } from "../support/money.js";
 import { event, frameOf, readFrame } from "../support/packets.js";
+import { encode as plainEncode } from "../support/reference-codec.mjs";
 
 const compact = configure({ wire: "compact" });
 const seenPlainly = (value, writer = compact) =>
@@ -13,16 +14,14 @@ const seenPlainly = (value, writer = compact) =>
 const through = (value, writer = compact, reader = writer) =>
   readFrame(reader, frameOf(writer, event("e", value))).data[1];
 
-test("any value round-trips, is valid MessagePack, and has the same bytes on the general path", () => {
-  const general = configure({ wire: "compact", maxStrLength: 1e6, maxArrayLength: 14 });
+test("any value round-trips, is valid MessagePack, and has the bytes of the reference codec", () => {
   const holds = (value) => {
     const frame = frameOf(compact, event("e", value, value));
     expect(readFrame(parser, frame)).toStrictEqual(event("e", value, value));
     reference.decode(frame);
+    expect(hex(frame)).toBe(`9202${hex(plainEncode(["e", value, value], { records: true }))}`);
   };
   fc.assert(fc.property(plainValue, holds), seeded(1000));
-  const value = [{ a: { a: 1 } }, { a: { b: 2, c: 3 } }, { b: 4, c: undefined }, { b: 5, c: 6 }];
-  expect(hex(frameOf(general, event("e", value)))).toBe(hex(frameOf(compact, event("e", value))));
 });
 
 test("a repeated shape sends its keys once, and slots count as maps end", () => {

@@ -87,6 +87,28 @@ describeWith(oldestTool, "installed beside the oldest peers", () => {
   });
 });
 
+test.each([[[]], [["sockpack-fast"]]])(
+  "a browser bundle with the conditions %j gives the web's types, even beside a real Buffer",
+  (conditions) => {
+    const stdin = { contents: 'export { default } from "sockpack"', resolveDir: "." };
+    const options = { stdin, conditions, bundle: true, write: false, globalName: "sockpack" };
+    const parser = runInNewContext(`${buildSync(options).outputFiles[0].text}; sockpack.default`, {
+      Buffer,
+    });
+    const frame = frameOf(parser, event("e", Buffer.of(1)));
+    const values = [
+      frame,
+      readFrame(parser, frame).data[1],
+      parser.codec.decode(Buffer.of(0xc4, 0)),
+    ];
+    expect(values.map((value) => value.constructor.name)).toEqual([
+      "Uint8Array",
+      "ArrayBuffer",
+      "Uint8Array",
+    ]);
+  },
+);
+
 test("where no Blob can be made from bytes, the error names the remedy", () => {
   const stdin = { contents: 'export { default } from "sockpack"', resolveDir: "." };
   const [{ text }] = buildSync({
@@ -102,7 +124,7 @@ test("where no Blob can be made from bytes, the error names the remedy", () => {
 test.each(["browser", "neutral"])(
   "the %s bundle works with no Buffer, TextEncoder, TextDecoder or eval",
   (platform) => {
-    const contents = `export * from "sockpack"; import "sockpack/codec"; export * from "sockpack/stream"; export * from "sockpack/ws";`;
+    const contents = `export * from "sockpack"; export * from "sockpack/stream"; export * from "sockpack/ws";`;
     const options = {
       bundle: true,
       write: false,

@@ -3,6 +3,28 @@ import { configure, Ext, extension, richTypes, Timestamp, timestamp, Uuid, uuid 
 import { Reader } from "sockpack/codec";
 import { random } from "../../bench/workloads/events.mjs";
 
+/** The parsers that the inputs are given to. */
+export const OPTIONS = [
+  {},
+  {},
+  { wire: "compact" },
+  { wire: "compact" },
+  { wire: "notepack" },
+  { extensions: [] },
+  { extensions: [], wire: "compact", maps: "Map" },
+  { maps: "Map", int64: "bigint", sortKeys: true },
+  { rawStrings: true, copyBinary: true, int64: "string" },
+  { unknownExtensions: "error", floats: "auto", int64: "number", maxArguments: 3 },
+  {
+    extensions: [],
+    maxDepth: 4,
+    maxStrLength: 12,
+    maxArrayLength: 3,
+    maxMapLength: 3,
+    maxBinLength: 3,
+  },
+];
+
 export class Box {}
 export class Point {}
 

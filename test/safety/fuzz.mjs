@@ -2,37 +2,17 @@
 // Feeds mutated frames to the decoders, then runs each live model `--runs` times.
 import assert from "node:assert";
 import { spawnSync } from "node:child_process";
-import { parseArgs } from "node:util";
+import { isDeepStrictEqual, parseArgs } from "node:util";
 import { isMainThread, parentPort, Worker, workerData } from "node:worker_threads";
-import * as fast from "sockpack";
+import * as sockpack from "sockpack";
 import { Reader } from "sockpack/codec";
 import { inspect } from "sockpack/inspect";
 import { decodeArrayStream, decodeStream } from "sockpack/stream";
-import * as small from "../../dist/browser/esm/parser/index.js";
-import { extensionsOf, inputs } from "./fuzz-inputs.mjs";
+import * as reference from "../support/reference-codec.mjs";
+import { extensionsOf, inputs, OPTIONS } from "./fuzz-inputs.mjs";
 
 const REPORT_EVERY = 1000;
 const HANG_MS = 60_000;
-const OPTIONS = [
-  {},
-  {},
-  { wire: "compact" },
-  { wire: "compact" },
-  { wire: "notepack" },
-  { extensions: [] },
-  { extensions: [], wire: "compact", maps: "Map" },
-  { maps: "Map", int64: "bigint", sortKeys: true },
-  { rawStrings: true, copyBinary: true, int64: "string" },
-  { unknownExtensions: "error", floats: "auto", int64: "number", maxArguments: 3 },
-  {
-    extensions: [],
-    maxDepth: 4,
-    maxStrLength: 12,
-    maxArrayLength: 3,
-    maxMapLength: 3,
-    maxBinLength: 3,
-  },
-];
 
 /** The main thread only watches, so that it can tell of a hang. */
 function watch() {
@@ -74,15 +54,15 @@ function attempt(read) {
   try {
     return { value: read() };
   } catch (error) {
-    if (error instanceof fast.DecodeError && error.code !== "ENGINE_LIMIT") return { error };
+    if (error instanceof sockpack.DecodeError && error.code !== "ENGINE_LIMIT") return { error };
     throw error;
   }
 }
 
-function end(build, options) {
-  const parser = build.configure({
-    binary: "Uint8Array",
-    extensions: extensionsOf(build),
+function endOf(options) {
+  const parser = sockpack.configure({
+    extensions: extensionsOf(sockpack),
+    onError() {},
     ...options,
   });
   const encoder = new parser.Encoder();
@@ -110,31 +90,67 @@ async function drain(values) {
 async function fuzz({ inputs: count, seed, minutes }) {
   Error.stackTraceLimit = 0;
   const { next, pick, int } = inputs(seed);
-  const pairs = OPTIONS.map((options) => [end(fast, options), end(small, options)]);
+  const ends = OPTIONS.map(endOf);
+  const plain = endOf({ extensions: [], wire: "compact" });
   const prototypes = () =>
     [Object, Array, Error, Map, Function]
       .map(({ prototype }) => Reflect.ownKeys(prototype).length)
       .join();
   const untouched = prototypes();
   const valid = { type: 2, nsp: "/", data: ["event", { id: 1, x: "größe" }] };
-  const validFrame = pairs[0][0].write(valid);
-  for (const pair of pairs) pair.validEcho = pair[0].write(pair[0].read(validFrame));
+  const validFrame = ends[0].write(valid);
+  for (const end of ends) end.validEcho = end.write(end.read(validFrame));
   const outcomes = {};
   const deadline = Date.now() + minutes * 60_000;
 
-  function checkPacket([ours, theirs], frame, isCompared) {
-    const { value, error } = attempt(() => ours.read(frame));
-    // The browser build has no fast paths, so it is the reference for them.
-    const other = isCompared ? attempt(() => theirs.read(frame)) : undefined;
-    // Of two faults, the general code may see a length that claims too much sooner.
-    const isSooner = error && other?.error?.code === "TRUNCATED";
-    if (other && !isSooner)
-      assert.strictEqual(error?.code, other.error?.code, "the builds disagree");
+  function checkPacket({ read, write }, frame) {
+    const { value, error } = attempt(() => read(frame));
     if (error) return error.code;
-    const echo = ours.write(value);
-    if (other) assert(echo.equals(theirs.write(other.value)), "the builds echo different bytes");
-    ours.read(echo);
+    read(write(value));
     return "value";
+  }
+
+  /** Both must refuse the frame, or read the same value and write the same bytes for it. */
+  function agree(readOurs, readTheirs, writeOurs, writeTheirs) {
+    const ours = attempt(readOurs);
+    let theirs;
+    try {
+      theirs = readTheirs();
+    } catch (error) {
+      assert(error instanceof reference.Refusal, error);
+      assert(ours.error, `the reference refuses it: ${error.message}`);
+      return;
+    }
+    assert.ifError(ours.error);
+    // Bytes, since comparing values this deep would overflow the stack. A NaN may have any.
+    const isSame = (a, b) => a.equals(b) || isDeepStrictEqual(ours.value, theirs);
+    assert(
+      isSame(writeTheirs(ours.value), writeTheirs(theirs)),
+      "the reference reads another value",
+    );
+    assert(
+      writeOurs(ours.value).equals(writeTheirs(ours.value)),
+      "the reference writes other bytes",
+    );
+  }
+
+  function checkAgainstReference(frame) {
+    const { encode, decode } = plain.codec;
+    agree(
+      () => decode(frame),
+      () => reference.decode(frame),
+      encode,
+      reference.encode,
+    );
+    // As the one argument of an ack. The parser reads ext 0 as notepack.io does, and the reference does not.
+    const data = Buffer.concat([Buffer.of(0x91), frame]);
+    if (/(d4|d7|c7..|c8....|c9........)00/.test(frame.toString("hex"))) return;
+    agree(
+      () => plain.read(Buffer.concat([Buffer.of(0x92, 3), data])).data,
+      () => reference.decode(data, { records: true }),
+      (items) => plain.write({ type: 3, data: items }).subarray(2),
+      (items) => reference.encode(items, { records: true }),
+    );
   }
 
   async function checkStreams({ codec }, frame) {
@@ -175,21 +191,19 @@ async function fuzz({ inputs: count, seed, minutes }) {
 
   let done = 0;
   while (done < count && Date.now() < deadline) {
-    const [frame, pair] = [next(), pick(pairs)];
+    const [frame, end] = [next(), pick(ends)];
     try {
-      const outcome = checkPacket(pair, frame, done % 3 === 0);
+      const outcome = checkPacket(end, frame);
+      if (done % 3 === 0) checkAgainstReference(frame);
       outcomes[outcome] = (outcomes[outcome] ?? 0) + 1;
-      if (done % 16 === 0) await checkStreams(pair[0], frame);
-      if (done % 16 === 1) checkReader(pair[0], frame);
+      if (done % 16 === 0) await checkStreams(end, frame);
+      if (done % 16 === 1) checkReader(end, frame);
       if (done % 16 === 2) assert.doesNotMatch(inspect(frame), /[^\P{Cc}\n]/u);
-      assert(
-        pair[0].write(pair[0].read(validFrame)).equals(pair.validEcho),
-        "the next frame is wrong",
-      );
+      assert(end.write(end.read(validFrame)).equals(end.validEcho), "the next frame is wrong");
     } catch (error) {
       console.error(
         `Input ${done} of seed ${seed}, with`,
-        OPTIONS[pairs.indexOf(pair)],
+        OPTIONS[ends.indexOf(end)],
         frame.toString("hex"),
       );
       throw error;

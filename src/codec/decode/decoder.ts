@@ -27,6 +27,7 @@ import { isSparse, makeSparse, type PlainObject } from "./own-property.js";
 import { ScalarReader, SMALL_INTEGER } from "./scalar-reader.js";
 
 const FLOAT64_SIZE = 9;
+
 export class Decoder extends ScalarReader implements ValueReader {
   parseCost = 0;
   isTrusted = false;
@@ -42,10 +43,8 @@ export class Decoder extends ScalarReader implements ValueReader {
   shapes: Shapes<ReadKey[]> | undefined = undefined;
   private readonly messageShapes = new Shapes<ReadKey[]>();
 
-  // What the options come to, in the form that is quickest to check.
-  private readonly checksFromDepth: number;
-  private readonly longestUncheckedContainer: number;
-  private readonly makesMaps: boolean;
+  /** Short containers that are shallower than this pass every check, and so skip them. */
+  private readonly uncheckedDepth: number;
 
   constructor(
     settings: Settings,
@@ -54,9 +53,12 @@ export class Decoder extends ScalarReader implements ValueReader {
   ) {
     super(settings);
     const { maxDepth, maxArrayLength, maxMapLength } = settings;
-    this.checksFromDepth = Math.min(maxDepth, SMALL_INTEGER);
-    this.longestUncheckedContainer = Math.min(Longest.Fixcontainer, maxArrayLength, maxMapLength);
-    this.makesMaps = settings.maps === "Map";
+    const isUsual =
+      this.allowsCachedKeys &&
+      !settings.rawStrings &&
+      settings.maps === "object" &&
+      Math.min(maxArrayLength, maxMapLength) >= Longest.Fixcontainer;
+    this.uncheckedDepth = isUsual ? Math.min(maxDepth, SMALL_INTEGER) : 0;
   }
 
   startMessage(bytes: Uint8Array): void {
@@ -89,51 +91,36 @@ export class Decoder extends ScalarReader implements ValueReader {
     this.shapes = this.messageShapes;
   }
 
-  readValue(depth: number): unknown {
-    return this.read(depth, NO_KEY);
-  }
-
   /** Reads any value. `parent` is the key that it is under, which foretells its keys. */
-  read(depth: number, parent = NO_KEY): unknown {
+  readValue(depth: number, parent = NO_KEY): unknown {
     const { view, position } = this;
-    const at = position + 1;
-    /** How many bytes follow the format byte. */
-    const left = this.end - at;
-    if (left < 0) failTruncated();
+    if (position >= this.end) failTruncated();
     const format = view.getUint8(position);
-    this.position = at;
+    this.position = position + 1;
     if (format <= Format.PositiveFixintMax) return format;
     if (format < Format.Nil) {
       if (format >= Format.Fixstr) return this.readString(format & Longest.Fixstr);
       const length = format & Longest.Fixcontainer;
       if (format >= Format.Fixarray) return this.readArray(length, depth, parent);
-      if (this.makesMaps === false) return this.readObject(length, depth, parent);
+      return this.readMapByOptions(format, length, depth, parent);
     }
-    if (format === Format.Float64 && left >= 8) {
-      this.position = at + 8;
-      return view.getFloat64(at);
-    }
-    if (format === Format.Uint16 && left >= 2) {
-      this.position = at + 2;
-      return view.getUint16(at);
-    }
-    if (format === Format.True || format === Format.False) return format === Format.True;
-    return this.readRare(format, depth, parent);
-  }
-
-  private readRare(format: number, depth: number, parent: ReadKey): unknown {
     switch (format) {
       case Format.Nil:
         return null;
+      case Format.False:
+        return false;
+      case Format.True:
+        return true;
+      case Format.Float64:
+        return view.getFloat64(this.advance(8));
       case Format.Uint8:
         return this.readUint8();
+      case Format.Uint16:
+        return this.readUint16();
       case Format.Uint32:
         return this.readUint32();
       case Format.Str8:
         return this.readString(this.readUint8());
-      case Format.Uint16:
-      case Format.Float64:
-        return failTruncated();
       case Format.Int8:
         return this.readInt8();
       case Format.Int16:
@@ -162,8 +149,6 @@ export class Decoder extends ScalarReader implements ValueReader {
         return failNeverUsed();
       default:
         if (format >= Format.NegativeFixint) return format - 0x100;
-        if (format < Format.Fixarray)
-          return this.readMapByOptions(format, format & Longest.Fixcontainer, depth, parent);
         return this.readExt(format, this.readLength(format), depth);
     }
   }
@@ -178,9 +163,13 @@ export class Decoder extends ScalarReader implements ValueReader {
     return isScalar(format) ? this.readValue(0) : undefined;
   }
 
-  /** Checks a container's header. `kind` names its limit. */
   enter(length: number, depth: number, kind: "Array" | "Map"): void {
-    if (length <= this.longestUncheckedContainer && depth < this.checksFromDepth) return;
+    if (length > Longest.Fixcontainer || depth >= this.uncheckedDepth)
+      this.checkHeader(length, depth, kind);
+  }
+
+  /** Checks a container's header. `kind` names its limit. */
+  checkHeader(length: number, depth: number, kind: "Array" | "Map"): void {
     const { maxArrayLength, maxMapLength } = this.settings;
     checkLength(length, kind === "Map" ? maxMapLength : maxArrayLength, kind);
     checkDepth(depth, this.settings);
@@ -191,10 +180,11 @@ export class Decoder extends ScalarReader implements ValueReader {
   private readArray(length: number, depth: number, parent: ReadKey): unknown[] {
     this.enter(length, depth, "Array");
     if (length === 0) return [];
-    if (areFloats(this.view, this.position, length, this.end)) return this.readFloats(length);
-    const items = new Array(length);
     const { view, end } = this;
-    const takesPairs = depth + 1 < this.checksFromDepth && this.longestUncheckedContainer > 1;
+    if (areFloats(view, this.position, length, end))
+      return readFloats(view, this.advance(FLOAT64_SIZE * length), length);
+    const items = new Array(length);
+    const takesPairs = depth + 1 < this.uncheckedDepth;
     let at = this.position;
     let index = 0;
     try {
@@ -213,7 +203,7 @@ export class Decoder extends ScalarReader implements ValueReader {
           at += 1 + 2 * FLOAT64_SIZE;
         } else {
           this.position = at;
-          items[index] = this.read(depth + 1, parent);
+          items[index] = this.readValue(depth + 1, parent);
           at = this.position;
         }
       }
@@ -224,19 +214,8 @@ export class Decoder extends ScalarReader implements ValueReader {
     return items;
   }
 
-  /** An array of nothing but floats is made here, where the engine learns to keep them unboxed. */
-  private readFloats(length: number): number[] {
-    const { view } = this;
-    const at = this.advance(FLOAT64_SIZE * length) + 1;
-    const items = new Array<number>(length);
-    for (let index = 0; index < length; index++) {
-      items[index] = view.getFloat64(at + FLOAT64_SIZE * index);
-    }
-    return items;
-  }
-
   private readMapByOptions(format: number, size: number, depth: number, parent: ReadKey): object {
-    if (this.makesMaps === false) return this.readObject(size, depth, parent);
+    if (this.settings.maps === "object") return this.readObject(size, depth, parent);
     const map = this.readMap(size, depth, parent);
     return this.dialect.reviseMap?.(map, format) ?? map;
   }
@@ -244,7 +223,7 @@ export class Decoder extends ScalarReader implements ValueReader {
   /** The hottest loop. Most keys are the one that came at this point last time. */
   private readObject(length: number, depth: number, parent: ReadKey): PlainObject {
     const { shapes } = this;
-    const record = shapes !== undefined && length === 1 ? this.readRecordStart(shapes) : undefined;
+    const record = shapes !== undefined && length === 1 ? readRecordStart(this, shapes) : undefined;
     const size = record === undefined ? length : record.length;
     this.enter(size, depth, "Map");
     if (size === 0) return {};
@@ -266,13 +245,16 @@ export class Decoder extends ScalarReader implements ValueReader {
       } else if (format === Format.Float64 && at + FLOAT64_SIZE <= end) {
         value = view.getFloat64(at + 1);
         at += FLOAT64_SIZE;
+      } else if (format === Format.Uint16 && at + 3 <= end) {
+        value = view.getUint16(at + 1);
+        at += 3;
       } else if (format === Format.True || format === Format.False) {
         value = format === Format.True;
         at++;
       } else {
         try {
           this.position = at;
-          value = this.read(depth + 1, key);
+          value = this.readValue(depth + 1, key);
         } catch (thrown) {
           throw whileReading(thrown, at, key.name);
         }
@@ -308,9 +290,9 @@ export class Decoder extends ScalarReader implements ValueReader {
 
   readMap(length: number, depth: number, parent = NO_KEY): Map<unknown, unknown> {
     const { shapes } = this;
-    const record = shapes !== undefined && length === 1 ? this.readRecordStart(shapes) : undefined;
+    const record = shapes !== undefined && length === 1 ? readRecordStart(this, shapes) : undefined;
     const size = record === undefined ? length : record.length;
-    this.enter(size, depth, "Map");
+    this.checkHeader(size, depth, "Map");
     const map = new Map<unknown, unknown>();
     const watch = this.isTrusted === true ? undefined : watchKeys(size);
     const shape: ReadKey[] = [];
@@ -321,14 +303,14 @@ export class Decoder extends ScalarReader implements ValueReader {
       let name: unknown;
       try {
         if (key === undefined && isStr(this.peekByte())) key = this.readKey(previous, parent, size);
-        name = key === undefined ? this.read(depth + 1, NO_KEY) : key.name;
+        name = key === undefined ? this.readValue(depth + 1) : key.name;
       } catch (thrown) {
         throw whileReading(thrown, start);
       }
       watch?.(name);
       start = this.position;
       try {
-        map.set(name, this.read(depth + 1, key ?? NO_KEY));
+        map.set(name, this.readValue(depth + 1, key ?? NO_KEY));
       } catch (thrown) {
         throw whileReading(thrown, start, name);
       }
@@ -340,16 +322,6 @@ export class Decoder extends ScalarReader implements ValueReader {
       shapes?.add(shape.length === size && canBeRecord(shape) ? shape : undefined);
     }
     return map;
-  }
-
-  /** If a map of one entry is a record, moves to its values and gives its slot's keys. */
-  private readRecordStart(shapes: Shapes<ReadKey[]>): ReadKey[] | undefined {
-    if (this.peekByte() > Format.PositiveFixintMax) return undefined;
-    const keys = shapes.slots[this.readUint8()];
-    const format = this.readUint8();
-    if (keys !== undefined && isArray(format) && this.readLength(format) === keys.length)
-      return keys;
-    return fail("INVALID_RECORD", "it is a record that fits no earlier map of this frame");
   }
 
   private readKey(previous: ReadKey | undefined, parent: ReadKey, mapSize: number): ReadKey {
@@ -421,6 +393,15 @@ export class Decoder extends ScalarReader implements ValueReader {
   }
 }
 
+/** An array of nothing but floats is made here, where the engine learns to keep them unboxed. */
+function readFloats(view: DataView, start: number, length: number): number[] {
+  const items = new Array<number>(length);
+  for (let index = 0; index < length; index++) {
+    items[index] = view.getFloat64(start + 1 + FLOAT64_SIZE * index);
+  }
+  return items;
+}
+
 function areFloats(view: DataView, start: number, count: number, limit: number): boolean {
   const end = start + FLOAT64_SIZE * count;
   if (end > limit) return false;
@@ -434,4 +415,14 @@ function canBeRecord(keys: readonly ReadKey[]): boolean {
   let characters = 0;
   for (const key of keys) characters += key.name.length;
   return mayBorrow(keys.length, characters);
+}
+
+/** If a map of one entry is a record, moves to its values and gives its slot's keys. */
+function readRecordStart(reader: ScalarReader, shapes: Shapes<ReadKey[]>): ReadKey[] | undefined {
+  if (reader.peekByte() > Format.PositiveFixintMax) return undefined;
+  const keys = shapes.slots[reader.readUint8()];
+  const format = reader.readUint8();
+  if (keys !== undefined && isArray(format) && reader.readLength(format) === keys.length)
+    return keys;
+  return fail("INVALID_RECORD", "it is a record that fits no earlier map of this frame");
 }

@@ -15,11 +15,12 @@ import { Format, Longest } from "../wire/formats.js";
 import { tagOf } from "../wire/platform.js";
 import { NOT_WRITTEN, putConstant, putNumber, SCALAR_ROOM } from "../wire/put.js";
 import { canBeRecord, findSlot, isRegular, sortEntries, valuesOf } from "./entries.js";
-import { KEY_ROOM, NO_KEY, type WriteKey } from "./key-cache.js";
+import { KEY_ROOM, NO_KEY, ROOT, type WriteKey } from "./key-cache.js";
 import { isScalar, ScalarWriter } from "./scalar-writer.js";
 
 /** Most data is shallower than this, and is not watched for cycles. */
 const WATCH_FROM_DEPTH = 8;
+const CHECK_ALL_FROM_DEPTH = 512;
 /** A cached key and a scalar: one check makes room for both. */
 const ENTRY_ROOM = KEY_ROOM + SCALAR_ROOM;
 /** Stands for a value that JSON leaves out of an object, and writes as null in an array. */
@@ -68,7 +69,12 @@ export class Encoder extends ScalarWriter implements ValueWriter {
   }
 
   /** `key` is for `toJSON`. `parent` is the key that the value is under, which foretells its keys. */
-  writeValue(value: unknown, depth: number, key: unknown = "", parent = NO_KEY): void {
+  writeValue(
+    value: unknown,
+    depth: number,
+    key: unknown = "",
+    parent = depth === 0 ? ROOT : NO_KEY,
+  ): void {
     const resolved = isFinal(value) ? value : this.resolve(value, key);
     if (resolved === LEFT_OUT) this.writeByte(Format.Nil);
     else this.write(resolved, depth, parent);
@@ -169,17 +175,15 @@ export class Encoder extends ScalarWriter implements ValueWriter {
     if (items.length !== 2 || items.constructor !== Array) return NOT_WRITTEN;
     // Not `isFinal`, where the engine has seen so many classes that it must look each one up.
     if ((items as { toJSON?: unknown }).toJSON !== undefined) return NOT_WRITTEN;
-    if (this.registry.claimsPlainValues === true && this.registry.mayClaimPlain(items))
-      return NOT_WRITTEN;
-    this.view.setUint8(start, Format.Fixarray | 2);
-    let at = start + 1;
-    for (let index = 0; index < 2 && at !== NOT_WRITTEN; index++) {
-      const item = items[index];
-      if (typeof item !== "number") return NOT_WRITTEN;
-      at =
-        this.hasUsualScalars === true ? putNumber(this.view, at, item) : this.putScalar(at, item);
-    }
-    return at;
+    const { view } = this;
+    const first = items[0];
+    const second = items[1];
+    if (typeof first !== "number" || typeof second !== "number") return NOT_WRITTEN;
+    view.setUint8(start, Format.Fixarray | 2);
+    if (this.hasUsualScalars === true)
+      return putNumber(view, putNumber(view, start + 1, first), second);
+    const at = this.registry.mayClaimPlain(items) ? NOT_WRITTEN : this.putScalar(start + 1, first);
+    return at === NOT_WRITTEN ? at : this.putScalar(at, second);
   }
 
   /** Writes a small object as its properties come, which saves listing them. Its header comes last. */
@@ -353,6 +357,8 @@ export class Encoder extends ScalarWriter implements ValueWriter {
     // Floyd's check: a cycle repeats, so it soon meets itself at half the depth. The owners that
     // the fault collects on its way out then show where the cycle closed first.
     if (this.ancestors[depth >> 1] === owner) throw cycleFault();
+    // Objects that callbacks make anew on each lap can hide a cycle from it, up to here.
+    if (depth >= CHECK_ALL_FROM_DEPTH && this.ancestors.indexOf(owner) < depth) throw cycleFault();
   }
 
   override moveHeader(end: number, mark: number, reserved: number): number {

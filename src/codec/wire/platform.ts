@@ -21,7 +21,7 @@ export function bytesOf(value: unknown): Uint8Array | undefined {
   if (ArrayBuffer.isView(value)) {
     return new Uint8Array(value.buffer, value.byteOffset, value.byteLength);
   }
-  const isBuffer = /^(Shared)?ArrayBuffer$/.test(tagOf(value));
+  const isBuffer = value instanceof ArrayBuffer || /^(Shared)?ArrayBuffer$/.test(tagOf(value));
   return isBuffer ? new Uint8Array(value as ArrayBuffer) : undefined;
 }
 

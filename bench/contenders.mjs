@@ -41,6 +41,7 @@ const symbols = extension({
 
 /** Contenders that differ from the default by one option. */
 export const OPTIONS = {
+  '`values: "json"`': { values: "json" },
   "`sortKeys`": { sortKeys: true },
   '`floats: "auto"`': { floats: "auto" },
   '`maps: "Map"`': { maps: "Map" },

@@ -1,12 +1,10 @@
 /** What makes a broadcast to another node's clients the same as one to this node's. */
 import {
   codecFor,
-  codecRules,
   type Encoder,
   type Engine,
   ExtType,
-  resolveOptions,
-  type Settings,
+  resolveSettings,
 } from "../codec/internal.js";
 import { JSON_VIEWS, type JsonViews } from "../parser/json-views.js";
 import { MAIN_NAMESPACE, Type } from "../parser/packet.js";
@@ -37,7 +35,7 @@ export class Broadcasts {
     private readonly app: Engine,
     private readonly codec: NodeCodec,
   ) {
-    const defaults = resolveOptions<Settings>({}, codecRules());
+    const defaults = resolveSettings({});
     this.isLimited = LIMITS.some((name) => app.settings[name] < defaults[name]);
     this.keepsDates =
       app.registry.handlerOf(ExtType.Timestamp) === undefined &&

@@ -1,13 +1,11 @@
 import {
-  codecRules,
   type Decoder,
   type Encoder,
   Engine,
   Format,
   type Handler,
   Longest,
-  resolveOptions,
-  type Settings,
+  resolveSettings,
   setOwn,
   type ValueReader,
 } from "../codec/internal.js";
@@ -33,14 +31,14 @@ export class NodeCodec {
 
   constructor(app: Engine) {
     const { extensions, context, maps, int64, binary, copyBinary, undefinedAsNil } = app.settings;
-    const defaults = resolveOptions<Settings>({}, codecRules());
+    const defaults = resolveSettings({ values: app.settings.values });
     const maxDepth = Math.max(app.settings.maxDepth, defaults.maxDepth);
     const shared = { ...defaults, context, maps, copyBinary, undefinedAsNil, maxDepth };
     const { rawStrings } = app.settings;
     // `typedArrays()` would claim a bin that was read as anything but a `Buffer`.
     const claimsBins = app.registry.ruleFor(new Uint8Array())?.type !== undefined;
     const showsOtherValues =
-      maps === "Map" || int64 !== "auto" || rawStrings || binary !== undefined;
+      maps === "Map" || int64 !== defaults.int64 || rawStrings || binary !== undefined;
     const appReader = new Engine({ ...shared, extensions, int64, binary, rawStrings });
     this.engine = new Engine(
       {
@@ -48,7 +46,7 @@ export class NodeCodec {
         extensions: showsOtherValues
           ? extensions.map((make) => () => readingWith(appReader, make(context) as Handler))
           : extensions,
-        int64: int64 === "bigint" ? int64 : "auto",
+        int64: int64 === "bigint" ? int64 : defaults.int64,
         binary: claimsBins ? undefined : binary,
       },
       {

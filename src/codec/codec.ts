@@ -2,9 +2,9 @@ import type { Decoder } from "./decode/decoder.js";
 import { Engine, readOne, writeOne } from "./engine.js";
 import {
   type CodecOptions,
-  codecRules,
   type Rule,
   resolveOptions,
+  resolveSettings,
   type Settings,
 } from "./options.js";
 import { whileReading } from "./wire/fault.js";
@@ -29,7 +29,7 @@ const ENGINE = "sockpack";
 
 /** A codec with its own extensions and options. */
 export function createCodec<Context = unknown>(options?: CodecOptions<Context>): Codec {
-  return codecFor(resolveOptions<Settings>(options, codecRules()));
+  return codecFor(resolveSettings(options));
 }
 
 export function codecFor(settings: Settings): Codec {

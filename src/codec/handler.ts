@@ -66,6 +66,8 @@ export interface ValueReader extends ByteReader, Message {
 export interface WriteRule {
   /** Present on extensions. */
   readonly type?: number;
+  /** Whether a `toJSON` that the app or a library wrote comes first. */
+  readonly yieldsToJson?: boolean;
   write(writer: ValueWriter, value: never, depth: number): void;
 }
 

@@ -32,11 +32,11 @@ export { Ext } from "./ext.js";
 export type { Handler, Message, ValueReader, ValueWriter } from "./handler.js";
 export {
   type CodecOptions,
-  codecRules,
   type Extension,
   oneOf,
   type Rule,
   resolveOptions,
+  resolveSettings,
   type Settings,
   wholeNumber,
 } from "./options.js";

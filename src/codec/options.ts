@@ -7,6 +7,11 @@ export type Extension<Context = unknown> = (context: Context) => { readonly type
 
 export interface ValueOptions {
   /**
+   * `"typed"` (default) keeps dates, bigints and the like. `"json"` sends and delivers just what
+   * Socket.IO's default parser would, apart from the types that you register.
+   */
+  values?: "typed" | "json";
+  /**
    * How 64-bit integers arrive. `"auto"` (default): a number if safe, else a bigint. `"number"`
    * and `"string"`: that, for those past the safe range. `"bigint"`: every integer in a 64-bit
    * format is a bigint, and bigints are written at that width.
@@ -76,12 +81,13 @@ export function wholeNumber(fallback: number, least: number): Rule {
   return [fallback, accepts, `an integer from ${least}`];
 }
 
-export function codecRules(): Record<keyof Settings, Rule> {
+function codecRules(): Record<keyof Settings, Rule> {
   const flag = oneOf(false, true);
   const length = wholeNumber(Longest.Uint32, 0);
   return {
     extensions: [[], Array.isArray, "an array"],
     context: [undefined, () => true, ""],
+    values: oneOf("typed", "json"),
     int64: oneOf("auto", "bigint", "number", "string"),
     maps: oneOf("object", "Map"),
     binary: oneOf(undefined, "Uint8Array", "ArrayBuffer"),
@@ -100,6 +106,35 @@ export function codecRules(): Record<keyof Settings, Rule> {
     maxMapLength: length,
     maxExtLength: length,
   };
+}
+
+/** What `values: "json"` means for the other options. */
+const AS_JSON: Partial<Settings> = {
+  int64: "number",
+  maps: "object",
+  copyBinary: true,
+  undefinedAsNil: false,
+  oldSpec: false,
+  rawStrings: false,
+  unknownExtensions: "error",
+};
+
+/** `resolveOptions` for a codec or a parser, whose own rules are `more`. */
+export function resolveSettings<More = unknown>(
+  options: unknown,
+  more?: Record<keyof More, Rule>,
+): Settings & More {
+  const settings = resolveOptions<Settings>(options, { ...codecRules(), ...more });
+  if (settings.values === "json") {
+    const floats = settings.floats === "float32" ? "float64" : settings.floats;
+    for (const [name, needed] of Object.entries({ ...AS_JSON, floats })) {
+      if (((options as Record<string, unknown>)[name] ?? needed) !== needed) {
+        throw new TypeError(`Option ${name} contradicts values: "json"; leave it out`);
+      }
+    }
+    Object.assign(settings, AS_JSON);
+  }
+  return settings as Settings & More;
 }
 
 /** Refuses an unknown name or a bad value, and fills in the defaults. */

@@ -1,6 +1,6 @@
 import { builtInRuleFor } from "./encode/built-ins.js";
 import type { Handler, WriteRule } from "./handler.js";
-import type { Settings } from "./options.js";
+import type { Extension, Settings } from "./options.js";
 import { ownBrand } from "./wire/brand.js";
 import { ExtType } from "./wire/formats.js";
 import { tagOf } from "./wire/platform.js";
@@ -19,16 +19,11 @@ export class Registry {
   /** What the walk up a prototype chain found, so that it happens once for each class. */
   private readonly rulesByPrototype = new WeakMap<object, WriteRule | null>();
 
-  constructor({ extensions, context }: Settings) {
-    for (const extension of extensions) {
-      const handler = (typeof extension === "function" && extension(context)) as Handler;
-      if (!handler?.write) {
-        throw new TypeError(
-          "Each extension must come from extension() or a built-in, as in [uuid(), ...richTypes()]",
-        );
-      }
-      this.register(handler);
-    }
+  private readonly isJson: boolean;
+
+  constructor({ extensions, context, values }: Settings) {
+    this.isJson = values === "json";
+    for (const extension of extensions) this.register(handlerFrom(extension, context));
     // A plain object that gives itself the tag of a Date must not speak for all the others.
     this.rulesByPrototype.set(Object.prototype, this.byKind.get(Object.prototype) ?? null);
     this.claimsStrings = this.byKind.has("string");
@@ -51,7 +46,7 @@ export class Registry {
       const prototype = Object.getPrototypeOf(value);
       rule = prototype && this.rulesByPrototype.get(prototype);
       if (rule === undefined) {
-        rule = nearestClass(value, this.byKind) ?? builtInRuleFor(value) ?? null;
+        rule = nearestClass(value, this.byKind) ?? builtInRuleFor(value, this.isJson) ?? null;
         this.rulesByPrototype.set(prototype, rule);
       }
     } else {
@@ -106,4 +101,17 @@ function nearestClass(value: object, byKind: Map<unknown, Handler>): Handler | u
     }
   }
   return undefined;
+}
+
+function handlerFrom(extension: Extension, context: unknown): Handler {
+  let cause: unknown;
+  try {
+    const handler = extension(context) as Handler;
+    if (typeof handler.write === "function") return handler;
+  } catch (thrown) {
+    cause = thrown;
+  }
+  const problem =
+    "Each extension must be the result of a call, such as uuid() or ...richTypes(). For a class, use extension({ type, class, ... })";
+  throw new TypeError(problem, { cause });
 }

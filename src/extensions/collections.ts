@@ -21,6 +21,7 @@ export function map(options?: BuiltInOptions): Extension {
   return builtIn(Code.Map, options, ({ type }) => ({
     type,
     classes: [Map],
+    yieldsToJson: true,
     write(writer: ValueWriter, value: Map<unknown, unknown>, depth: number): void {
       const form = writer.settings.maps === "Map" ? formsInUse.get(writer) : "ext";
       if (form === "ext") writePayload(writer, type, value, depth, writeMap, value);
@@ -39,6 +40,7 @@ export function set(options?: BuiltInOptions): Extension {
   return builtIn(Code.Set, options, ({ type }) => ({
     type,
     classes: [Set],
+    yieldsToJson: true,
     write(writer: ValueWriter, value: Set<unknown>, depth: number): void {
       writePayload(writer, type, value, depth, writeItems, [...value]);
     },

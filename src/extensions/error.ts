@@ -32,6 +32,7 @@ export function error(options?: ErrorExtensionOptions): Extension {
     ({ type, stack }) => ({
       type,
       classes: [Error],
+      yieldsToJson: true,
       write(writer: ValueWriter, value: Error, depth: number): void {
         writePayload(writer, type, value, depth, writePairs, pairsOf(value, stack));
       },

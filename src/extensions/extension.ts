@@ -2,6 +2,7 @@ import {
   bytesOf,
   checkDepth,
   type Extension,
+  Fault,
   fail,
   type Handler,
   quote,
@@ -46,9 +47,14 @@ interface ValueForm<T, Data, Context> {
   deserialize: (data: NoInfer<Data>, context: Context) => NoInfer<T>;
 }
 
+/** No value has this type. It puts the remedy in the compiler's error. */
+type OnlyPublicFields = "(a private field needs serialize and deserialize)" & {
+  readonly only: never;
+};
+
 interface FieldsForm<T> {
   /** Arrives as an object of the class with these set. The constructor does not run. */
-  fields: readonly (keyof NoInfer<T> & string)[];
+  fields: readonly ((keyof NoInfer<T> & string) | OnlyPublicFields)[];
   /** `"map"` (default) sends the names. `"array"` does not, so only add fields at its end. */
   layout?: "map" | "array";
 }
@@ -69,7 +75,10 @@ export function extension<T, Data extends Serialized, Context = unknown>(
 export function extension<T, Context = unknown>(
   spec: Claim<T> & BytesForm<T, Context>,
 ): Extension<Context>;
-/** Registers a type, as a list of its fields. */
+/** Registers the values that pass a test, as a list of their fields. */
+export function extension<T>(spec: Claim<T> & { class?: never } & FieldsForm<T>): Extension;
+// With more than three overloads, TypeScript reports a mistake against the last alone.
+/** Registers a class, as a list of its fields. */
 export function extension<T>(spec: Claim<T> & FieldsForm<T>): Extension;
 export function extension(given: object): Extension {
   const spec = given as Spec;
@@ -133,6 +142,12 @@ function fieldsForm({ type, class: claimed, fields: given, layout = "map" }: Spe
   ) {
     throw new TypeError('fields must be a list of property names, and layout "map" or "array"');
   }
+  const hidden = fields.find((field) => field.startsWith("#"));
+  if (hidden) {
+    throw new TypeError(
+      `fields cannot reach the private field ${quote(hidden)}; use serialize and deserialize`,
+    );
+  }
   const prototype = claimed ? claimed.prototype : Object.prototype;
 
   function writeFields(writer: ValueWriter, value: Record<string, unknown>, depth: number): void {
@@ -156,10 +171,14 @@ function fieldsForm({ type, class: claimed, fields: given, layout = "map" }: Spe
       // Either layout is read, so a type can change from one to the other.
       for (let index = 0; index < fields.length; index++) {
         const field = fields[index] as string;
-        if (!Array.isArray(data)) {
-          if (data.has(field)) instance[field] = data.get(field);
-        } else if (index < data.length) {
-          instance[field] = data[index];
+        const isList = Array.isArray(data);
+        if (!(isList ? index < data.length : data.has(field))) continue;
+        try {
+          instance[field] = isList ? data[index] : data.get(field);
+        } catch (cause) {
+          if (!(cause instanceof TypeError)) throw cause;
+          const problem = `the field ${quote(field)} of extension ${type} cannot be set, as with a getter alone; use serialize and deserialize`;
+          throw new Fault("EXTENSION_FAILED", problem, { cause });
         }
       }
       return instance;

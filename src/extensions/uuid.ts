@@ -38,6 +38,11 @@ export class Uuid {
 
   /** A version 4 UUID from `crypto.getRandomValues`. */
   static random(): Uuid {
+    if (!globalThis.crypto?.getRandomValues) {
+      throw new TypeError(
+        'Uuid.random() needs crypto.getRandomValues; in React Native, import "react-native-get-random-values" first',
+      );
+    }
     const bytes = crypto.getRandomValues(new Uint8Array(SIZE));
     bytes[6] = ((bytes[6] as number) & 0x0f) | 0x40;
     bytes[8] = ((bytes[8] as number) & 0x3f) | 0x80;

@@ -3,7 +3,6 @@ import {
   type Codec,
   type CodecOptions,
   codecFor,
-  codecRules,
   type DecodeError,
   Engine,
   ExtType,
@@ -11,7 +10,7 @@ import {
   type Encoder as FrameEncoder,
   nodeBuffer,
   oneOf,
-  resolveOptions,
+  resolveSettings,
   type Settings,
   toDecodeError,
   wholeNumber,
@@ -30,7 +29,8 @@ interface PacketOptions {
   wire?: "standard" | "notepack" | "compact";
   /** Items in a received payload, the event's name included. Default 100. */
   maxArguments?: number;
-  /** Called with each decode error before it is thrown, and the connection closed. */
+  /** Called with each decode error before it is thrown, and the connection closed. Without it, the
+   * first peer that lacks the parser is a warning. */
   onError?: (error: DecodeError) => void;
 }
 
@@ -61,20 +61,31 @@ export interface Parser {
 }
 
 const TEXT_PROBLEM =
-  "the peer sends text with the JSON parser; pass sockpack as its parser, or call acceptJsonClients";
+  "the peer sends text with the JSON parser; pass sockpack as its `parser` option, or call acceptJsonClients on the server";
+
+let hasWarnedOfText = false;
+
+/** The peer sees only a closed connection and tries again, so without this nobody hears why. */
+function warnOfText({ code }: DecodeError): void {
+  if (code !== "TEXT_FRAME" || hasWarnedOfText) return;
+  hasWarnedOfText = true;
+  console.warn(`sockpack closed a connection: ${TEXT_PROBLEM}. Set onError to hear of each.`);
+}
 
 type Listener = (packet: Packet) => void;
 export type ParserSettings = Settings & Required<Omit<PacketOptions, "onError">> & PacketOptions;
 
 /** A parser with its own extensions and options, for `new Server()` and `io()`. */
 export function configure<Context = unknown>(options?: ParserOptions<Context>): Parser {
-  const settings = resolveOptions<ParserSettings>(options, {
-    ...codecRules(),
-    wire: oneOf("standard", "notepack", "compact"),
-    maxArguments: wholeNumber(100, 1),
-    onError: [undefined, (value) => typeof value === "function", "a function"],
-  });
-  const { wire, maxArguments, onError } = settings;
+  const settings: ParserSettings = resolveSettings<Pick<ParserSettings, keyof PacketOptions>>(
+    options,
+    {
+      wire: oneOf("standard", "notepack", "compact"),
+      maxArguments: wholeNumber(100, 1),
+      onError: [undefined, (value) => typeof value === "function", "a function"],
+    },
+  );
+  const { wire, maxArguments, onError = warnOfText } = settings;
   const engine = new Engine(
     nodeBuffer ? settings : { ...settings, binary: settings.binary ?? "ArrayBuffer" },
     {
@@ -145,7 +156,7 @@ export function configure<Context = unknown>(options?: ParserOptions<Context>): 
         if (typeof frame === "string") throw toDecodeError(new Fault("TEXT_FRAME", TEXT_PROBLEM));
         packet = engine.read(readPacket, frame, this as Receiver);
       } catch (error) {
-        onError?.(error as DecodeError);
+        onError(error as DecodeError);
         throw error;
       }
       // `emit` copies its arguments and its listeners, which costs as much as a small packet.

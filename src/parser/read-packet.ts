@@ -35,8 +35,22 @@ export function readPacket(decoder: Decoder, depth: number, receiver: Receiver):
   // Node cuts frames from a pool. On a server, other clients' messages are in it.
   decoder.mustLeaveBuffer = receiver.isPaired === true ? "ifMuchLarger" : "always";
   const packet = readEnvelope(decoder, depth, receiver);
+  if (decoder.hasReadUndefined === true && decoder.settings.values === "json")
+    dropUndefined(packet.data);
   if (receiver.isClient === false) checkClientPacket(decoder, packet, receiver);
   return packet;
+}
+
+/** As JSON would have: an undefined property is left out, and an undefined item is null. */
+function dropUndefined(value: unknown): void {
+  const isList = Array.isArray(value);
+  if (!isList && Object.getPrototypeOf(value ?? 0) !== Object.prototype) return;
+  const container = value as PlainObject;
+  for (const key of Object.keys(container)) {
+    if (container[key] !== undefined) dropUndefined(container[key]);
+    else if (isList) container[key] = null;
+    else delete container[key];
+  }
 }
 
 function readEnvelope(decoder: Decoder, depth: number, receiver: Receiver): Packet {
@@ -121,7 +135,10 @@ function compactField(decoder: Decoder, index: number, length: number): string {
 
 function readField(decoder: Decoder, name: "type" | "nsp" | "id"): unknown {
   if (skipAbsent(decoder)) return undefined;
-  const value = decoder.readPlainScalar() as number;
+  const read = decoder.readPlainScalar();
+  // The Dart client sends its ids as text.
+  const isDecimal = name === "id" && typeof read === "string" && /^(0|[1-9]\d*)$/.test(read);
+  const value = (isDecimal ? Number(read) : read) as number;
   if (name === "nsp")
     return typeof value === "string" && value[0] === "/"
       ? value

@@ -177,6 +177,17 @@ describeWith(redisTool, "on Redis", () => {
     ]);
   });
 
+  test('with values: "json", a stock adapter survives what any client sends', async () => {
+    const {
+      nodes: [a, b],
+    } = await startNodes("sharded", ["unwrapped", "unwrapped"], "dropIn");
+    const [sender, member] = [await a.join({ parser }), await b.join()];
+    await warmUp(a, member);
+    const seen = collect(member, "news");
+    await sender.emitWithAck("broadcast", "news", { serial: 2n ** 60n });
+    await eventually(() => seen).toEqual([{ serial: 2 ** 60 }]);
+  });
+
   test("an emitter's messages arrive with their types", async () => {
     const {
       nodes: [a],

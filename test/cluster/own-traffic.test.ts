@@ -21,7 +21,7 @@ describeEachAdapter((kind) => {
   // The other adapters share their code with one of these two.
   const inFull = (...presets) => (kind === "classic" || kind === "streams" ? presets : []);
 
-  test.each(["maps", ...inFull("usual", "rich", "lossy")])(
+  test.each(["maps", ...inFull("usual", "rich", "lossy", "json")])(
     "remote clients get what local ones do, under the %s options",
     async (preset) => {
       const { a, b, client, errors } = await twoNodes(kind, preset);

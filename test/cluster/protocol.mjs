@@ -1,4 +1,4 @@
-import { configure, extension, richTypes, Uuid, uuid } from "sockpack";
+import { bigint, configure, extension, richTypes, Uuid, uuid } from "sockpack";
 import { map } from "sockpack/codec";
 
 export class Money {
@@ -25,6 +25,8 @@ export const PRESETS = {
   rich: { extensions: richTypes(), binary: "Uint8Array", wire: "compact" },
   maps: { extensions: [tagged], maps: "Map", int64: "bigint", undefinedAsNil: true },
   lossy: { rawStrings: true, int64: "string", floats: "float32", sortKeys: true, wire: "notepack" },
+  json: { values: "json", extensions: [bigint(), uuid()] },
+  dropIn: { values: "json" },
   limited: { maxStrLength: 100, maxArrayLength: 20 },
 };
 

@@ -19,7 +19,7 @@ const EXPORTS = {
   inspect: "inspect",
 };
 const OPTIONS = `binary context copyBinary extensions floats int64 integersAsFloats maps maxArrayLength maxBinLength
-  maxDepth maxExtLength maxMapLength maxStrLength oldSpec rawStrings sortKeys undefinedAsNil unknownExtensions`;
+  maxDepth maxExtLength maxMapLength maxStrLength oldSpec rawStrings sortKeys undefinedAsNil unknownExtensions values`;
 const CODES = {
   EncodeErrorCode:
     "BIGINT_RANGE CALLBACK_FAILED CIRCULAR EXTENSION_FAILED INVALID_EXTENSION INVALID_KEY MAX_DEPTH MAX_LENGTH OUT_OF_RANGE UNSUPPORTED_BLOB WRONG_TYPE",

@@ -133,6 +133,14 @@ test.each([
   ],
   [{ type: 5, data: ["e"], attachments: 1 }, event("e")],
   [
+    { ...event("e"), id: "0" },
+    { ...event("e"), id: 0 },
+  ],
+  [
+    { type: 3, data: [], id: "120" },
+    { type: 3, nsp: "/", data: [], id: 120 },
+  ],
+  [
     { type: 6, data: [], id: 1 },
     { type: 3, nsp: "/", data: [], id: 1 },
   ],
@@ -187,7 +195,10 @@ test.each(
       "newListener",
       "removeListener",
     ].flatMap((name) => [event(name), [2, [name]], { type: 5, data: [name] }]),
-    ...[-1, 1.5, "1", 2 ** 53, true, []].map((id) => ({ ...event("e"), id })),
+    ...[-1, 1.5, "", "01", "1e3", " 1", "-1", "9007199254740992", 2 ** 53, true, []].map((id) => ({
+      ...event("e"),
+      id,
+    })),
     { type: 3, id: 1 },
     { type: 3, id: 1, data: 1 },
     { type: 4 },

@@ -90,7 +90,12 @@ async function drain(values) {
 async function fuzz({ inputs: count, seed, minutes }) {
   Error.stackTraceLimit = 0;
   const { next, pick, int } = inputs(seed);
-  const ends = OPTIONS.map(endOf);
+  const settings = [
+    ...OPTIONS,
+    { values: "json", extensions: [] },
+    { values: "json", wire: "compact" },
+  ];
+  const ends = settings.map(endOf);
   const plain = endOf({ extensions: [], wire: "compact" });
   const prototypes = () =>
     [Object, Array, Error, Map, Function]
@@ -203,7 +208,7 @@ async function fuzz({ inputs: count, seed, minutes }) {
     } catch (error) {
       console.error(
         `Input ${done} of seed ${seed}, with`,
-        OPTIONS[ends.indexOf(end)],
+        settings[ends.indexOf(end)],
         frame.toString("hex"),
       );
       throw error;

@@ -36,6 +36,11 @@ const options = fc.record({
   maxArguments: sometimes(8, 200),
 });
 
+/** Without the options that contradict it. */
+function asJson({ maps, int64, floats, rawStrings, oldSpec, undefinedAsNil, ...others }) {
+  return { ...others, values: "json" };
+}
+
 const client = fc.record({
   speaksJson: fc.boolean(),
   transports: fc.constantFrom(["websocket"], ["polling"], ["polling", "websocket"]),
@@ -43,7 +48,7 @@ const client = fc.record({
 
 export const setUps = (adapters) =>
   fc.record({
-    options,
+    options: fc.oneof({ weight: 4, arbitrary: options }, options.map(asJson)),
     extensions: fc.constantFrom("none", "rich", "rich", "others"),
     adapter: fc.constantFrom(...adapters),
     acceptsJson: fc.boolean(),

@@ -41,8 +41,10 @@ function resultsOf(parser, frame) {
   };
 }
 
-/** The one difference that is meant: 1.0.0 did not hold all of `auth` to `maxStrLength`. */
-function isAuthOverLimit(options, before, after) {
+/** Version 1.0.0 did not hold all of `auth` to `maxStrLength`, and refused an id in decimal text. */
+function isMeant(options, before, after, frame) {
+  if (before.packet.startsWith("INVALID_PACKET at id"))
+    return /\xa2id[\xa1-\xb0]\d/.test(frame.toString("latin1"));
   return options.maxStrLength && before.type === 0 && after.packet.startsWith("MAX_LENGTH");
 }
 
@@ -59,7 +61,7 @@ describeWith(releasedTool, "version 1.0.0", () => {
       const [frame, pair] = [next(), pick(pairs)];
       const options = OPTIONS[pairs.indexOf(pair)];
       const [before, after] = pair.map((parser) => resultsOf(parser, frame));
-      if (isDeepStrictEqual(before, after) || isAuthOverLimit(options, before, after)) continue;
+      if (isDeepStrictEqual(before, after) || isMeant(options, before, after, frame)) continue;
       expect(after, `${frame.toString("hex")} with ${JSON.stringify(options)}`).toEqual(before);
     }
   });

@@ -33,6 +33,8 @@ export class Decoder extends ScalarReader implements ValueReader {
   isTrusted = false;
   /** Whether an extension has read part of this message. */
   hasReadExtension = false;
+  /** Whether it had the `undefined` of notepack.io. */
+  hasReadUndefined = false;
   callbackDepth = 0;
   longKeys = 0;
   /**
@@ -77,7 +79,7 @@ export class Decoder extends ScalarReader implements ValueReader {
     this.unload();
     this.messageShapes.clear();
     this.shapes = undefined;
-    this.isTrusted = this.hasReadExtension = false;
+    this.isTrusted = this.hasReadExtension = this.hasReadUndefined = false;
   }
 
   expectEnd(): void {
@@ -112,7 +114,7 @@ export class Decoder extends ScalarReader implements ValueReader {
       case Format.True:
         return true;
       case Format.Float64:
-        return view.getFloat64(this.advance(8));
+        return this.floatOrNull(view.getFloat64(this.advance(8)));
       case Format.Uint8:
         return this.readUint8();
       case Format.Uint16:
@@ -128,7 +130,7 @@ export class Decoder extends ScalarReader implements ValueReader {
       case Format.Int32:
         return this.view.getInt32(this.advance(4));
       case Format.Float32:
-        return this.view.getFloat32(this.advance(4));
+        return this.floatOrNull(view.getFloat32(this.advance(4)));
       case Format.Uint64:
       case Format.Int64:
         return this.readInt64(format === Format.Int64, this.settings.int64);
@@ -242,7 +244,11 @@ export class Decoder extends ScalarReader implements ValueReader {
       if (format <= Format.PositiveFixintMax) {
         value = format;
         at++;
-      } else if (format === Format.Float64 && at + FLOAT64_SIZE <= end) {
+      } else if (
+        format === Format.Float64 &&
+        at + FLOAT64_SIZE <= end &&
+        isOrdinaryFloat(view, at)
+      ) {
         value = view.getFloat64(at + 1);
         at += FLOAT64_SIZE;
       } else if (format === Format.Uint16 && at + 3 <= end) {
@@ -377,11 +383,16 @@ export class Decoder extends ScalarReader implements ValueReader {
         throw toFault(thrown, "EXTENSION_FAILED", `extension ${type}`);
       }
     }
-    if (type === ExtType.Timestamp) return readTimestamp(this, size, dateFromTimestamp);
+    if (type === ExtType.Timestamp)
+      return this.dateOrText(readTimestamp(this, size, dateFromTimestamp));
     if (type === ExtType.Notepack && this.dialect.readsNotepack) {
       if (format <= Format.Ext32) return this.readBin(size);
-      if (format === Format.Fixext8) return dateFromMilliseconds(this.readRoundedInt64(true));
-      if (format === Format.Fixext1 && this.peekByte() === 0) return void this.advance(1);
+      if (format === Format.Fixext8)
+        return this.dateOrText(dateFromMilliseconds(this.readRoundedInt64(true)));
+      if (format === Format.Fixext1 && this.peekByte() === 0) {
+        this.hasReadUndefined = true;
+        return void this.advance(1);
+      }
     }
     if (this.settings.unknownExtensions === "error") {
       fail(
@@ -402,11 +413,17 @@ function readFloats(view: DataView, start: number, length: number): number[] {
   return items;
 }
 
+/** Whether the float64 whose format byte is at `at` reads the same under every option: not -0, and finite. */
+function isOrdinaryFloat(view: DataView, at: number): boolean {
+  const top = view.getUint16(at + 1);
+  return (top & 0x7ff0) !== 0x7ff0 && top !== 0x8000;
+}
+
 function areFloats(view: DataView, start: number, count: number, limit: number): boolean {
   const end = start + FLOAT64_SIZE * count;
   if (end > limit) return false;
   for (let at = start; at < end; at += FLOAT64_SIZE) {
-    if (view.getUint8(at) !== Format.Float64) return false;
+    if (view.getUint8(at) !== Format.Float64 || !isOrdinaryFloat(view, at)) return false;
   }
   return true;
 }

@@ -52,6 +52,16 @@ export class ScalarReader extends ByteReader {
     return form === "string" ? this.checkText(String(exact)) : exact;
   }
 
+  protected floatOrNull(value: number): number | null {
+    if (this.settings.values === "typed") return value;
+    // Adding 0 turns -0 into 0.
+    return Number.isFinite(value) ? value + 0 : null;
+  }
+
+  protected dateOrText(date: Date): Date | string {
+    return this.settings.values === "typed" ? date : this.checkText(date.toJSON());
+  }
+
   protected readString(size: number): unknown {
     if (size <= this.longestUncheckedStr) return this.readText(size);
     checkLength(size, this.settings.maxStrLength, "Str");

@@ -8,19 +8,22 @@ import { bytesOf, tagOf } from "../wire/platform.js";
 import { smallestTimestampSize, splitMilliseconds, writeTimestamp } from "../wire/timestamp.js";
 import { readEach } from "./entries.js";
 
-export function builtInRuleFor(value: object): WriteRule | undefined {
+/** JSON knows only binary, through Socket.IO's attachments. */
+export function builtInRuleFor(value: object, isJson: boolean): WriteRule | undefined {
   const tag = tagOf(value);
-  const is = (type: { name: string }): boolean =>
-    tag === type.name || value instanceof (type as never);
-  let write: WriteRule["write"] | undefined;
-  if (is(Date)) write = writeDate;
-  else if (bytesOf(value)) write = writeBinary;
-  else if (is(Map)) write = writePlainMap;
-  else if (is(Set)) write = writeSet;
-  else if (is(Error)) write = writeError;
-  else if (value instanceof Ext) write = writeExt;
-  else if (tag === "Blob" || tag === "File") write = writeBlob;
-  return write && { write };
+  if (bytesOf(value)) return { write: writeBinary };
+  if (tag === "Blob" || tag === "File") return { write: writeBlob };
+  if (isJson) return undefined;
+  if (value instanceof Ext) return { write: writeExt };
+  for (const [type, write] of [
+    [Date, writeDate],
+    [Map, writePlainMap],
+    [Set, writeSet],
+    [Error, writeError],
+  ] as const) {
+    if (tag === type.name || value instanceof type) return { write, yieldsToJson: true };
+  }
+  return undefined;
 }
 
 function writeDate(writer: ValueWriter, date: Date): void {

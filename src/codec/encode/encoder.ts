@@ -83,9 +83,10 @@ export class Encoder extends ScalarWriter implements ValueWriter {
   /** What is written for a value: the result of its `toJSON`, `LEFT_OUT`, or else itself. */
   resolve(given: unknown, key: unknown): unknown {
     let value = given;
-    const toJSON = Object(value) === value && (value as { toJSON?: unknown }).toJSON;
-    if (typeof toJSON === "function") {
-      if (this.registry.ruleFor(value) !== undefined) return value;
+    const { toJSON } = (value ?? {}) as { toJSON?: unknown };
+    if (typeof toJSON === "function" && typeof value !== "symbol") {
+      const rule = this.registry.ruleFor(value);
+      if (rule !== undefined && (!rule.yieldsToJson || isPlatforms(toJSON))) return value;
       value = toJSON.call(value, String(key));
     }
     const isLeftOut =
@@ -137,6 +138,8 @@ export class Encoder extends ScalarWriter implements ValueWriter {
       this.writeArray(value, value, depth, parent);
     } else if (/^(Number|String|Boolean|BigInt)$/.test(tagOf(value))) {
       this.write((value as object).valueOf(), depth);
+    } else if ((JSON as { isRawJSON?: (value: unknown) => boolean }).isRawJSON?.(value)) {
+      this.write(JSON.parse(JSON.stringify(value)), depth);
     } else {
       this.listObject(value as object, depth, parent);
     }
@@ -156,7 +159,7 @@ export class Encoder extends ScalarWriter implements ValueWriter {
         const start = this.reserveAt(at, SCALAR_ROOM);
         const item = items[index];
         if (typeof item === "number" && this.hasUsualScalars === true)
-          at = putNumber(this.view, start, item);
+          at = putNumber(this.view, start, item, this.isJson);
         else if (allowsPairs && Array.isArray(item)) at = this.putPair(start, item);
         else at = this.putScalar(start, item);
         if (at !== NOT_WRITTEN) continue;
@@ -181,7 +184,7 @@ export class Encoder extends ScalarWriter implements ValueWriter {
     if (typeof first !== "number" || typeof second !== "number") return NOT_WRITTEN;
     view.setUint8(start, Format.Fixarray | 2);
     if (this.hasUsualScalars === true)
-      return putNumber(view, putNumber(view, start + 1, first), second);
+      return putNumber(view, putNumber(view, start + 1, first, this.isJson), second, this.isJson);
     const at = this.registry.mayClaimPlain(items) ? NOT_WRITTEN : this.putScalar(start + 1, first);
     return at === NOT_WRITTEN ? at : this.putScalar(at, second);
   }
@@ -372,4 +375,14 @@ export class Encoder extends ScalarWriter implements ValueWriter {
 function isFinal(value: unknown): boolean {
   if (typeof value !== "object") return isScalar(value);
   return value === null || (value as { toJSON?: unknown }).toJSON === undefined;
+}
+
+let lastNative: unknown;
+
+/** Whether a `toJSON` is the one that came with `Date`, in any realm. An app may have replaced that. */
+function isPlatforms(toJSON: { name: string }): boolean {
+  if (toJSON === lastNative) return true;
+  const isNative = toJSON.name === "toJSON" && /\[native code]\s*}\s*$/.test(String(toJSON));
+  if (isNative) lastNative = toJSON;
+  return isNative;
 }

@@ -22,6 +22,7 @@ export class ScalarWriter extends ByteWriter {
   /** Whether the limit on strings is one that no cached key and no short text can be over. */
   protected readonly allowsShortText: boolean;
   protected readonly hasUsualScalars: boolean;
+  protected readonly isJson: boolean;
   private lastName = NO_KEY;
 
   constructor(
@@ -30,6 +31,7 @@ export class ScalarWriter extends ByteWriter {
     protected readonly registry: Registry,
   ) {
     super(!settings.oldSpec);
+    this.isJson = settings.values === "json";
     this.allowsShortText = settings.maxStrLength >= Longest.Fixstr;
     this.hasUsualScalars =
       this.allowsShortText &&
@@ -42,7 +44,7 @@ export class ScalarWriter extends ByteWriter {
   /** Writes a string, number, boolean or null where there is room, unless an extension claims it. */
   protected putScalar(at: number, value: unknown): number {
     if (this.hasUsualScalars === false) return this.putScalarByOptions(at, value);
-    if (typeof value === "number") return putNumber(this.view, at, value);
+    if (typeof value === "number") return putNumber(this.view, at, value, this.isJson);
     if (typeof value === "string") return this.putString(at, value);
     return typeof value === "boolean" || value === null
       ? putConstant(this.view, at, value)
@@ -55,11 +57,13 @@ export class ScalarWriter extends ByteWriter {
     if (!isScalar(value) || this.registry.firstPassedTest(value) !== undefined) return NOT_WRITTEN;
     if (typeof value === "string") return this.putString(at, value);
     if (typeof value === "boolean") return putConstant(view, at, value);
+    if (this.isJson === true && (value === 0 || !Number.isFinite(value)))
+      return putNumber(view, at, value, true);
     const isMarked =
       this.dialect.marksWideNumbers === true && (value | 0) !== value && value >>> 0 !== value;
     const isWhole = Number.isSafeInteger(value) && !Object.is(value, -0);
     if (isWhole && settings.integersAsFloats === false && !isMarked)
-      return putNumber(view, at, value);
+      return putNumber(view, at, value, false);
     const { floats } = settings;
     const isSingle =
       floats === "float32" || (floats === "auto" && Object.is(Math.fround(value), value));
@@ -78,6 +82,11 @@ export class ScalarWriter extends ByteWriter {
   }
 
   protected writeBigint(value: bigint): void {
+    if (this.isJson)
+      fail(
+        "WRONG_TYPE",
+        'values: "json" has no bigint; send a string, or add bigint() to the extensions',
+      );
     if (value < -(2 ** 63) || value >= 2 ** 64) {
       fail("BIGINT_RANGE", "it needs over 64 bits; add bigint() to the extensions");
     }

@@ -117,7 +117,7 @@ export class ByteWriter {
   /** A safe integer in the smallest format, and any other number as a float64. */
   writeNumber(value: number): void {
     const at = this.reserve(SCALAR_ROOM);
-    this.position = putNumber(this.view, at, value);
+    this.position = putNumber(this.view, at, value, false);
   }
 
   /** A bigint that fits 64 bits, at that width. */

@@ -11,9 +11,15 @@ export const SCALAR_ROOM = SHORT_TEXT + 1;
 /** In place of a position: the value is not of this kind, and nothing counts as written. */
 export const NOT_WRITTEN = -1;
 
-/** A safe integer in the smallest format, and any other number as a float64. */
-export function putNumber(view: DataView, at: number, value: number): number {
-  return Number.isInteger(value) ? putInteger(view, at, value) : putFloat64(view, at, value);
+/**
+ * A safe integer in the smallest format, and any other number as a float64. `asJson` writes -0 as
+ * 0, and nil for a number that is not finite.
+ */
+export function putNumber(view: DataView, at: number, value: number, asJson: boolean): number {
+  if (Number.isInteger(value)) return putInteger(view, at, asJson === true ? value + 0 : value);
+  return asJson === true && !Number.isFinite(value)
+    ? putConstant(view, at, null)
+    : putFloat64(view, at, value);
 }
 
 export function putFloat32(view: DataView, at: number, value: number): number {

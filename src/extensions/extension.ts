@@ -47,14 +47,14 @@ interface ValueForm<T, Data, Context> {
   deserialize: (data: NoInfer<Data>, context: Context) => NoInfer<T>;
 }
 
-/** No value has this type. It puts the remedy in the compiler's error. */
-type OnlyPublicFields = "(a private field needs serialize and deserialize)" & {
-  readonly only: never;
-};
+/** No value has this type. Its name puts the remedy in the compiler's error. */
+interface PrivateFieldsNeedSerialize {
+  readonly useSerializeAndDeserialize: never;
+}
 
 interface FieldsForm<T> {
   /** Arrives as an object of the class with these set. The constructor does not run. */
-  fields: readonly ((keyof NoInfer<T> & string) | OnlyPublicFields)[];
+  fields: readonly ((keyof NoInfer<T> & string) | PrivateFieldsNeedSerialize)[];
   /** `"map"` (default) sends the names. `"array"` does not, so only add fields at its end. */
   layout?: "map" | "array";
 }

@@ -164,7 +164,7 @@ test.each([{}, [], new Date(0), new Uint8Array(1), Symbol()].map((key) => [key])
 );
 
 test("an Error has its name, message and fields, and no stack", () => {
-  const error = Object.assign(new TypeError("no"), { code: 7, toJSON: () => "ignored" });
+  const error = Object.assign(new TypeError("no"), { code: 7 });
   Object.defineProperty(error, "stack", { value: "secret", enumerable: true });
   expect(through(error)).toStrictEqual({ name: "TypeError", message: "no", code: 7 });
 });

@@ -42,7 +42,7 @@ function byDefaultParser(packet) {
 }
 
 function through(writer, reader, packet) {
-  let frame;
+  let frame = null;
   try {
     frame = frameOf(writer, packet);
   } catch (error) {
@@ -133,8 +133,9 @@ describe.each([{}, { wire: "compact" }, { wire: "notepack", floats: "auto" }])(
 
     test("what a typed peer sends arrives as if it had used the default parser", () => {
       const peer = configure(options);
-      const holds = (value) =>
+      const holds = (value) => {
         expect(through(peer, json, event("e", value))).toEqual(byDefaultParser(event("e", value)));
+      };
       fc.assert(
         fc.property(fc.oneof(plainValue, fc.array(fc.tuple(fc.double(), fc.double()))), holds),
         seeded(1000),
@@ -154,7 +155,7 @@ test("any frame that is accepted holds only what the default parser could delive
   }
   let accepted = 0;
   for (let done = 0; done < 30_000; done++) {
-    let packet;
+    let packet = null;
     try {
       packet = readFrame(json, next());
     } catch (error) {

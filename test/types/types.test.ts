@@ -14,7 +14,7 @@ test("a private field is one error, which names the remedy", () => {
   const args = [...flags, "test/types/mistakes/private-field.ts"];
   const { stdout } = spawnSync("node_modules/.bin/tsc", args, { encoding: "utf8" });
   expect(stdout.match(/error TS/g)).toHaveLength(1);
-  expect(stdout).toMatch(/"cents"' is not assignable.*needs serialize and deserialize/);
+  expect(stdout).toMatch(/"cents"' is not assignable.*PrivateFieldsNeedSerialize/);
 });
 
 test("the *.types.ts files and the examples compile, and each line that should not does not", () => {

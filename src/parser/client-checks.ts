@@ -26,7 +26,7 @@ export function checkClientPacket(decoder: Decoder, packet: Packet, receiver: Re
   const { settings } = decoder;
   if (decoder.parseCost > 0) chargeConnection(receiver, decoder.parseCost / 1000);
   if (packet.type === Type.Connect && packet.data) checkAuth(packet.data as PlainObject, settings);
-  if (mayOutgrowLimits(settings, decoder.hasReadExtension)) checkEcho(receiver.engine, packet.data);
+  if (mayOutgrowLimits(settings, decoder.hasReadExtension)) checkEcho(receiver.engine, packet);
 }
 
 /** One request can hold thousands of frames, each within its own budget. */
@@ -67,12 +67,12 @@ export function mayOutgrowLimits(settings: Settings, hasExtensions: boolean): bo
 }
 
 /** Refuses the sender now, so that neither `emit` nor another client has to refuse it later. */
-export function checkEcho(engine: Engine, data: unknown): void {
-  const values = Object.values(data ?? {});
+export function checkEcho(engine: Engine, packet: Packet): void {
+  const { type, data } = packet as { type: number; data?: object };
+  // An event's name is under no limit.
+  const values = Object.values(data ?? {}).slice(type === Type.Event ? 1 : 0);
   try {
     for (const value of values) {
-      // An event's name is under no limit, and other strings have passed theirs.
-      if (typeof value === "string" && value.length * 3 > engine.settings.maxStrLength) continue;
       const bytes = engine.write(writeOne, value);
       // The old specification has binary read as text, which grows where it is not UTF-8.
       if (engine.settings.oldSpec) engine.read(readOne, bytes);

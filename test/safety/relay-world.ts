@@ -47,6 +47,7 @@ export class Relay {
   /** The numbers that bystanders have sent, each of which all of them must get. */
   spoken = [];
   slowestFrameMs = 0;
+  settled = 0;
   relayed = 0;
   refused = 0;
   hostile = undefined;
@@ -201,9 +202,22 @@ export class Relay {
     await until(() => client.io.engine.transport.name).toBe(
       this.setUp.bystanders[index].transports.at(-1),
     );
+    await this.settle(bystander);
     bystander.isAway = true;
     socket.conn.close(true);
     await until(() => client.connected).toBe(false);
+  }
+
+  /**
+   * The streams adapter delivers a node's own events before earlier ones of another node, so a
+   * client's last offset is only its newest once it has heard from each node in turn.
+   */
+  async settle({ pings }) {
+    for (const { io } of [...this.nodes, ...this.nodes]) {
+      const ping = -++this.settled;
+      io.emit("ping", ping);
+      await until(() => pings.has(ping)).toBe(true);
+    }
   }
 
   async comeBack(bystander) {

@@ -1,6 +1,17 @@
 // One client against a server that echoes or relays, and against the other clients.
 import { once } from "node:events";
-import { configure, Ext, error, extension, map, regExp, richTypes, url } from "sockpack";
+import {
+  configure,
+  Ext,
+  error,
+  extension,
+  map,
+  regExp,
+  richTypes,
+  Uuid,
+  url,
+  uuid,
+} from "sockpack";
 import { createCodec, encode, Writer } from "sockpack/codec";
 import { acceptJsonClients } from "sockpack/server";
 import { channel } from "sockpack/ws";
@@ -243,6 +254,12 @@ describe("what could not be sent on costs its sender alone", () => {
       "an integer that becomes an ext",
       { extensions: richTypes(), maxExtLength: 8 },
       2n ** 60n,
+      "MAX_LENGTH",
+    ],
+    [
+      "text that becomes an ext",
+      { extensions: [uuid({ strings: true })], maxExtLength: 8, maxStrLength: 100 },
+      String(Uuid.random()),
       "MAX_LENGTH",
     ],
     ["text that becomes binary", { rawStrings: true, maxBinLength: 3 }, "text", "MAX_LENGTH"],

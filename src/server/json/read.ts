@@ -126,7 +126,7 @@ export class JsonReader {
       throw whileReading(thrown, 0, "data");
     }
     if (isRecord(data)) checkAuth(data, settings);
-    if (mayOutgrowLimits(settings, false)) checkEcho(this.engine, data);
+    if (mayOutgrowLimits(settings, false)) checkEcho(this.engine, packet);
     return packet;
   }
 }

@@ -111,7 +111,8 @@ export class Encoder extends ScalarWriter implements ValueWriter {
     } else if (
       parent.holdsRegularObjects === true &&
       this.streamsObjects === true &&
-      this.shapes === undefined
+      // With no shape so far, it cannot be a record.
+      (this.shapes === undefined || this.shapes.count() === 0)
     ) {
       this.streamObject(value as Record<string, unknown>, depth, parent);
     } else {
@@ -197,6 +198,8 @@ export class Encoder extends ScalarWriter implements ValueWriter {
     let size = 0;
     let previous: WriteKey | undefined;
     let current: string | undefined;
+    const { shapes } = this;
+    const names: string[] | undefined = shapes === undefined ? undefined : [];
     try {
       for (const name in object) {
         if (!hasOwn.call(object, name)) continue;
@@ -214,6 +217,7 @@ export class Encoder extends ScalarWriter implements ValueWriter {
         }
         previous = key;
         size++;
+        names?.push(name);
         at = this.putScalar(start, value);
         if (at !== NOT_WRITTEN) continue;
         this.position = start;
@@ -221,6 +225,7 @@ export class Encoder extends ScalarWriter implements ValueWriter {
         if (resolved === LEFT_OUT) {
           this.seek(entryMark);
           size--;
+          names?.pop();
         } else {
           this.write(resolved, depth + 1, key);
         }
@@ -230,6 +235,7 @@ export class Encoder extends ScalarWriter implements ValueWriter {
       throw whileWriting(thrown, object, current);
     }
     this.position = at;
+    if (names !== undefined && size > 0) shapes?.add(canBeRecord(names) ? names : undefined);
     if (size <= Longest.Fixcontainer) {
       this.view.setUint8(this.start + mark, Format.Fixmap | size);
     } else {

@@ -19,6 +19,8 @@ export class WriteKey {
   private readonly size: number;
   /** The key that followed this one last time. Any key will do as a wrong guess. */
   next: WriteKey = this;
+  /** The one before that, since a key such as "id" is in several shapes. */
+  otherNext: WriteKey = this;
   /** The first key of the last object found under this one. */
   firstChild: WriteKey = this;
   /** Whether that object was one for which `for…in` is quick. */
@@ -62,7 +64,8 @@ export function findKey(name: string): WriteKey | undefined {
   if (cached !== undefined || !admits(keys.size)) return cached;
   if (/[^ -~]/.test(name)) return undefined;
   if (keys.size === MOST_KEYS) {
-    for (const key of [ROOT, NO_KEY, ...keys.values()]) key.next = key.firstChild = key;
+    for (const key of [ROOT, NO_KEY, ...keys.values()])
+      key.next = key.otherNext = key.firstChild = key;
     keys.clear();
   }
   const key = new WriteKey(interned(name));
@@ -76,9 +79,14 @@ export function learnKey(
   previous: WriteKey | undefined,
   parent: WriteKey,
 ): WriteKey | undefined {
+  if (previous?.otherNext.name === name && previous.next !== previous) return previous.otherNext;
   const key = findKey(name);
   if (key === undefined) return undefined;
-  if (previous === undefined) parent.firstChild = key;
-  else previous.next = key;
+  if (previous === undefined) {
+    parent.firstChild = key;
+  } else {
+    previous.otherNext = previous.next;
+    previous.next = key;
+  }
   return key;
 }

@@ -71,7 +71,7 @@ export function reportOn(input: Bytes): Report {
 }
 
 /** The packet that the next value is, or the parser's complaint; undefined if it is neither map nor compact. */
-function packetAt(decoder: Decoder, engine: Engine): Packet | DecodeError | undefined {
+export function packetAt(decoder: Decoder, engine: Engine): Packet | DecodeError | undefined {
   const { position: start, input } = decoder;
   const format = input[start] as number;
   if (!isMap(format) && !isArray(format)) return undefined;

@@ -43,11 +43,15 @@ export function render({ size, values, error }: Report): string {
   return escapeControls(lines.join("\n"));
 }
 
-function titleOf({ packet, notPacket }: TopValue): string | undefined {
+export function titleOf({ packet, notPacket }: TopValue): string | undefined {
   if (!packet) return notPacket && `Not a valid Socket.IO packet. ${notPacket}`;
+  return `${packetTitle(packet)} (${packet.wire} wire)`;
+}
+
+export function packetTitle(packet: Omit<Required<TopValue>["packet"], "wire">): string {
   const event = packet.event === undefined ? "" : ` ${quoted(packet.event)}`;
   const id = packet.id === undefined ? "" : `, ack id ${packet.id}`;
-  return `Socket.IO ${packet.type}${event} on ${quoted(packet.nsp)}${id} (${packet.wire} wire)`;
+  return `Socket.IO ${packet.type}${event} on ${quoted(packet.nsp)}${id}`;
 }
 
 function keyText(key: Node | string): string {
@@ -69,6 +73,10 @@ function valueText({ format, value }: Node): string {
   return /bin|ext/.test(format) ? `<${abridge(value as string, LONGEST_HEX)}>` : String(value);
 }
 
-function quoted(value: string | number): string {
+export function counted(count: number, noun: string): string {
+  return `${count} ${noun}${count === 1 ? "" : "s"}`;
+}
+
+export function quoted(value: string | number): string {
   return JSON.stringify(typeof value === "string" ? abridge(value, LONGEST_TEXT) : value);
 }

@@ -1,0 +1,33 @@
+import { createCodec, Engine, ExtType, engineOf } from "../../codec/internal.js";
+import { jsonFrames } from "../../server/json/write.js";
+import { packetAt } from "../report.js";
+import type { Node } from "../tree.js";
+
+const engine = new Engine(engineOf(createCodec()).settings, { readsNotepack: true });
+const NO_LIMITS = { maxAttachments: Infinity, maxArguments: Infinity };
+/** Engine.IO puts its MESSAGE type before a text frame, and nothing before a binary one. */
+const TEXT_PREFIX_SIZE = 1;
+
+/** The bytes of the WebSocket messages that socket.io-parser would send for this frame's packet. */
+export function jsonSizeOf(bytes: Uint8Array, tree: Node): number | undefined {
+  if (hasAppType(tree)) return undefined;
+  const decoder = engine.createDecoder();
+  decoder.startMessage(bytes);
+  const packet = packetAt(decoder, engine);
+  if (!packet || packet instanceof Error) return undefined;
+  try {
+    return jsonFrames(packet, NO_LIMITS).reduce<number>(
+      (size, frame) => size + Buffer.byteLength(frame as string | Uint8Array),
+      TEXT_PREFIX_SIZE,
+    );
+  } catch {
+    // JSON could not carry it.
+    return undefined;
+  }
+}
+
+/** Only the app knows what JSON would make of its extension types. */
+function hasAppType({ extType, meaning, children }: Node): boolean {
+  if (extType === undefined) return children?.some(hasAppType) ?? false;
+  return extType !== ExtType.Timestamp && !meaning?.startsWith("notepack");
+}

@@ -1,0 +1,57 @@
+/** Tells text from raw bytes, and undoes what editors and clipboards add. */
+import { UsageError } from "./usage-error.js";
+
+/** Engine.IO puts this between the packets of a polling request. */
+export const RECORD_SEPARATOR = "\x1e";
+
+const DOS_END_OF_FILE = "\x1a";
+const PLAIN = `[\\s -~\\u200b${RECORD_SEPARATOR}]`;
+const ALL_PLAIN = new RegExp(`^${PLAIN}*${DOS_END_OF_FILE}?$`);
+const PLAIN_START = new RegExp(`^${PLAIN}*`);
+/** No frame starts with this many printable characters, which would be a run of small integers. */
+const SHORTEST_TEXT_START = 4;
+
+/** Undefined if the input is no text. */
+export function textOf(input: Uint8Array): string | undefined {
+  // Windows saves UTF-16, mostly with a byte-order mark. Without one, every other byte is zero.
+  for (const encoding of ["utf-8", "utf-16le", "utf-16be"]) {
+    const text = new TextDecoder(encoding).decode(input);
+    if (ALL_PLAIN.test(text)) return tidy(text.replaceAll("\u200b", ""));
+    if (plainStartOf(text).length < SHORTEST_TEXT_START) continue;
+    try {
+      return tidy(new TextDecoder(encoding, { fatal: true }).decode(input));
+    } catch {
+      const line = text.slice(0, text.indexOf("\ufffd")).split("\n").length;
+      throw new UsageError(
+        `line ${line} is not valid ${encoding.toUpperCase()}; save the text as UTF-8, or --from raw reads it as bytes`,
+      );
+    }
+  }
+  return undefined;
+}
+
+function tidy(text: string): string {
+  const body = text.endsWith(DOS_END_OF_FILE) ? text.slice(0, -1) : text;
+  return body.replace(/^[\s\u200b]+/, "").trimEnd();
+}
+
+function plainStartOf(text: string): string {
+  return PLAIN_START.exec(text)?.[0] ?? "";
+}
+
+export function refuseStrayCharacter(text: string): void {
+  const start = plainStartOf(text);
+  if (start.length === text.length) return;
+  throw new UsageError(
+    `line ${start.split("\n").length} has a character that is not hex or base64; --from raw reads the input as bytes`,
+  );
+}
+
+export function unquoted(text: string): string {
+  return text.replace(/^(["'`])(.*)\1$/s, "$2");
+}
+
+/** Each line, trimmed. Blank ones stay, so that a message can give a line's number. */
+export function linesOf(text: string): string[] {
+  return text.split(/\r*\n|\r/).map((line) => line.trim());
+}

@@ -1,0 +1,169 @@
+/** A browser's HAR export, with Chrome's `_webSocketMessages`. Any field may be missing or wrong. */
+import { readTextPacket } from "../capture/text-packet.js";
+import type { Capture, CapturedFrame, Connection, Payload } from "../capture/types.js";
+import { decodeBase64 } from "./base64.js";
+import { pollingPayloads } from "./polling.js";
+import { UsageError } from "./usage-error.js";
+
+interface Entry {
+  startedDateTime?: string;
+  time?: number;
+  request?: { method?: string; url?: string; postData?: { text?: unknown } };
+  response?: { status?: number; content?: { text?: unknown; encoding?: string } };
+  _webSocketMessages?: ({ type?: string; time?: number; opcode?: number; data?: unknown } | null)[];
+}
+
+/** `time` is in milliseconds. */
+type TimedFrame = Required<CapturedFrame> & { time: number };
+
+const enum Opcode {
+  Text = 1,
+  Binary = 2,
+}
+const HTTP_OK = 200;
+/** Chrome gives a message's time in seconds, and Playwright in milliseconds. */
+const LATEST_IN_SECONDS = 1e11;
+
+export function fromHar(text: string): Capture | undefined {
+  if (!/^\{\s*"/.test(text) || !/"log"\s*:/.test(text)) return undefined;
+  const connections = new Map<
+    string | number,
+    Omit<Connection, "frames"> & { frames: TimedFrame[] }
+  >();
+  const notes: string[] = [];
+  const entries = entriesOf(text).map((entry, index) => ({ entry, number: index + 1 }));
+  for (const { entry, number } of entries.sort((a, b) => startOf(a.entry) - startOf(b.entry))) {
+    const address = String(entry.request?.url);
+    if (!URL.canParse(address)) continue;
+    const { origin, pathname, protocol, searchParams } = new URL(address);
+    const version = searchParams.get("EIO");
+    const isWebSocket =
+      protocol.startsWith("ws") ||
+      searchParams.get("transport") === "websocket" ||
+      entry._webSocketMessages !== undefined;
+    if (!isWebSocket && version === null) continue;
+    try {
+      if (version !== null && version !== "4") throw new UsageError("only Engine.IO 4 is read");
+      if (searchParams.has("j")) throw new UsageError("JSONP polling is not read");
+      const frames = isWebSocket ? webSocketFrames(entry) : pollingFrames(entry);
+      if (frames.length === 0) continue;
+      const isEngineIo = version !== null;
+      // The session's id joins the polling requests, and the WebSocket that they upgrade to.
+      const sid = isEngineIo ? (searchParams.get("sid") ?? sidGivenIn(frames)) : undefined;
+      // The query is left out, since it may hold a token.
+      const url = origin + pathname;
+      const connection = connections.get(sid ?? number) ?? { url, sid, isEngineIo, frames: [] };
+      connections.set(sid ?? number, connection);
+      for (const frame of frames) connection.frames.push(frame);
+    } catch (thrown) {
+      if (!(thrown instanceof UsageError)) throw thrown;
+      notes.push(`entry ${number} is left out: ${thrown.message}`);
+    }
+  }
+  if (connections.size === 0) {
+    throw new UsageError(
+      `this HAR has no WebSocket messages or Engine.IO polling to read; ${notes[0] ?? "open the network tab before the page connects"}`,
+    );
+  }
+  return {
+    readAs: "a HAR",
+    connections: Array.from(connections.values(), (connection) => ({
+      ...connection,
+      frames: inOrder(connection.frames),
+    })),
+    notes,
+  };
+}
+
+function entriesOf(text: string): Entry[] {
+  let har: { log?: { entries?: unknown } };
+  try {
+    har = JSON.parse(text);
+  } catch {
+    throw new UsageError("this HAR is not valid JSON; is it cut short?");
+  }
+  const entries = har.log?.entries;
+  if (!Array.isArray(entries)) throw new UsageError("this HAR has no list in log.entries");
+  return entries.map((entry) => entry ?? {});
+}
+
+function startOf(entry: Entry): number {
+  return Date.parse(String(entry.startedDateTime)) || 0;
+}
+
+function webSocketFrames(entry: Entry): TimedFrame[] {
+  const messages = entry._webSocketMessages;
+  if (!Array.isArray(messages)) {
+    throw new UsageError(
+      "its WebSocket messages were not saved; export the HAR from Chrome or Edge",
+    );
+  }
+  return messages.flatMap((message, index): TimedFrame[] => {
+    const { type, opcode, data, time } = message ?? {};
+    const isControl =
+      typeof opcode === "number" && opcode !== Opcode.Text && opcode !== Opcode.Binary;
+    if (isControl || type === "error") return [];
+    const isValid = typeof data === "string" && opcode && (type === "send" || type === "receive");
+    const payload = !isValid ? undefined : opcode === Opcode.Text ? data : decodeBase64(data);
+    if (payload === undefined)
+      throw new UsageError(`its WebSocket message ${index + 1} is damaged`);
+    const given = Number(time) || startOf(entry);
+    return [
+      {
+        direction: type === "send" ? "sent" : "received",
+        transport: "websocket",
+        payload,
+        time: given < LATEST_IN_SECONDS ? given * 1000 : given,
+      },
+    ];
+  });
+}
+
+function pollingFrames(entry: Entry): TimedFrame[] {
+  const { request, response } = entry;
+  const isSent = request?.method === "POST";
+  if (!isSent && request?.method !== "GET") return [];
+  // A poll that was still waiting, or was cancelled, has no status.
+  if (!isSent && !(Number(response?.status) > 0)) return [];
+  if (!isSent && response?.status !== HTTP_OK) {
+    throw new UsageError(`the server answered ${Number(response?.status)}`);
+  }
+  const saved = isSent ? request.postData?.text : response?.content?.text;
+  if (typeof saved !== "string") throw new UsageError("its polling body was not saved");
+  const isEncoded = !isSent && response?.content?.encoding === "base64";
+  const body = isEncoded ? decodeBase64(saved)?.toString() : saved;
+  if (body === undefined) throw new UsageError("its polling body is not base64, though marked so");
+  // A poll's packets arrive when it ends.
+  const time = startOf(entry) + (isSent ? 0 : Number(entry.time) || 0);
+  const direction = isSent ? "sent" : "received";
+  return pollingPayloads(body).map((payload) => ({
+    direction,
+    transport: "polling",
+    payload,
+    time,
+  }));
+}
+
+function sidGivenIn([first]: TimedFrame[]): string | undefined {
+  return typeof first?.payload === "string" ? readTextPacket(first.payload)?.sid : undefined;
+}
+
+/** Times only interleave the streams: they are too rough to overrule the order within one. */
+function inOrder(frames: TimedFrame[]): CapturedFrame[] {
+  const latest = { sent: 0, received: 0, websocket: 0 };
+  const polled = frames.filter(({ transport }) => transport === "polling");
+  for (const frame of polled) {
+    frame.time = latest[frame.direction] = Math.max(frame.time, latest[frame.direction]);
+  }
+  const upgraded = frames.filter(({ transport }) => transport === "websocket");
+  for (const frame of upgraded) {
+    // Polling has ended before a WebSocket carries anything but its probe.
+    const earliest = isProbe(frame.payload) ? 0 : latest[frame.direction];
+    frame.time = latest.websocket = Math.max(frame.time, latest.websocket, earliest);
+  }
+  return [...polled, ...upgraded].sort((a, b) => a.time - b.time);
+}
+
+function isProbe(payload: Payload): boolean {
+  return payload === "2probe" || payload === "3probe";
+}

@@ -1,0 +1,69 @@
+/** Frames as people paste and save them. */
+import { readTextPacket } from "../capture/text-packet.js";
+import type { Capture, Payload } from "../capture/types.js";
+import { WITH_POLLING_PREFIX } from "./base64.js";
+import { fromDump } from "./dump.js";
+import { RECORD_SEPARATOR, refuseStrayCharacter, textOf, unquoted } from "./encoding.js";
+import { fromHar } from "./har.js";
+import { framesByLine } from "./lines.js";
+import { oneFrame } from "./one-frame.js";
+import { pollingPayloads } from "./polling.js";
+import type { Input, InputForm } from "./types.js";
+import { UsageError } from "./usage-error.js";
+
+/** Bytes that are no text are raw. */
+export function readInput(input: Uint8Array, form?: InputForm): Input {
+  if (input.length === 0) throw new UsageError("the input is empty");
+  const text = form === "raw" ? undefined : textOf(input);
+  if (text === undefined) {
+    if (form && form !== "raw") throw new UsageError(`the input is not text, so it is not ${form}`);
+    return { bytes: input, readAs: "raw bytes" };
+  }
+  if (text === "")
+    throw new UsageError("the input is only white space; --from raw reads it as bytes");
+  const read = fromText(text, form);
+  if (read) return read;
+  refuseStrayCharacter(text);
+  if (/^\d+(-?\/[^,]*,\d*|-\d*)?[[{]/.test(unquoted(text)))
+    throw new UsageError("this is a JSON text frame, not MessagePack");
+  if (/^\{\s*"/.test(text)) throw new UsageError("this is JSON, but not a HAR or a Buffer");
+  throw new UsageError(
+    `the input is text, but not ${form ?? "hex or base64"}; --from raw reads it as bytes`,
+  );
+}
+
+function fromText(text: string, form?: InputForm): Input | undefined {
+  const har = form ? undefined : fromHar(text);
+  if (har) return har;
+  const body = unquoted(text);
+  const dump = form === "base64" ? undefined : fromDump(body);
+  if (dump) return dump;
+  const lines = framesByLine(text, form);
+  if (lines) return captureOf(lines, "one frame to a line");
+  if (form !== "hex" && body.includes(RECORD_SEPARATOR)) return fromPollingBody(body);
+  if (!form) refuseTextPacket(body);
+  return oneFrame(text, form);
+}
+
+function fromPollingBody(body: string): Input | undefined {
+  const payloads = pollingPayloads(body);
+  if (payloads.length === 0) return undefined;
+  const [bytes, ...others] = payloads.filter((payload) => typeof payload !== "string");
+  if (!bytes || others.length > 0) return captureOf(payloads, "a polling body");
+  const skipped = payloads.length > 1 ? `, less ${payloads.length - 1} in text` : "";
+  return { bytes, readAs: WITH_POLLING_PREFIX + skipped };
+}
+
+/** `40` is also hex and `2probe` base64, but of nothing that anyone sends. */
+function refuseTextPacket(text: string): void {
+  const packet = readTextPacket(text);
+  if (!packet) return;
+  const kind = packet.isSocketIo ? "a JSON" : "an Engine.IO";
+  const asHex = /^\d\d$/.test(text) ? "; --from hex reads it as a byte" : "";
+  throw new UsageError(`this is ${kind} text frame, not MessagePack: ${packet.title}${asHex}`);
+}
+
+function captureOf(payloads: Payload[], readAs: string): Capture {
+  const frames = payloads.map((payload) => ({ payload }));
+  return { readAs, connections: [{ isEngineIo: true, frames }], notes: [] };
+}

@@ -108,8 +108,11 @@ async function inputFrom(words: string[], form: InputForm | undefined): Promise<
   if (existsSync(argument)) return readInput(readFileSync(argument), form);
   if (words.length > 1 && words.some((word) => existsSync(word)))
     throw new UsageError("give one file at a time");
+  // A text frame or printed bytes may have dots and accents too.
   const looksLikePath =
-    !form && !/["[{<]/.test(argument) && /^[.~/]|\.\w+$|[^\0-\x7f]/.test(argument);
+    !form &&
+    !/^(\d.*[[{]|\w*[<(]|\w+ [[{]|b["']|\{)/.test(argument) &&
+    /^[.~/]|\.\w+$|[^\0-\x7f]/.test(argument);
   if (looksLikePath) throw new UsageError(`there is no file ${quote(argument, 200)}`);
   return readInput(Buffer.from(argument), form);
 }

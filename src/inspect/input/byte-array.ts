@@ -13,7 +13,7 @@ export function fromByteArray(text: string): Frame | undefined {
   const cut = PRINTED.test(text) && /\.\.\. ?\d+ more (?:byte|item)s?|…|\.\.\./.exec(text);
   if (cut) {
     throw new UsageError(
-      `the printed bytes are cut short at "${cut[0]}"; print Buffer.from(bytes).toString("hex") instead`,
+      `the printed bytes are cut short at "${cut[0].replace("…", "...")}"; print Buffer.from(bytes).toString("hex") instead`,
     );
   }
   const [, contents, byteLength] = ARRAY_BUFFER.exec(text) ?? [];

@@ -3,8 +3,8 @@ import { type Row, rowsOf } from "./dump-rows.js";
 import type { Frame } from "./types.js";
 import { UsageError } from "./usage-error.js";
 
-/** A `*` lets three short lines stand for gigabytes. */
-const LONGEST_EXPANSION = 16 * 2 ** 20;
+/** A `*` lets three short lines stand for gigabytes, and each byte may become a node of the tree. */
+const LONGEST_EXPANSION = 2 ** 20;
 const FIRST_ROW = /^0{4,8}:?[ \t\u00a0]/;
 const LATER_ROW = /^0[0-9a-f]{6,7}: |^0[0-9a-f]{6} +\S|^0[0-9a-f]{7} {2}[0-9a-f]{2} /i;
 
@@ -40,14 +40,16 @@ export function fromDump(text: string): Frame | undefined {
 function join(rows: Row[], base: number): Buffer | number {
   const parts: Buffer[] = [];
   let size = 0;
+  let expanded = 0;
   let previous: Row | undefined;
   for (const row of rows) {
     const gap = offsetOf(row, base) - size;
     const isLength = row.bytes.length === 0 && row === rows.at(-1);
     if (row.followsStar && previous?.bytes.length) {
       if (!(gap > 0 && (isLength || gap % previous.bytes.length === 0))) return row.line;
-      if (size + gap > LONGEST_EXPANSION) {
-        throw new UsageError("the dump's * lines stand for over 16 MiB; give the raw file instead");
+      expanded += gap;
+      if (expanded > LONGEST_EXPANSION) {
+        throw new UsageError("the dump's * lines stand for over 1 MiB; give the raw file instead");
       }
       parts.push(Buffer.alloc(gap, previous.bytes));
     } else {

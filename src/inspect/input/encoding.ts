@@ -5,6 +5,8 @@ import { UsageError } from "./usage-error.js";
 export const RECORD_SEPARATOR = "\x1e";
 
 const DOS_END_OF_FILE = "\x1a";
+/** As copied from an issue or a chat. */
+const CODE_FENCE = /^```\w*[\r\n](.*)```$/s;
 const PLAIN = `[\\s -~\\u200b${RECORD_SEPARATOR}]`;
 const ALL_PLAIN = new RegExp(`^${PLAIN}*${DOS_END_OF_FILE}?$`);
 const PLAIN_START = new RegExp(`^${PLAIN}*`);
@@ -32,7 +34,8 @@ export function textOf(input: Uint8Array): string | undefined {
 
 function tidy(text: string): string {
   const body = text.endsWith(DOS_END_OF_FILE) ? text.slice(0, -1) : text;
-  return body.replace(/^[\s\u200b]+/, "").trimEnd();
+  const trimmed = body.replace(/^[\s\u200b]+/, "").trimEnd();
+  return CODE_FENCE.exec(trimmed)?.[1]?.trim() ?? trimmed;
 }
 
 function plainStartOf(text: string): string {

@@ -80,7 +80,7 @@ function entriesOf(text: string): Entry[] {
   try {
     har = JSON.parse(text);
   } catch {
-    throw new UsageError("this HAR is not valid JSON; is it cut short?");
+    throw new UsageError("this HAR is not valid JSON; was it cut short or edited?");
   }
   const entries = har.log?.entries;
   if (!Array.isArray(entries)) throw new UsageError("this HAR has no list in log.entries");
@@ -99,9 +99,9 @@ function webSocketFrames(entry: Entry): TimedFrame[] {
     );
   }
   return messages.flatMap((message, index): TimedFrame[] => {
-    const { type, opcode, data, time } = message ?? {};
-    const isControl =
-      typeof opcode === "number" && opcode !== Opcode.Text && opcode !== Opcode.Binary;
+    const { type, data, time } = message ?? {};
+    const opcode = Number(message?.opcode);
+    const isControl = opcode > 0 && opcode !== Opcode.Text && opcode !== Opcode.Binary;
     if (isControl || type === "error") return [];
     const isValid = typeof data === "string" && opcode && (type === "send" || type === "receive");
     const payload = !isValid ? undefined : opcode === Opcode.Text ? data : decodeBase64(data);
@@ -122,10 +122,11 @@ function webSocketFrames(entry: Entry): TimedFrame[] {
 function pollingFrames(entry: Entry): TimedFrame[] {
   const { request, response } = entry;
   const isSent = request?.method === "POST";
-  if (!isSent && request?.method !== "GET") return [];
+  if (request?.method === "OPTIONS") return [];
+  if (!isSent && request?.method !== "GET") throw new UsageError("it is neither a GET nor a POST");
   // A poll that was still waiting, or was cancelled, has no status.
   if (!isSent && !(Number(response?.status) > 0)) return [];
-  if (!isSent && response?.status !== HTTP_OK) {
+  if (!isSent && Number(response?.status) !== HTTP_OK) {
     throw new UsageError(`the server answered ${Number(response?.status)}`);
   }
   const saved = isSent ? request.postData?.text : response?.content?.text;

@@ -81,6 +81,7 @@ test.each([
   [["inspect", "8 3 a4"], /odd number/],
   [["inspect", '42["event"]'], /JSON text frame/],
   [["inspect", "83 a4\n74 \x1b[0m"], /line 2/],
+  [["inspect", '42["\u200b."]'], /JSON text frame/],
   [["inspect", "what?!"], /not hex or base64/],
   [["inspect", "\x1b[2J.bin"], /u001b/],
 ])("%j is one clear line, and exits 2", async (args, message) => {

@@ -1,4 +1,6 @@
+import { readFileSync } from "node:fs";
 import { createServer } from "node:http";
+import { createRequire } from "node:module";
 import { buildSync } from "esbuild";
 import { chromium } from "playwright-core";
 import { configure, Uuid, uuid } from "sockpack";
@@ -78,6 +80,9 @@ describeWith(chromiumTool, "in a browser, with no unsafe-eval", () => {
         await open(`${url}/?transport=${transport}`),
       ];
       await one.getByText("No bids yet").waitFor();
+      expect(await one.locator("svg:visible").getAttribute("aria-label")).toBe(
+        await one.textContent("#title"),
+      );
       await one.getByText("+ €5").click();
       await two.locator("#price").getByText("€25.00").waitFor();
       await one.setInputFiles("#file", {
@@ -138,6 +143,71 @@ describeWith(chromiumTool, "in a browser, with no unsafe-eval", () => {
       expect(parser.codec.encode(seen).equals(parser.codec.encode(expected))).toBe(true);
     },
   );
+
+  test.each([
+    ["sockpack.min.js", "websocket"],
+    ["sockpack.min.js", "polling"],
+    ["sockpack.esm.min.js", "websocket"],
+    ["sockpack.esm.min.js", "polling"],
+  ])("a page with no bundler loads %s, and talks over %s", async (name, transport) => {
+    const path = createRequire(import.meta.url).resolve(`sockpack/dist/${name}`);
+    const tag = name.includes("esm")
+      ? '<script type="module" src="/page.js"></script>'
+      : `<script src="/${name}"></script>`;
+    const files = {
+      // Another library's `Buffer` must make no difference.
+      "/polyfill.js": "globalThis.Buffer = class extends Uint8Array {};",
+      "/page.js": `import * as all from "/${name}"; globalThis.sockpack = all;`,
+      [`/${name}`]: readFileSync(path, "utf8"),
+    };
+    const http = createServer(({ url }, response) => {
+      response.writeHead(200, {
+        "content-security-policy": "default-src 'self'",
+        "content-type": url in files ? "text/javascript" : "text/html",
+      });
+      response.end(
+        files[url] ??
+          `<script src="/polyfill.js"></script><script src="/socket.io/socket.io.js"></script>${tag}`,
+      );
+    });
+    const { io, url } = await serve({ parser }, http);
+    const seen = [];
+    io.on("connection", (socket) =>
+      socket.on("echo", (value, ack) => seen.push(value) && ack(value)),
+    );
+    const page = await open(url);
+
+    const result = await page.evaluate(async (transport) => {
+      const { configure, decode, encode, Uuid, uuid } = sockpack;
+      const options = { transports: [transport], forceNew: true };
+      const typed = io({ ...options, parser: configure({ extensions: [uuid()] }) });
+      const sent = Uuid.random();
+      const [id, file] = await typed.emitWithAck("echo", [sent, new File(["é"], "a.txt")]);
+      return {
+        names: Object.keys(sockpack).sort(),
+        sameId: id instanceof Uuid && id.equals(sent),
+        file: [file.constructor.name, new TextDecoder().decode(file)],
+        at: await io({ ...options, parser: sockpack }).emitWithAck("echo", new Date(5)),
+        codec: [encode("é").constructor.name, decode(encode("é"))],
+      };
+    }, transport);
+
+    expect(seen).toEqual([[expect.any(Uuid), Buffer.from("é")], new Date(5)]);
+    expect(result).toEqual({
+      names: Object.keys({
+        ...(await import("sockpack")),
+        ...(await import("sockpack/codec")),
+      }).sort(),
+      sameId: true,
+      file: ["ArrayBuffer", "é"],
+      at: new Date(5),
+      codec: ["Uint8Array", "é"],
+    });
+    expect(files[`/${name}`]).toContain(`//# sourceMappingURL=${name}.map`);
+    const { sources, sourcesContent } = JSON.parse(readFileSync(`${path}.map`, "utf8"));
+    expect(sources.filter((source) => source.endsWith("/node-buffer.js"))).toEqual([]);
+    expect(sourcesContent.join()).toContain("function configure(");
+  });
 
   test("a channel talks to ws, waits for a full buffer, and closes with a code that browsers allow", async () => {
     const { http, page } = await openKit();

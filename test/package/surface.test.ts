@@ -38,7 +38,12 @@ test.each(Object.entries(EXPORTS))("the exports of %s, in both formats", async (
 
 test("the entry points", () => {
   const paths = Object.keys(EXPORTS).map((entry) => (entry === "parser" ? "." : `./${entry}`));
-  expect(Object.keys(require("../../package.json").exports)).toEqual([...paths, "./package.json"]);
+  expect(Object.keys(require("../../package.json").exports)).toEqual([
+    ...paths,
+    "./dist/sockpack.esm.min.js",
+    "./dist/sockpack.min.js",
+    "./package.json",
+  ]);
 });
 
 test("the members of public objects", () => {

@@ -13,7 +13,7 @@ import {
   type ServerToClient,
 } from "../protocol.js";
 
-const TITLES = ["🔭 Brass telescope", "🎻 Travel violin", "🧭 Ship's compass", "📻 Valve radio"];
+const TITLES = ["Ship's compass", "Brass telescope", "Pocket watch", "Valve radio"];
 const LOT_MS = 45_000;
 /** A late bid leaves the others this long to answer. */
 const LAST_CALL_MS = 10_000;

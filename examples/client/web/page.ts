@@ -42,9 +42,9 @@ socket.onAnyOutgoing((event, ...values) => log(`↑ ${event}`, values, sizesOf([
 socket.on("lot", (latest) => {
   if (!latest.id.equals(lot?.id)) photo.hidden = true;
   lot = latest;
-  const [icon = "", ...words] = lot.title.split(" ");
-  show("icon", icon);
-  show("title", words.join(" "));
+  for (const drawing of document.querySelectorAll("svg"))
+    drawing.classList.toggle("shown", drawing.getAttribute("aria-label") === lot.title);
+  show("title", lot.title);
   show("price", lot.price.toString());
   show(
     "leader",

@@ -209,6 +209,41 @@ describeWith(chromiumTool, "in a browser, with no unsafe-eval", () => {
     expect(sourcesContent.join()).toContain("function configure(");
   });
 
+  test.each([0, 1])(
+    "page %i of the manual's pages with no bundler works as written",
+    async (index) => {
+      const [, html] = [
+        ...readFileSync("docs/script-tag.md", "utf8").matchAll(/^```html\n(.*?)^```/gms),
+      ][index];
+      const http = createServer(({ url }, response) => {
+        const isScript = /^\/sockpack(\.esm)?\.min\.js$/.test(url);
+        response.writeHead(200, { "content-type": isScript ? "text/javascript" : "text/html" });
+        response.end(isScript ? readFileSync(`dist${url}`) : html);
+      });
+      const { io, url } = await serve({ parser }, http);
+      io.on("connection", (socket) => socket.on("time", (ack) => ack(new Date(0))));
+      // Its scripts are inline, so this page has no content security policy.
+      const page = await browser.newPage();
+      onTestFinished(() => page.close());
+      const logged = collect(page, "console");
+      await page.goto(url);
+      await expect.poll(() => logged.map((message) => message.text())).toEqual(["1970"]);
+    },
+  );
+
+  test('an engine whose binaryType is "blob" closes with INVALID_INPUT', async () => {
+    const { io, page } = await openKit();
+    io.on("connection", (socket) => socket.emit("hello"));
+    const code = await page.evaluate(
+      () =>
+        new Promise((resolve) => {
+          const parser = kit.configure({ onError: ({ code }) => resolve(code) });
+          kit.io({ parser, reconnection: false }).io.engine.binaryType = "blob";
+        }),
+    );
+    expect(code).toBe("INVALID_INPUT");
+  });
+
   test("a channel talks to ws, waits for a full buffer, and closes with a code that browsers allow", async () => {
     const { http, page } = await openKit();
     const sockets = new WebSocketServer({ noServer: true });

@@ -43,6 +43,7 @@ const link = (target, name) =>
 link(".", "sockpack");
 for (const name of ["socket.io", "socket.io-client", "@socket.io", "@types", "ws", "zod", "redis"])
   link(`node_modules/${name}`, name);
+for (const name of ["decimal.js", "bson", "mongoose", "dayjs"]) link(`node_modules/${name}`, name);
 for (const name of ["@nestjs", "reflect-metadata"]) link(`${RUNTIMES}/${name}`, name);
 writeFileSync(join(project, "package.json"), '{ "type": "module" }');
 

@@ -198,7 +198,9 @@ export class Decoder extends ScalarReader implements ValueReader {
         } else if (
           format === (Format.Fixarray | 2) &&
           takesPairs &&
-          areFloats(view, at + 1, 2, end)
+          at + 2 * FLOAT64_SIZE < end &&
+          isOrdinaryFloat(view, at + 1) &&
+          isOrdinaryFloat(view, at + 1 + FLOAT64_SIZE)
         ) {
           // Pairs are points and price levels. A literal is allocated in line, with no call.
           items[index] = [view.getFloat64(at + 2), view.getFloat64(at + 2 + FLOAT64_SIZE)];
@@ -413,17 +415,22 @@ function readFloats(view: DataView, start: number, length: number): number[] {
   return items;
 }
 
-/** Whether the float64 whose format byte is at `at` reads the same under every option: not -0, and finite. */
+/**
+ * Whether a float64 at `at` reads the same under every option. One word has its format, its sign
+ * and its exponent, which is all ones for NaN and the infinities, and all zeros for -0.
+ */
 function isOrdinaryFloat(view: DataView, at: number): boolean {
-  const top = view.getUint16(at + 1);
-  return (top & 0x7ff0) !== 0x7ff0 && top !== 0x8000;
+  const formatAndExponent = (view.getUint32(at) >>> 12) & 0xff7ff;
+  return (
+    formatAndExponent > Format.Float64 << 12 && formatAndExponent < ((Format.Float64 << 12) | 0x7ff)
+  );
 }
 
 function areFloats(view: DataView, start: number, count: number, limit: number): boolean {
   const end = start + FLOAT64_SIZE * count;
   if (end > limit) return false;
   for (let at = start; at < end; at += FLOAT64_SIZE) {
-    if (view.getUint8(at) !== Format.Float64 || !isOrdinaryFloat(view, at)) return false;
+    if (!isOrdinaryFloat(view, at)) return false;
   }
   return true;
 }

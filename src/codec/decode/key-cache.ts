@@ -185,6 +185,6 @@ function forgetKeys(): void {
 }
 
 /** One round of a multiplicative hash, whose high bits are the good ones. */
-export function mix(hash: number, word: number): number {
+function mix(hash: number, word: number): number {
   return Math.imul(((hash << 5) | (hash >>> 27)) ^ word, 0x9e3779b1);
 }

@@ -6,7 +6,6 @@ import { Longest } from "../wire/formats.js";
 import { allocate, platformView } from "../wire/platform.js";
 import { utf8Size } from "../wire/utf8.js";
 import { NO_KEY, type ReadKey, readCacheableKey } from "./key-cache.js";
-import { readShortString, SHORT_STRING } from "./short-strings.js";
 import { TextWindow } from "./text-window.js";
 
 /** Names, such as an event's, are cached as keys, at a place that no key has. */
@@ -70,9 +69,7 @@ export class ScalarReader extends ByteReader {
   }
 
   protected readText(size: number): string {
-    const at = this.advance(size);
-    if (size <= SHORT_STRING) return readShortString(this.view, at, size, this.textWindow);
-    return this.textWindow.read(at, at + size);
+    return this.textWindow.read(this.advance(size), this.position);
   }
 
   /** Holds text to the limit as it would be written again. */

@@ -2,7 +2,8 @@
  * Values to bytes. `write` chooses by a value's type, and the loops over arrays and maps call it for
  * each member that is not a scalar. An option costs the usual case one comparison.
  *
- * The loops keep the position in `at`, a register, and hand it over only around a call. Flags are
+ * The loops keep the position in `at`, a register, and hand it over only around a call. They spell
+ * out `putNumber`, since a float is boxed whenever the engine does not put a call in line. Flags are
  * compared with `===`, because V8 tests a bare one against every falsy value.
  */
 import type { Dialect, ValueWriter } from "../handler.js";
@@ -13,7 +14,7 @@ import { Shapes } from "../shapes.js";
 import { toFault, whileWriting } from "../wire/fault.js";
 import { Format, Longest } from "../wire/formats.js";
 import { tagOf } from "../wire/platform.js";
-import { NOT_WRITTEN, putConstant, putNumber, SCALAR_ROOM } from "../wire/put.js";
+import { NOT_WRITTEN, putConstant, putFraction, putInteger, SCALAR_ROOM } from "../wire/put.js";
 import { canBeRecord, findSlot, isRegular, sortEntries, valuesOf } from "./entries.js";
 import { KEY_ROOM, NO_KEY, ROOT, type WriteKey } from "./key-cache.js";
 import { isScalar, ScalarWriter } from "./scalar-writer.js";
@@ -152,6 +153,7 @@ export class Encoder extends ScalarWriter implements ValueWriter {
     this.enter(owner, depth);
     checkLength(length, maxArrayLength, "Array");
     this.writeArrayHeader(length);
+    const { isJson } = this;
     const allowsPairs = depth + 1 < maxDepth && maxArrayLength > 1;
     let at = this.position;
     let index = 0;
@@ -160,7 +162,9 @@ export class Encoder extends ScalarWriter implements ValueWriter {
         const start = this.reserveAt(at, SCALAR_ROOM);
         const item = items[index];
         if (typeof item === "number" && this.hasUsualScalars === true)
-          at = putNumber(this.view, start, item, this.isJson);
+          at = Number.isInteger(item)
+            ? putInteger(this.view, start, item, isJson)
+            : putFraction(this.view, start, item, isJson);
         else if (allowsPairs && Array.isArray(item)) at = this.putPair(start, item);
         else at = this.putScalar(start, item);
         if (at !== NOT_WRITTEN) continue;
@@ -179,15 +183,20 @@ export class Encoder extends ScalarWriter implements ValueWriter {
     if (items.length !== 2 || items.constructor !== Array) return NOT_WRITTEN;
     // Not `isFinal`, where the engine has seen so many classes that it must look each one up.
     if ((items as { toJSON?: unknown }).toJSON !== undefined) return NOT_WRITTEN;
-    const { view } = this;
-    const first = items[0];
-    const second = items[1];
-    if (typeof first !== "number" || typeof second !== "number") return NOT_WRITTEN;
-    view.setUint8(start, Format.Fixarray | 2);
-    if (this.hasUsualScalars === true)
-      return putNumber(view, putNumber(view, start + 1, first, this.isJson), second, this.isJson);
-    const at = this.registry.mayClaimPlain(items) ? NOT_WRITTEN : this.putScalar(start + 1, first);
-    return at === NOT_WRITTEN ? at : this.putScalar(at, second);
+    const { isJson, hasUsualScalars } = this;
+    if (hasUsualScalars === false && this.registry.mayClaimPlain(items)) return NOT_WRITTEN;
+    this.view.setUint8(start, Format.Fixarray | 2);
+    let at = start + 1;
+    for (let index = 0; index < 2 && at !== NOT_WRITTEN; index++) {
+      const item = items[index];
+      if (typeof item !== "number") return NOT_WRITTEN;
+      if (hasUsualScalars === false) at = this.putScalar(at, item);
+      else
+        at = Number.isInteger(item)
+          ? putInteger(this.view, at, item, isJson)
+          : putFraction(this.view, at, item, isJson);
+    }
+    return at;
   }
 
   /** Writes a small object as its properties come, which saves listing them. Its header comes last. */
@@ -198,7 +207,7 @@ export class Encoder extends ScalarWriter implements ValueWriter {
     let size = 0;
     let previous: WriteKey | undefined;
     let current: string | undefined;
-    const { shapes } = this;
+    const { shapes, isJson } = this;
     const names: string[] | undefined = shapes === undefined ? undefined : [];
     try {
       for (const name in object) {
@@ -218,7 +227,11 @@ export class Encoder extends ScalarWriter implements ValueWriter {
         previous = key;
         size++;
         names?.push(name);
-        at = this.putScalar(start, value);
+        if (typeof value === "number" && this.hasUsualScalars === true)
+          at = Number.isInteger(value)
+            ? putInteger(this.view, start, value, isJson)
+            : putFraction(this.view, start, value, isJson);
+        else at = this.putScalar(start, value);
         if (at !== NOT_WRITTEN) continue;
         this.position = start;
         const resolved = isFinal(value) ? value : this.resolve(value, name);

@@ -16,10 +16,18 @@ export const NOT_WRITTEN = -1;
  * 0, and nil for a number that is not finite.
  */
 export function putNumber(view: DataView, at: number, value: number, asJson: boolean): number {
-  if (Number.isInteger(value)) return putInteger(view, at, asJson === true ? value + 0 : value);
-  return asJson === true && !Number.isFinite(value)
-    ? putConstant(view, at, null)
-    : putFloat64(view, at, value);
+  return Number.isInteger(value)
+    ? putInteger(view, at, value, asJson)
+    : putFraction(view, at, value, asJson);
+}
+
+/** A number that is no integer. */
+export function putFraction(view: DataView, at: number, value: number, asJson: boolean): number {
+  // Only a finite number less itself is 0.
+  if (asJson === true && value - value !== 0) return putConstant(view, at, null);
+  view.setUint8(at, Format.Float64);
+  view.setFloat64(at + 1, value);
+  return at + 9;
 }
 
 export function putFloat32(view: DataView, at: number, value: number): number {
@@ -29,16 +37,14 @@ export function putFloat32(view: DataView, at: number, value: number): number {
 }
 
 export function putFloat64(view: DataView, at: number, value: number): number {
-  view.setUint8(at, Format.Float64);
-  view.setFloat64(at + 1, value);
-  return at + 9;
+  return putFraction(view, at, value, false);
 }
 
-function putInteger(view: DataView, at: number, value: number): number {
+export function putInteger(view: DataView, at: number, value: number, asJson: boolean): number {
   const bits = value | 0;
   // Dividing tells 0 from -0, which is a float.
   if (bits !== value || bits < 0 || (bits === 0 && 1 / value < 0))
-    return putRareInteger(view, at, value);
+    return putRareInteger(view, at, value, asJson);
   if (bits <= Format.PositiveFixintMax) {
     view.setUint8(at, bits);
     return at + 1;
@@ -56,8 +62,9 @@ function putInteger(view: DataView, at: number, value: number): number {
   return at + 5;
 }
 
-/** One that is negative, or past 31 bits. */
-function putRareInteger(view: DataView, at: number, value: number): number {
+/** One that is negative or past 31 bits, or -0. */
+function putRareInteger(view: DataView, at: number, value: number, asJson: boolean): number {
+  if (asJson && value === 0) return putInteger(view, at, 0, asJson);
   if (value === 0 || !Number.isSafeInteger(value)) return putFloat64(view, at, value);
   if (value >= -32 && value < 0) {
     view.setInt8(at, value);

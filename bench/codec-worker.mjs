@@ -10,14 +10,17 @@ const { workloads } = await import(`./workloads/${set}.mjs`);
 /** Keeps the optimiser from dropping the work. */
 export let sink;
 
+/** CPU time, because the last contender's collector may still be running on the shared core. */
 function nanosPerCall(run, inputs) {
+  const usage = process.cpuUsage();
   const start = performance.now();
   let calls = 0;
   do {
     for (const input of inputs) sink = run(input);
     calls += inputs.length;
   } while (performance.now() - start < SLICE_MS);
-  return ((performance.now() - start) * 1e6) / calls;
+  const { user, system } = process.cpuUsage(usage);
+  return ((user + system) * 1000) / calls;
 }
 
 for (const data of pastEvents()) {

@@ -202,8 +202,7 @@ export class Decoder extends ScalarReader implements ValueReader {
           isOrdinaryFloat(view, at + 1) &&
           isOrdinaryFloat(view, at + 1 + FLOAT64_SIZE)
         ) {
-          // Pairs are points and price levels. A literal is allocated in line, with no call.
-          items[index] = [view.getFloat64(at + 2), view.getFloat64(at + 2 + FLOAT64_SIZE)];
+          items[index] = readFloatPair(view, at + 1);
           at += 1 + 2 * FLOAT64_SIZE;
         } else {
           this.position = at;
@@ -413,6 +412,17 @@ function readFloats(view: DataView, start: number, length: number): number[] {
     items[index] = view.getFloat64(start + 1 + FLOAT64_SIZE * index);
   }
   return items;
+}
+
+/**
+ * Pairs are points and price levels. This is no literal: once an app has kept one large message,
+ * V8 would make every later pair in its old generation, at three times the cost.
+ */
+function readFloatPair(view: DataView, start: number): number[] {
+  const pair = new Array<number>(2);
+  pair[0] = view.getFloat64(start + 1);
+  pair[1] = view.getFloat64(start + 1 + FLOAT64_SIZE);
+  return pair;
 }
 
 /**

@@ -41,7 +41,7 @@ export {
   wholeNumber,
 } from "./options.js";
 export { readPayload, writePayload } from "./payload.js";
-export { checkDepth, checkLength, failBlob, failOverLimit } from "./refusals.js";
+export { checkDepth, checkLength, checkTextSize, failBlob, failOverLimit } from "./refusals.js";
 export { Shapes } from "./shapes.js";
 export { hasBrand } from "./wire/brand.js";
 // MessagePack itself, and the platform.
@@ -69,7 +69,7 @@ export {
 } from "./wire/formats.js";
 export { type Kind, kindOf } from "./wire/kinds.js";
 export { nodeBuffer } from "./wire/node-buffer.js";
-export { bytesOf, requireBytes, tagOf } from "./wire/platform.js";
+export { bytesOf, isBoxed, requireBytes, tagOf } from "./wire/platform.js";
 export { putFloat32, putFloat64, SCALAR_ROOM } from "./wire/put.js";
 export {
   dateFromMilliseconds,

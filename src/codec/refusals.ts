@@ -1,9 +1,15 @@
 /** The refusals that both directions share, and that depend on options. */
 import { Fault, type FaultCode, fail } from "./wire/fault.js";
+import { utf8Size } from "./wire/utf8.js";
 
 /** `kind` names the option, as in `maxStrLength`. */
 export function checkLength(length: number, limit: number, kind: string): void {
   if (length > limit) failOverLimit("MAX_LENGTH", `max${kind}Length`, limit);
+}
+
+/** The same, for text as UTF-8. A character takes at most three bytes, so most text is not measured. */
+export function checkTextSize(text: string, limit: number, kind: string): void {
+  if (text.length * 3 > limit) checkLength(utf8Size(text), limit, kind);
 }
 
 /** For a container that has `depth` levels around it. */

@@ -1,11 +1,5 @@
 /** For the types that travel as their text, and that the platform parses. */
-import {
-  checkLength,
-  utf8Bytes,
-  utf8Size,
-  type ValueReader,
-  type ValueWriter,
-} from "../codec/internal.js";
+import { checkTextSize, utf8Bytes, type ValueReader, type ValueWriter } from "../codec/internal.js";
 import { failPayload } from "./built-in.js";
 
 export function writeTextPayload(writer: ValueWriter, type: number, text: string): void {
@@ -24,5 +18,5 @@ export function parseOrRefuse<T>(name: string, parse: () => T): T {
 
 /** Parsing adds escapes, and what was read must still fit the limit when it is sent on. */
 export function checkRewritable({ settings: { maxExtLength } }: ValueReader, text: string): void {
-  if (text.length * 3 > maxExtLength) checkLength(utf8Size(text), maxExtLength, "Ext");
+  checkTextSize(text, maxExtLength, "Ext");
 }

@@ -1,3 +1,5 @@
+import { fail } from "../codec/internal.js";
+
 /** The version of the Socket.IO protocol. */
 export const protocol = 5;
 
@@ -56,8 +58,12 @@ export function offersRecovery(data: unknown): boolean {
   return typeof answer?.sid === "string" && typeof answer.pid === "string";
 }
 
+export function isEventName(name: unknown): boolean {
+  return typeof name === "string" ? !isReserved(name) : typeof name === "number";
+}
+
 /** A peer that could send one of these would run the app's own handler for it. */
-export function isReserved(name: unknown): boolean {
+function isReserved(name: string): boolean {
   return (
     name === "connect" ||
     name === "connect_error" ||
@@ -66,4 +72,8 @@ export function isReserved(name: unknown): boolean {
     name === "newListener" ||
     name === "removeListener"
   );
+}
+
+export function failPacket(reason: string): never {
+  fail("INVALID_PACKET", reason);
 }

@@ -3,7 +3,6 @@ import {
   ExtType,
   Fault,
   Format,
-  fail,
   failOverLimit,
   isArray,
   isMap,
@@ -15,8 +14,9 @@ import {
 import { checkClientPacket } from "./client-checks.js";
 import { Word } from "./envelope.js";
 import {
+  failPacket,
   HANDSHAKE_FIELDS,
-  isReserved,
+  isEventName,
   LONGEST_TOKEN,
   MAIN_NAMESPACE,
   offersRecovery,
@@ -251,7 +251,7 @@ function readArguments(
   let name: unknown;
   if (isEvent) {
     name = parent !== undefined ? parent.name : length > 0 ? decoder.readPlainScalar() : undefined;
-    if (typeof name === "string" ? isReserved(name) : typeof name !== "number") failName(nameStart);
+    if (!isEventName(name)) failName(nameStart);
   }
   const offsetIndex = isEvent && receiver.recovers === true ? length - 1 : -1;
   const counted = offsetIndex < 0 ? length : offsetIndex;
@@ -285,8 +285,4 @@ function isTokenNext(decoder: Decoder): boolean {
   const isToken = isStr(format) && decoder.readLength(format) <= LONGEST_TOKEN;
   decoder.position = position;
   return isToken;
-}
-
-function failPacket(reason: string): never {
-  fail("INVALID_PACKET", reason);
 }

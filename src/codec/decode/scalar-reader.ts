@@ -1,10 +1,9 @@
 /** Reading under the options, for all that holds no other value: integers, text and binary. */
 import type { Settings } from "../options.js";
-import { checkLength } from "../refusals.js";
+import { checkLength, checkTextSize } from "../refusals.js";
 import { ByteReader } from "../wire/byte-reader.js";
 import { Longest } from "../wire/formats.js";
 import { allocate, platformView } from "../wire/platform.js";
-import { utf8Size } from "../wire/utf8.js";
 import { NO_KEY, type ReadKey, readCacheableKey } from "./key-cache.js";
 import { TextWindow } from "./text-window.js";
 
@@ -74,8 +73,7 @@ export class ScalarReader extends ByteReader {
 
   /** Holds text to the limit as it would be written again. */
   protected checkText(text: string): string {
-    const limit = this.settings.maxStrLength;
-    if (text.length * 3 > limit) checkLength(utf8Size(text), limit, "Str");
+    checkTextSize(text, this.settings.maxStrLength, "Str");
     return text;
   }
 

@@ -13,7 +13,7 @@ import type { Registry } from "../registry.js";
 import { Shapes } from "../shapes.js";
 import { toFault, whileWriting } from "../wire/fault.js";
 import { Format, Longest } from "../wire/formats.js";
-import { tagOf } from "../wire/platform.js";
+import { isBoxed, tagOf } from "../wire/platform.js";
 import { NOT_WRITTEN, putConstant, putFraction, putInteger, SCALAR_ROOM } from "../wire/put.js";
 import { canBeRecord, findSlot, isRegular, sortEntries, valuesOf } from "./entries.js";
 import { KEY_ROOM, NO_KEY, ROOT, type WriteKey } from "./key-cache.js";
@@ -138,7 +138,7 @@ export class Encoder extends ScalarWriter implements ValueWriter {
       this.writeByte(Format.Nil);
     } else if (Array.isArray(value)) {
       this.writeArray(value, value, depth, parent);
-    } else if (/^(Number|String|Boolean|BigInt)$/.test(tagOf(value))) {
+    } else if (isBoxed(value)) {
       this.write((value as object).valueOf(), depth);
     } else if ((JSON as { isRawJSON?: (value: unknown) => boolean }).isRawJSON?.(value)) {
       this.write(JSON.parse(JSON.stringify(value)), depth);

@@ -15,6 +15,11 @@ export function tagOf(value: unknown): string {
   return Object.prototype.toString.call(value).slice(8, -1);
 }
 
+/** Whether an object wraps a primitive, which JSON writes in its place. */
+export function isBoxed(value: unknown): boolean {
+  return /^(Number|String|Boolean|BigInt)$/.test(tagOf(value));
+}
+
 /** The bytes of a view or buffer from any realm, uncopied. */
 export function bytesOf(value: unknown): Uint8Array | undefined {
   if (value instanceof Uint8Array) return value;

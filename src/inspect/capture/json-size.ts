@@ -1,9 +1,9 @@
-import { createCodec, Engine, ExtType, engineOf } from "../../codec/internal.js";
+import { Engine, ExtType, resolveSettings } from "../../codec/internal.js";
 import { jsonFrames } from "../../server/json/write.js";
 import { packetAt } from "../report.js";
 import type { Node } from "../tree.js";
 
-const engine = new Engine(engineOf(createCodec()).settings, { readsNotepack: true });
+const engine = new Engine(resolveSettings({}), { readsNotepack: true });
 const NO_LIMITS = { maxAttachments: Infinity, maxArguments: Infinity };
 /** Engine.IO puts its MESSAGE type before a text frame, and nothing before a binary one. */
 const TEXT_PREFIX_SIZE = 1;

@@ -3,10 +3,10 @@ import {
   bytesOf,
   checkDepth,
   checkLength,
+  checkTextSize,
   countLongKey,
   defineOwn,
   type Engine,
-  fail,
   failOverLimit,
   type PlainObject,
   whileReading,
@@ -14,8 +14,9 @@ import {
 import { checkAuth, checkEcho, mayOutgrowLimits } from "../../parser/client-checks.js";
 import type { ParserSettings } from "../../parser/configure.js";
 import {
+  failPacket,
   HANDSHAKE_FIELDS,
-  isReserved,
+  isEventName,
   MAIN_NAMESPACE,
   type Packet,
   Type,
@@ -79,11 +80,6 @@ export class JsonReader {
     const isEvent = (packet.type as number) === Type.Event;
     const count = { longKeys: 0 };
 
-    function checkText(text: string): void {
-      if (text.length * 3 <= settings.maxStrLength) return;
-      checkLength(Buffer.byteLength(text), settings.maxStrLength, "Str");
-    }
-
     function takeAttachment({ num }: PlainObject): unknown {
       const attachment = typeof num === "number" ? attachments[num] : undefined;
       // Each use would be a copy in a MessagePack frame, so a small packet could grow without bound.
@@ -103,11 +99,11 @@ export class JsonReader {
         const member = container[key];
         try {
           countLongKey(count, key);
-          if (keys && depth > 0) checkText(key as string);
+          if (keys && depth > 0) checkTextSize(key as string, settings.maxStrLength, "Str");
           if (typeof member === "string") {
             const isSocketIos =
               depth === 0 && (isEvent ? key === 0 : HANDSHAKE_FIELDS.includes(key));
-            if (!isSocketIos) checkText(member);
+            if (!isSocketIos) checkTextSize(member, settings.maxStrLength, "Str");
           } else if (attachments.length > 0 && isRecord(member) && member._placeholder === true) {
             defineOwn(container, key as string, takeAttachment(member));
           } else if (typeof member === "object" && member !== null) {
@@ -153,13 +149,7 @@ function checkPayload({ type, data }: Packet, maxArguments: number): void {
   }
   if (!Array.isArray(data)) failPacket("its data must be an array");
   if (data.length > maxArguments) failOverLimit("MAX_ARGUMENTS", "maxArguments", maxArguments);
-  const [name] = data;
-  const isName = typeof name === "number" || (typeof name === "string" && !isReserved(name));
-  if ((type as number) === Type.Event && !isName) {
+  if ((type as number) === Type.Event && !isEventName(data[0])) {
     failPacket("it must start with an event name that is not reserved");
   }
-}
-
-function failPacket(reason: string): never {
-  fail("INVALID_PACKET", reason);
 }

@@ -1,5 +1,5 @@
 /** What the default parser makes of a value, and what stands in where it would throw. */
-import { type PlainObject, tagOf } from "../../codec/internal.js";
+import { isBoxed, type PlainObject } from "../../codec/internal.js";
 
 /** Printing a bigint takes more than linear time: about a second for a megabyte. */
 const UNPRINTABLE = 1n << 65_536n;
@@ -48,9 +48,7 @@ function afterToJson(value: unknown, key: string): unknown {
 }
 
 function unboxed(value: unknown): unknown {
-  const isBoxed =
-    typeof value === "object" && /^(Number|String|Boolean|BigInt)$/.test(tagOf(value));
-  return isBoxed ? (value as object).valueOf() : value;
+  return typeof value === "object" && isBoxed(value) ? (value as object).valueOf() : value;
 }
 
 /** A copy of an array or object. As in JSON, undefined is null in one and left out of the other. */

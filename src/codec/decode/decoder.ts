@@ -15,6 +15,7 @@ import { Fault, fail, toFault, whileReading } from "../wire/fault.js";
 import { ExtType, Format, isArray, isScalar, isStr, Longest } from "../wire/formats.js";
 import { dateFromMilliseconds, dateFromTimestamp, readTimestamp } from "../wire/timestamp.js";
 import { checkCollisions, countLongKey, watchKeys } from "./collisions.js";
+import { areFloats, FLOAT64_SIZE, isOrdinaryFloat, readFloatPair, readFloats } from "./floats.js";
 import { NO_KEY, ReadKey, readCacheableKey } from "./key-cache.js";
 import {
   finishDictionary,
@@ -25,8 +26,6 @@ import {
 } from "./objects.js";
 import { isSparse, makeSparse, type PlainObject } from "./own-property.js";
 import { ScalarReader, SMALL_INTEGER } from "./scalar-reader.js";
-
-const FLOAT64_SIZE = 9;
 
 export class Decoder extends ScalarReader implements ValueReader {
   parseCost = 0;
@@ -403,46 +402,6 @@ export class Decoder extends ScalarReader implements ValueReader {
     }
     return new Ext(type, this.readBytes(size).slice());
   }
-}
-
-/** An array of nothing but floats is made here, where the engine learns to keep them unboxed. */
-function readFloats(view: DataView, start: number, length: number): number[] {
-  const items = new Array<number>(length);
-  for (let index = 0; index < length; index++) {
-    items[index] = view.getFloat64(start + 1 + FLOAT64_SIZE * index);
-  }
-  return items;
-}
-
-/**
- * Pairs are points and price levels. This is no literal: once an app has kept one large message,
- * V8 would make every later pair in its old generation, at three times the cost.
- */
-function readFloatPair(view: DataView, start: number): number[] {
-  const pair = new Array<number>(2);
-  pair[0] = view.getFloat64(start + 1);
-  pair[1] = view.getFloat64(start + 1 + FLOAT64_SIZE);
-  return pair;
-}
-
-/**
- * Whether a float64 at `at` reads the same under every option. One word has its format, its sign
- * and its exponent, which is all ones for NaN and the infinities, and all zeros for -0.
- */
-function isOrdinaryFloat(view: DataView, at: number): boolean {
-  const formatAndExponent = (view.getUint32(at) >>> 12) & 0xff7ff;
-  return (
-    formatAndExponent > Format.Float64 << 12 && formatAndExponent < ((Format.Float64 << 12) | 0x7ff)
-  );
-}
-
-function areFloats(view: DataView, start: number, count: number, limit: number): boolean {
-  const end = start + FLOAT64_SIZE * count;
-  if (end > limit) return false;
-  for (let at = start; at < end; at += FLOAT64_SIZE) {
-    if (!isOrdinaryFloat(view, at)) return false;
-  }
-  return true;
 }
 
 function canBeRecord(keys: readonly ReadKey[]): boolean {

@@ -30,15 +30,17 @@ for (const data of pastEvents()) {
 const jobs = {};
 for (const [name, messages] of Object.entries(workloads())) {
   const packets = messages.map((data) => ({ type: 2, nsp: "/", data: adapt(data) }));
-  const frames = packets.map((packet) => encode(packet).map((frame) => Buffer.from(frame)));
-  if (contender.startsWith("sockpack")) {
-    assert.deepStrictEqual(frames.map(decode), packets);
+  let frames;
+  // The adaptive wire takes a few rounds to learn and tell a workload's shapes.
+  for (let pass = 0; pass < (/adaptive|strings/.test(contender) ? 5 : 1); pass++) {
+    frames = packets.map((packet) => encode(packet).map((frame) => Buffer.from(frame)));
+    if (contender.startsWith("sockpack")) assert.deepStrictEqual(frames.map(decode), packets);
   }
   const bytes = frames.flat().reduce((sum, frame) => sum + frame.length, 0) / frames.length;
-  jobs[name] = () => ({
-    nanos: nanosPerCall(encode, packets) + nanosPerCall(decode, frames),
-    bytes,
-  });
+  jobs[name] = () => {
+    const [encoding, decoding] = [nanosPerCall(encode, packets), nanosPerCall(decode, frames)];
+    return { nanos: encoding + decoding, encoding, bytes };
+  };
 }
 for (let pass = 0; pass < 3; pass++) for (const job of Object.values(jobs)) job();
 answer(Object.keys(jobs), (name) => jobs[name]());

@@ -18,8 +18,10 @@ async function compare({ set, contenders, execPath, rounds = 21 }) {
   });
   for (const worker of Object.values(workers)) worker.stop();
 
-  return costsAgainst(results, ({ nanos }) => nanos).map((row) => ({
+  const encodings = costsAgainst(results, ({ encoding }) => encoding);
+  return costsAgainst(results, ({ nanos }) => nanos).map((row, index) => ({
     ...row,
+    encoding: encodings[index].leads,
     bytes: Object.fromEntries(
       contenders.map((contender) => [contender, results[row.name][contender][0].bytes]),
     ),

@@ -5,6 +5,7 @@ import { addExtension, isNativeAccelerationEnabled, Packr } from "msgpackr";
 import legacy from "socket.io-msgpack-parser";
 import * as json from "socket.io-parser";
 import { configure, extension, Uuid, uuid } from "sockpack";
+import { adaptiveServer } from "../test/support/adaptive-link.mjs";
 import { Money } from "./workloads/typed.mjs";
 
 function fromParser({ Encoder, Decoder }) {
@@ -51,6 +52,8 @@ export const OPTIONS = {
 export const contenders = {
   sockpack: () => fromParser(configure()),
   "sockpack compact": () => fromParser(configure({ wire: "compact" })),
+  "sockpack adaptive": () => adaptiveServer(configure({ wire: "adaptive" }))(),
+  "sockpack strings": () => adaptiveServer(configure({ wire: "adaptive" }), { strings: true })(),
   ...Object.fromEntries(
     Object.entries(OPTIONS).map(([name, options]) => [name, () => fromParser(configure(options))]),
   ),

@@ -3,10 +3,10 @@
 import { readdirSync, readFileSync } from "node:fs";
 
 const packages = new URL("../data/node_modules/", import.meta.url);
-const json = (path) => JSON.parse(readFileSync(new URL(path, packages), "utf8"));
+export const json = (path) => JSON.parse(readFileSync(new URL(path, packages), "utf8"));
 
 /** `count` items, evenly spread. */
-function sample(items, count) {
+export function sample(items, count) {
   return Array.from(
     { length: count },
     (_, index) => items[Math.floor((index * items.length) / count)],

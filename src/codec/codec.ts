@@ -50,6 +50,10 @@ function defaultCodec(): Codec {
   return sharedCodec;
 }
 
+export function defaultEngine(): Engine {
+  return engineOf(defaultCodec());
+}
+
 /** The parts of a codec, for the entry points that build on them. */
 export function engineOf(codec: Codec): Engine {
   const engine = (codec as { [ENGINE]?: Engine } | null)?.[ENGINE];

@@ -24,13 +24,14 @@ export class Engine {
 
   constructor(
     readonly settings: Settings,
-    private readonly dialect: Dialect = {},
+    readonly dialect: Dialect = {},
+    private readonly EncoderClass = Encoder,
   ) {
     this.registry = new Registry(settings);
   }
 
   createEncoder(): Encoder {
-    return new Encoder(this.settings, this.dialect, this.registry, (bytes) =>
+    return new this.EncoderClass(this.settings, this.dialect, this.registry, (bytes) =>
       this.read(readOne, bytes),
     );
   }

@@ -8,15 +8,18 @@ export {
   codecOption,
   createCodec,
   decode,
+  defaultEngine,
   encode,
   engineOf,
 } from "./codec.js";
 export { checkCollisions, countLongKey } from "./decode/collisions.js";
-export type { Decoder } from "./decode/decoder.js";
+export { canBeRecord, type Decoder } from "./decode/decoder.js";
+export { NO_KEY, type ReadKey } from "./decode/key-cache.js";
 export { defineOwn, type PlainObject, setOwn } from "./decode/own-property.js";
 export { writePlainMap } from "./encode/built-ins.js";
 export type { Encoder } from "./encode/encoder.js";
 export { readEach } from "./encode/entries.js";
+export type { WriteKey } from "./encode/key-cache.js";
 export { Engine, readOne, writeOne } from "./engine.js";
 // Failures: a fault gathers its path on the way out, and becomes a public error at the entry point.
 export {
@@ -41,11 +44,30 @@ export {
   wholeNumber,
 } from "./options.js";
 export { readPayload, writePayload } from "./payload.js";
-export { checkDepth, checkLength, checkTextSize, failBlob, failOverLimit } from "./refusals.js";
-export { Shapes } from "./shapes.js";
+export {
+  checkDepth,
+  checkLength,
+  checkTextSize,
+  failBlob,
+  failOverLimit,
+  failSlot,
+} from "./refusals.js";
+export {
+  LongestDefinition,
+  MOST_SHAPE_KEYS,
+  namesTableSlot,
+  Shapes,
+  TableSlots,
+  type ToldTable,
+} from "./shapes.js";
+// The server's side of the adaptive wire.
+export type { Entry } from "./table/slots.js";
+export { Table, writeDefinition } from "./table/table.js";
+export { TableEncoder } from "./table/table-encoder.js";
 export { hasBrand } from "./wire/brand.js";
 // MessagePack itself, and the platform.
 export { failTruncated, NO_BYTES } from "./wire/byte-reader.js";
+export { ByteWriter } from "./wire/byte-writer.js";
 export {
   abridge,
   type DecodeErrorCode,

@@ -25,6 +25,10 @@ export function failKey(): never {
   fail("INVALID_KEY", 'a key must be a string, number, boolean or nil; set maps: "Map" for others');
 }
 
+export function failSlot(kind: string, slot: unknown): never {
+  fail("UNKNOWN_SLOT", `it uses ${kind} slot ${slot}, which this connection was not told`);
+}
+
 export function failBlob(): never {
   fail("UNSUPPORTED_BLOB", "a Blob cannot be sent here; pass `await blob.arrayBuffer()`");
 }

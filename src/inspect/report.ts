@@ -11,7 +11,10 @@ import {
   toDecodeError,
 } from "../codec/internal.js";
 import { type Packet, PacketType, Type } from "../parser/packet.js";
+import { isAdaptive } from "../parser/read-adaptive.js";
 import { readPacket } from "../parser/read-packet.js";
+import { type ClientTable, emptyTable } from "../parser/receiver.js";
+import { SlotNames } from "./slots.js";
 import { type Node, TreeBuilder } from "./tree.js";
 
 export interface Report {
@@ -25,7 +28,7 @@ export interface Report {
 export interface TopValue {
   tree: Node;
   packet?: {
-    wire: "standard" | "notepack" | "compact";
+    wire: "standard" | "notepack" | "compact" | "adaptive";
     type: string;
     nsp: string;
     id?: number;
@@ -33,9 +36,14 @@ export interface TopValue {
   };
   /** Why the parser would refuse a value that looks like a packet. */
   notPacket?: string;
+  /** How many slots an adaptive frame defines. */
+  defines?: number;
+  /** The slots that earlier frames must have defined, if this is an adaptive frame. */
+  lacks?: string[];
 }
 
-export function reportOn(input: Bytes): Report {
+/** `table` has what earlier frames of the connection defined, and gets what this one does. */
+export function reportOn(input: Bytes, table = emptyTable()): Report {
   const bytes = bytesOf(input);
   if (!bytes) throw new TypeError("inspect takes a Uint8Array or an ArrayBuffer");
   // Any keys, and one level more than the parser allows, for the envelope.
@@ -45,36 +53,66 @@ export function reportOn(input: Bytes): Report {
   decoder.startMessage(bytes);
   const report: Report = { size: bytes.length, values: [] };
   do {
-    const start = decoder.position;
-    const trees: Node[] = [];
-    const packet = packetAt(decoder, engine);
-    const builder = new TreeBuilder(
-      decoder,
-      packet !== undefined && isArray(bytes[start] as number),
-    );
-    try {
-      builder.add(trees, 0);
-    } catch (thrown) {
-      const { code, message, path, offset } = toDecodeError(thrown);
-      report.error = { code, message, path, offset };
-    }
-    const [tree] = trees;
-    if (!tree) break;
-    const wire = !isMap(bytes[start] as number)
-      ? "compact"
-      : builder.hasNotepack
-        ? "notepack"
-        : "standard";
-    report.values.push({ tree, ...describe(packet, wire, tree) });
+    const { value, error } = adaptiveValue(decoder, engine, table) ?? plainValue(decoder, engine);
+    if (error) report.error = error;
+    if (!value) break;
+    report.values.push(value);
   } while (!report.error && decoder.position < decoder.end);
   return report;
 }
 
-/** The packet that the next value is, or the parser's complaint; undefined if it is neither map nor compact. */
-export function packetAt(decoder: Decoder, engine: Engine): Packet | DecodeError | undefined {
+interface Outcome {
+  value?: TopValue;
+  error?: Report["error"];
+}
+
+function treeOf(builder: TreeBuilder): { tree?: Node; error?: Report["error"] } {
+  const trees: Node[] = [];
+  try {
+    builder.add(trees, 0);
+    return { tree: trees[0] };
+  } catch (thrown) {
+    const { code, message, path, offset } = toDecodeError(thrown);
+    return { tree: trees[0], error: { code, message, path, offset } };
+  }
+}
+
+function plainValue(decoder: Decoder, engine: Engine): Outcome {
+  const format = decoder.input[decoder.position] as number;
+  const packet = packetAt(decoder, engine);
+  const builder = new TreeBuilder(decoder, packet !== undefined && isArray(format));
+  const { tree, error } = treeOf(builder);
+  const wire = !isMap(format) ? "compact" : builder.hasNotepack ? "notepack" : "standard";
+  return { value: tree && { tree, ...describe(packet, wire, tree) }, error };
+}
+
+/** Undefined, with nothing read, unless the next value is an adaptive frame or could be one with more slots. */
+function adaptiveValue(decoder: Decoder, engine: Engine, table: ClientTable): Outcome | undefined {
+  const start = decoder.position;
+  const frame = frameAt(decoder);
+  let packet: Packet | undefined;
+  try {
+    if (!engine.read(isAdaptive, frame)) return undefined;
+    packet = readAsClient(engine, frame, start, table);
+  } catch (thrown) {
+    if ((thrown as DecodeError).code !== "UNKNOWN_SLOT") return undefined;
+  }
+  const slots = new SlotNames(table);
+  const builder = new TreeBuilder(decoder, false, slots);
+  const { tree, error } = treeOf(builder);
+  if (!tree || error) {
+    decoder.position = start;
+    return undefined;
+  }
+  const value: TopValue = { tree, ...describe(packet, "adaptive", tree) };
+  if (builder.defined > 0) value.defines = builder.defined;
+  if (slots.lacking.size > 0) value.lacks = [...slots.lacking];
+  return { value };
+}
+
+/** The bytes of the next value, or all that is left if it is broken. */
+function frameAt(decoder: Decoder): Uint8Array {
   const { position: start, input } = decoder;
-  const format = input[start] as number;
-  if (!isMap(format) && !isArray(format)) return undefined;
   let end = decoder.end;
   try {
     decoder.skipValue();
@@ -83,16 +121,34 @@ export function packetAt(decoder: Decoder, engine: Engine): Packet | DecodeError
     // The tree will show where it breaks.
   }
   decoder.position = start;
+  return input.subarray(start, end);
+}
+
+/** `base` is the frame's position in the input. */
+export function readAsClient(
+  engine: Engine,
+  frame: Uint8Array,
+  base: number,
+  table?: ClientTable,
+): Packet | undefined {
+  const receiver = {
+    engine,
+    maxArguments: Infinity,
+    isPaired: true,
+    isClient: true,
+    recovers: false,
+    paidUntil: 0,
+    table,
+  };
+  return engine.read(readPacket, frame, receiver, base);
+}
+
+/** The packet that the next value is, or the parser's complaint; undefined if it is neither map nor compact. */
+function packetAt(decoder: Decoder, engine: Engine): Packet | DecodeError | undefined {
+  const format = decoder.input[decoder.position] as number;
+  if (!isMap(format) && !isArray(format)) return undefined;
   try {
-    const receiver = {
-      engine,
-      maxArguments: Infinity,
-      isPaired: true,
-      isClient: true,
-      recovers: false,
-      paidUntil: 0,
-    };
-    return engine.read(readPacket, input.subarray(start, end), receiver, start);
+    return readAsClient(engine, frameAt(decoder), decoder.position);
   } catch (thrown) {
     const error = thrown as DecodeError;
     // An array that failed inside the data of an event was a compact packet until then.

@@ -1,8 +1,9 @@
 import { abridge } from "../codec/internal.js";
+import { quoted } from "./quoting.js";
 import type { Report, TopValue } from "./report.js";
 import type { Node } from "./tree.js";
 
-const LONGEST_TEXT = 200;
+const MOST_NAMED = 6;
 const LONGEST_HEX = 64;
 /** Deeper levels are not indented further, which keeps the output linear. */
 const DEEPEST_INDENT = 40;
@@ -43,9 +44,15 @@ export function render({ size, values, error }: Report): string {
   return escapeControls(lines.join("\n"));
 }
 
-export function titleOf({ packet, notPacket }: TopValue): string | undefined {
+export function titleOf({ packet, notPacket, defines, lacks }: TopValue): string | undefined {
+  if (lacks) {
+    const more = lacks.length > MOST_NAMED ? ` and ${lacks.length - MOST_NAMED} more` : "";
+    return `If this is a frame of the adaptive wire, it lacks ${lacks.slice(0, MOST_NAMED).join(", ")}${more}: inspect its connection from the start`;
+  }
+  const slots = defines === undefined ? "" : counted(defines, "slot");
+  if (!packet && slots) return `Definitions of ${slots} (adaptive wire)`;
   if (!packet) return notPacket && `Not a valid Socket.IO packet. ${notPacket}`;
-  return `${packetTitle(packet)} (${packet.wire} wire)`;
+  return `${packetTitle(packet)} (${packet.wire} wire${slots && `, defines ${slots}`})`;
 }
 
 export function packetTitle(packet: Omit<Required<TopValue>["packet"], "wire">): string {
@@ -75,8 +82,4 @@ function valueText({ format, value }: Node): string {
 
 export function counted(count: number, noun: string): string {
   return `${count} ${noun}${count === 1 ? "" : "s"}`;
-}
-
-export function quoted(value: string | number): string {
-  return JSON.stringify(typeof value === "string" ? abridge(value, LONGEST_TEXT) : value);
 }

@@ -9,6 +9,8 @@ import {
   isMap,
   type Kind,
   kindOf,
+  MOST_SHAPE_KEYS,
+  namesTableSlot,
   readTimestamp,
   Shapes,
   whileReading,
@@ -16,6 +18,8 @@ import {
 import { Code } from "../extensions/built-in.js";
 import { makeTimestamp } from "../extensions/timestamp.js";
 import { Uuid } from "../extensions/uuid.js";
+import { Type } from "../parser/packet.js";
+import type { SlotNames } from "./slots.js";
 
 /** One value. */
 export interface Node {
@@ -49,12 +53,19 @@ const RICH_TYPES = ["bigint", "Map", "Set", "RegExp", "URL", "Error", "typed arr
 export class TreeBuilder {
   /** Whether an ext of notepack.io has been seen. */
   hasNotepack = false;
+  /** How many slots an adaptive frame defines. */
+  defined = 0;
   private shapes: Shapes<(Node | string)[]> | undefined;
+  /** Whether the next value is an adaptive frame, and not a value in one. */
+  private isAtFrame: boolean;
 
   constructor(
     private readonly decoder: Decoder,
     isCompact: boolean,
+    /** Given for an adaptive frame. */
+    private readonly slots?: SlotNames,
   ) {
+    this.isAtFrame = slots !== undefined;
     this.shapes = isCompact ? new Shapes() : undefined;
   }
 
@@ -88,6 +99,8 @@ export class TreeBuilder {
     const value = decoder.readPlainScalar() as number | bigint;
     const jsonLacks = typeof value === "bigint" || (kind === "float" && !Number.isFinite(value));
     node.value = Object.is(value, -0) ? "-0" : jsonLacks ? String(value) : (value as number);
+    if (this.shapes && value >= 0 && /^int(8|16)$/.test(node.format) && this.slots)
+      node.meaning = this.slots.string(value as number);
   }
 
   private fillContainer(node: Node, depth: number): void {
@@ -97,10 +110,14 @@ export class TreeBuilder {
     const length = decoder.readLength(format);
     Object.assign(node, { length, children });
     checkDepth(depth, decoder.settings);
-    if (!isMap(format)) {
+    if (this.isAtFrame && !isMap(format)) {
+      this.fillFrame(children, length, depth);
+    } else if (!isMap(format)) {
       for (let index = 0; index < length; index++) this.add(children, depth + 1, undefined, index);
     } else if (shapes && length === 1 && decoder.peekByte() <= Format.PositiveFixintMax) {
       this.fillRecord(node, children, shapes, depth);
+    } else if (shapes && this.slots && length === 1 && namesTableSlot(decoder.peekByte())) {
+      this.fillTableRecord(node, children, shapes, depth);
     } else {
       const keys: Node[] = [];
       for (let index = 0; index < length; index++) {
@@ -109,6 +126,55 @@ export class TreeBuilder {
         this.add(children, depth + 1, key, key.value);
       }
       if (length > 0) shapes?.add(keys);
+    }
+  }
+
+  /** `[head, ...]`, or `[7, slot, definition, ...]` with such a frame as its last item or none. */
+  private fillFrame(children: Node[], length: number, depth: number): void {
+    const next = (): Node => {
+      this.add(children, depth + 1, undefined, children.length);
+      return children.at(-1) as Node;
+    };
+    this.isAtFrame = false;
+    this.shapes = undefined;
+    const first = next();
+    if (first.value === Type.Definitions) {
+      first.meaning = "definitions";
+      for (; children.length + 1 < length; this.defined++) {
+        const [slot, definition] = [next(), next()];
+        const number = slot.value as number;
+        const kind = number < 0 ? "shape" : definition.children ? "head" : "string";
+        slot.meaning = `${kind} slot ${number < 0 ? ~number : number}`;
+      }
+      this.isAtFrame = true;
+    } else {
+      if (typeof first.value === "number") first.meaning = this.slots?.head(first.value);
+      this.shapes = new Shapes();
+    }
+    while (children.length < length) next();
+  }
+
+  private fillTableRecord(
+    node: Node,
+    children: Node[],
+    shapes: Shapes<(Node | string)[]>,
+    depth: number,
+  ): void {
+    const { decoder } = this;
+    const number = decoder.readPlainScalar() as number;
+    const size = kindOf(decoder.peekByte()) === "array" ? decoder.readHeader() : -1;
+    if (size < 1 || size > MOST_SHAPE_KEYS) failRecord();
+    const { keys, meaning } = (this.slots as SlotNames).shape(number < 0 ? ~number : number, size);
+    node.meaning = meaning;
+    if (keys.length !== size) failRecord();
+    this.addValues(children, keys, depth);
+    shapes.add(keys);
+  }
+
+  private addValues(children: Node[], keys: (Node | string)[], depth: number): void {
+    for (const key of keys) {
+      const name = String(typeof key === "string" ? key : key.value).slice(0, 64);
+      this.add(children, depth + 1, name, name);
     }
   }
 
@@ -122,13 +188,9 @@ export class TreeBuilder {
     const slot = decoder.readUint8();
     const keys = shapes.slots[slot];
     node.meaning = `record with the keys of slot ${slot}`;
-    if (kindOf(decoder.peekByte()) !== "array" || decoder.readHeader() !== keys?.length) {
-      fail("INVALID_RECORD", "it fits no earlier map");
-    }
-    for (const key of keys) {
-      const name = String((key as Node).value).slice(0, 64);
-      this.add(children, depth + 1, name, name);
-    }
+    if (kindOf(decoder.peekByte()) !== "array" || decoder.readHeader() !== keys?.length)
+      failRecord();
+    this.addValues(children, keys, depth);
   }
 
   private fillBytes(node: Node, kind: Kind, depth: number): void {
@@ -195,6 +257,10 @@ export class TreeBuilder {
       this.shapes = shapes;
     }
   }
+}
+
+function failRecord(): never {
+  fail("INVALID_RECORD", "it does not fit the keys of its slot");
 }
 
 function formatName(format: number, kind: Kind): string {

@@ -17,16 +17,17 @@ import {
 } from "../codec/internal.js";
 import { offersRecovery, type Packet, protocol, Type } from "./packet.js";
 import { readPacket } from "./read-packet.js";
-import type { Receiver } from "./receiver.js";
+import { emptyTable, type Receiver } from "./receiver.js";
 import { StoredEvents } from "./stored-events.js";
-import { type Frame, writePacket } from "./write-packet.js";
+import { type Envelope, type Frame, writePacket } from "./write-packet.js";
 
 interface PacketOptions {
   /**
-   * What is written; all three are always read. `"standard"` (default) suits any MessagePack peer,
-   * `"notepack"` writes dates for socket.io-msgpack-parser, and `"compact"` is the smallest.
+   * What is written. `"standard"` (default) suits any MessagePack peer, `"notepack"` writes dates
+   * for socket.io-msgpack-parser, and `"compact"` sends keys once in a message. Every parser reads
+   * those three. `"adaptive"` sends keys once on a connection, if the server calls `serveAdaptive`.
    */
-  wire?: "standard" | "notepack" | "compact";
+  wire?: "standard" | "notepack" | "compact" | "adaptive";
   /** Items in a received payload, the event's name included. Default 100. */
   maxArguments?: number;
   /** Called with each decode error before it is thrown, and the connection closed. Without it, the
@@ -42,6 +43,16 @@ export interface PacketEncoder {
    * When recovery replays an event that could not be encoded, there is none.
    */
   encode(packet: Packet): [Uint8Array];
+}
+
+/** What `sockpack/server` uses of an encoder, to write a packet in the format of each connection. */
+export interface ServerEncoder extends PacketEncoder {
+  readonly engine: Engine;
+  /** Whether an event may end in a recovery offset. */
+  recovers(): boolean;
+  frameIn(envelope: Envelope, packet: Packet): Uint8Array;
+  /** What `encode` returns a frame of. It may be replaced. */
+  frameOf: (packet: Packet) => Uint8Array;
 }
 
 export interface PacketDecoder
@@ -80,7 +91,7 @@ export function configure<Context = unknown>(options?: ParserOptions<Context>): 
   const settings: ParserSettings = resolveSettings<Pick<ParserSettings, keyof PacketOptions>>(
     options,
     {
-      wire: oneOf("standard", "notepack", "compact"),
+      wire: oneOf("standard", "notepack", "compact", "adaptive"),
       maxArguments: wholeNumber(100, 1),
       onError: [undefined, (value) => typeof value === "function", "a function"],
     },
@@ -99,7 +110,6 @@ export function configure<Context = unknown>(options?: ParserOptions<Context>): 
       'wire: "notepack" writes dates under code 0, so no extension may have that code',
     );
   }
-  const compact = wire === "compact";
 
   /**
    * socket.io-client makes its encoder and its decoder together. A server makes one encoder at
@@ -107,14 +117,15 @@ export function configure<Context = unknown>(options?: ParserOptions<Context>): 
    */
   let unpaired: Encoder | undefined;
 
-  class Encoder implements PacketEncoder {
+  class Encoder implements ServerEncoder {
+    readonly engine = engine;
     partner: Receiver | undefined = undefined;
     /** Set once this server has told a client that it has connection state recovery. */
     private stored: StoredEvents | undefined = undefined;
+    private envelope: Envelope = "map";
     private readonly writeFrame = (encoder: FrameEncoder, packet: Packet, depth: number): Frame =>
-      writePacket(encoder, packet, depth, compact, this.stored !== undefined);
-    private readonly frameOf = (packet: Packet): Uint8Array =>
-      engine.write(this.writeFrame, packet) as Uint8Array;
+      writePacket(encoder, packet, depth, this.envelope, this.recovers());
+    frameOf = (packet: Packet): Uint8Array => this.frameIn(this.envelopeOf(packet), packet);
 
     constructor() {
       unpaired = this;
@@ -125,12 +136,30 @@ export function configure<Context = unknown>(options?: ParserOptions<Context>): 
       unpaired = undefined;
       const type: number = packet.type;
       if (type === Type.Connect) {
-        if (this.partner) this.partner.isClient = true;
+        const { partner } = this;
+        if (partner) partner.isClient = true;
+        if (partner && wire === "adaptive") partner.table ??= emptyTable();
         if (offersRecovery(packet.data)) this.stored ??= new StoredEvents();
       } else if (this.stored !== undefined && type === Type.Event && packet.id === undefined) {
         return this.stored.frames(packet, this.frameOf) as [Uint8Array];
       }
       return [this.frameOf(packet)];
+    }
+
+    recovers(): boolean {
+      return this.stored !== undefined;
+    }
+
+    frameIn(envelope: Envelope, packet: Packet): Uint8Array {
+      this.envelope = envelope;
+      return engine.write(this.writeFrame, packet) as Uint8Array;
+    }
+
+    /** Without `serveAdaptive`, a server cannot tell its clients apart, and writes what all of them read. */
+    private envelopeOf({ type, data }: Packet): Envelope {
+      if (wire !== "adaptive") return wire === "compact" ? "array" : "map";
+      if (type !== Type.Connect) return this.partner ? "array" : "map";
+      return this.partner || !(data as { sid?: unknown } | undefined)?.sid ? "offer" : "map";
     }
   }
 
@@ -141,6 +170,7 @@ export function configure<Context = unknown>(options?: ParserOptions<Context>): 
     isClient = false;
     recovers = false;
     paidUntil = 0;
+    table: Receiver["table"] = undefined;
     /** Where `Emitter` keeps its listeners. */
     declare _callbacks?: { $decoded?: Listener[] };
 
@@ -151,7 +181,7 @@ export function configure<Context = unknown>(options?: ParserOptions<Context>): 
     }
 
     add(frame: unknown): void {
-      let packet: Packet;
+      let packet: Packet | undefined;
       try {
         if (typeof frame === "string") throw toDecodeError(new Fault("TEXT_FRAME", TEXT_PROBLEM));
         packet = engine.read(readPacket, frame, this as Receiver);
@@ -159,14 +189,17 @@ export function configure<Context = unknown>(options?: ParserOptions<Context>): 
         onError(error as DecodeError);
         throw error;
       }
+      if (packet === undefined) return;
       // `emit` copies its arguments and its listeners, which costs as much as a small packet.
       const listeners = this._callbacks?.$decoded;
       if (listeners?.length === 1) (listeners[0] as Listener).call(this, packet);
       else this.emit("decoded", packet);
     }
 
-    /** A client reuses its decoder, and gets its missed events before the next CONNECT. */
-    destroy(): void {}
+    /** A client reuses its decoder. It keeps `recovers`, since missed events come before the next CONNECT. */
+    destroy(): void {
+      this.table = undefined;
+    }
   }
 
   return { protocol, Encoder, Decoder: Decoder as never, codec: codecFor(settings) };

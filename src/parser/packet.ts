@@ -39,7 +39,13 @@ export const enum Type {
   Disconnect = 1,
   BinaryEvent = 5,
   BinaryAck = 6,
+  /** No packet: an adaptive frame that starts by defining slots. */
+  Definitions = 7,
 }
+
+/** A client offers the adaptive wire with this key of its CONNECT, and the format version that it reads. */
+export const OFFER_KEY = "adaptive";
+export const FORMAT_VERSION = 2;
 
 export const MAIN_NAMESPACE = "/";
 

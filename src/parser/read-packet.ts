@@ -1,9 +1,6 @@
 import {
   type Decoder,
-  ExtType,
-  Fault,
   Format,
-  failOverLimit,
   isArray,
   isMap,
   isStr,
@@ -16,25 +13,33 @@ import { Word } from "./envelope.js";
 import {
   failPacket,
   HANDSHAKE_FIELDS,
-  isEventName,
-  LONGEST_TOKEN,
   MAIN_NAMESPACE,
   offersRecovery,
   type Packet,
   Type,
 } from "./packet.js";
+import { isAdaptive, readAdaptive } from "./read-adaptive.js";
+import { readArguments } from "./read-arguments.js";
+import { readField, skipAbsent } from "./read-field.js";
 import type { Receiver } from "./receiver.js";
 
 /** The bytes of a map packet before the data of an event on the main namespace. */
 const USUAL_START = 18;
-/** A server may relay a client's arguments with a few of its own, such as the sender's id. */
-const RELAY_ARGUMENTS = 10;
 
-/** Reads and checks a packet in any of the three wires. */
-export function readPacket(decoder: Decoder, depth: number, receiver: Receiver): Packet {
+/** Reads and checks a packet in any wire. An adaptive frame may have none. */
+export function readPacket(
+  decoder: Decoder,
+  depth: number,
+  receiver: Receiver,
+): Packet | undefined {
   // Node cuts frames from a pool. On a server, other clients' messages are in it.
   decoder.mustLeaveBuffer = receiver.isPaired === true ? "ifMuchLarger" : "always";
-  const packet = readEnvelope(decoder, depth, receiver);
+  const { table } = receiver;
+  const packet =
+    table !== undefined && isAdaptive(decoder)
+      ? readAdaptive(decoder, depth, receiver, table)
+      : readEnvelope(decoder, depth, receiver);
+  if (packet === undefined) return undefined;
   if (decoder.hasReadUndefined === true && decoder.settings.values === "json")
     dropUndefined(packet.data);
   if (receiver.isClient === false) checkClientPacket(decoder, packet, receiver);
@@ -133,35 +138,6 @@ function compactField(decoder: Decoder, index: number, length: number): string {
   return index === 0 ? "type" : isStr(decoder.peekByte()) ? "nsp" : "id";
 }
 
-function readField(decoder: Decoder, name: "type" | "nsp" | "id"): unknown {
-  if (skipAbsent(decoder)) return undefined;
-  const read = decoder.readPlainScalar();
-  // The Dart client sends its ids as text.
-  const isDecimal = name === "id" && typeof read === "string" && /^(0|[1-9]\d*)$/.test(read);
-  const value = (isDecimal ? Number(read) : read) as number;
-  if (name === "nsp")
-    return typeof value === "string" && value[0] === "/"
-      ? value
-      : failPacket("a namespace must be a string that starts with /");
-  const highest = name === "id" ? 2 ** 53 - 1 : Type.BinaryAck;
-  if (!Number.isInteger(value) || value < 0 || value > highest) {
-    failPacket(`it must be an integer from 0 to ${highest}`);
-  }
-  const isBinaryType = name === "type" && value >= Type.BinaryEvent;
-  // Adding 0 turns -0 into 0.
-  return value + (isBinaryType ? Type.Event - Type.BinaryEvent : 0);
-}
-
-/** Moves past a nil, or the `undefined` of notepack.io, whoever has registered its code. */
-function skipAbsent(decoder: Decoder): boolean {
-  const { position } = decoder;
-  const format = decoder.readUint8();
-  if (format === Format.Nil) return true;
-  if (format === Format.Fixext1 && decoder.readUint16() === ExtType.Notepack) return true;
-  decoder.position = position;
-  return false;
-}
-
 /** `readData`, outside the loop over the fields, which would put its name in the path. */
 function readDataAlone(
   decoder: Decoder,
@@ -230,59 +206,4 @@ function noteRecovery(answer: PlainObject, receiver: Receiver): void {
   // Version 1.0 sent an unset `pid` as `undefinedValue()`, which arrives as an `Ext` without that.
   if (typeof answer.pid !== "string") delete answer.pid;
   receiver.recovers ||= offersRecovery(answer);
-}
-
-/** An ack's arguments, or an event's name and arguments, where the last may be the recovery offset. */
-function readArguments(
-  decoder: Decoder,
-  isEvent: boolean,
-  depth: number,
-  receiver: Receiver,
-): unknown[] {
-  const format = decoder.readUint8();
-  if (!isArray(format)) failPacket("it must be an array");
-  const length = decoder.readLength(format);
-  const { maxArguments } = receiver;
-  if (length > maxArguments + (receiver.isClient === true ? RELAY_ARGUMENTS : 0)) {
-    failOverLimit("MAX_ARGUMENTS", "maxArguments", maxArguments);
-  }
-  const nameStart = decoder.position;
-  const parent = isEvent && length > 0 ? decoder.readName() : undefined;
-  let name: unknown;
-  if (isEvent) {
-    name = parent !== undefined ? parent.name : length > 0 ? decoder.readPlainScalar() : undefined;
-    if (!isEventName(name)) failName(nameStart);
-  }
-  const offsetIndex = isEvent && receiver.recovers === true ? length - 1 : -1;
-  const counted = offsetIndex < 0 ? length : offsetIndex;
-  if (parent !== undefined) decoder.enter(counted, depth, "Array");
-  else decoder.checkHeader(counted, depth, "Array");
-
-  const items = new Array(length);
-  let index = 0;
-  if (isEvent) items[index++] = name;
-  let start = 0;
-  try {
-    for (; index < length; index++) {
-      start = decoder.position;
-      const isOffset = index === offsetIndex && isTokenNext(decoder);
-      items[index] = isOffset ? decoder.readPlainScalar() : decoder.readValue(depth + 1, parent);
-    }
-  } catch (thrown) {
-    throw whileReading(thrown, start, index);
-  }
-  return items;
-}
-
-function failName(offset: number): never {
-  const problem = "an event's name must be a number, or a string that is not reserved";
-  throw whileReading(new Fault("INVALID_PACKET", problem), offset, 0);
-}
-
-function isTokenNext(decoder: Decoder): boolean {
-  const { position } = decoder;
-  const format = decoder.readUint8();
-  const isToken = isStr(format) && decoder.readLength(format) <= LONGEST_TOKEN;
-  decoder.position = position;
-  return isToken;
 }

@@ -1,4 +1,19 @@
-import type { Engine } from "../codec/internal.js";
+import type { Engine, ReadKey, ToldTable } from "../codec/internal.js";
+
+/** What an adaptive frame has before its values. An ack has no name. */
+export interface Head {
+  readonly name: unknown;
+  readonly hasId: boolean;
+  readonly nsp: string;
+}
+
+export interface ClientTable extends ToldTable<ReadKey[]> {
+  readonly heads: (Head | undefined)[];
+}
+
+export function emptyTable(): ClientTable {
+  return { heads: [], shapes: [], strings: [] };
+}
 
 /** What reading a packet needs to know of its connection. */
 export interface Receiver {
@@ -12,4 +27,6 @@ export interface Receiver {
   recovers: boolean;
   /** On a server, the time by which the client's slow values so far are paid for. */
   paidUntil: number;
+  /** Only on a client that has offered the adaptive wire on this connection. */
+  table: ClientTable | undefined;
 }

@@ -4,21 +4,35 @@ import {
   Format,
   failBlob,
   readEach,
+  type WriteKey,
   whileWriting,
 } from "../codec/internal.js";
 import { Word } from "./envelope.js";
-import { HANDSHAKE_FIELDS, LONGEST_TOKEN, MAIN_NAMESPACE, type Packet, Type } from "./packet.js";
+import {
+  FORMAT_VERSION,
+  HANDSHAKE_FIELDS,
+  LONGEST_TOKEN,
+  MAIN_NAMESPACE,
+  OFFER_KEY,
+  type Packet,
+  Type,
+} from "./packet.js";
 
 export type Frame = Uint8Array | Blob;
+
+/** An `"offer"` is a map with one more key, by which a client's CONNECT asks for the adaptive wire. */
+export type Envelope = "map" | "array" | "offer";
 
 /** `{ type, nsp, data, id }` less what is absent, or in the compact wire `[type, nsp?, id?, data]`. */
 export function writePacket(
   encoder: Encoder,
   { type, nsp = MAIN_NAMESPACE, data, id }: Packet,
   depth: number,
-  isCompact: boolean,
+  envelope: Envelope,
   recovers: boolean,
 ): Frame {
+  const isCompact = envelope === "array";
+  const offers = envelope === "offer";
   const hasId = id != null;
   const hasData = data != null;
   if (isCompact) {
@@ -28,7 +42,11 @@ export function writePacket(
     if (hasId) encoder.writeNumber(id);
     if (!hasData) encoder.writeByte(Format.Nil);
   } else {
-    writeMapStart(encoder, 2 + +hasData + +hasId, type, nsp);
+    writeMapStart(encoder, 2 + +offers + +hasData + +hasId, type, nsp);
+    if (offers) {
+      encoder.writeStr(OFFER_KEY);
+      encoder.writeNumber(FORMAT_VERSION);
+    }
     if (hasData) encoder.writeFormat(Format.Fixstr | 4, 4, Word.Data);
   }
 
@@ -81,16 +99,29 @@ export function writeEvent(
   depth: number,
   mayEndInOffset: boolean,
 ): void {
+  encoder.writeArrayHeader(items.length);
+  const name = items[0];
+  const parent = typeof name === "string" ? encoder.writeName(name) : undefined;
+  if (typeof name === "number") encoder.writeNumber(name);
+  const first = parent !== undefined || typeof name === "number" ? 1 : 0;
+  writeItems(encoder, items, first, depth, mayEndInOffset, parent);
+}
+
+/** The items of a payload from `first` on, with no header. */
+export function writeItems(
+  encoder: Encoder,
+  items: unknown[],
+  first: number,
+  depth: number,
+  mayEndInOffset: boolean,
+  parent?: WriteKey,
+): void {
   const { length } = items;
   const hasOffset = mayEndInOffset === true && length > 1 && isToken(items[length - 1]);
   const count = hasOffset ? length - 1 : length;
   encoder.enter(items, depth);
   checkLength(count, encoder.settings.maxArrayLength, "Array");
-  encoder.writeArrayHeader(length);
-  const name = items[0];
-  const parent = typeof name === "string" ? encoder.writeName(name) : undefined;
-  if (typeof name === "number") encoder.writeNumber(name);
-  let index = parent !== undefined || typeof name === "number" ? 1 : 0;
+  let index = first;
   try {
     for (; index < count; index++) encoder.writeValue(items[index], depth + 1, index, parent);
   } catch (thrown) {

@@ -24,6 +24,7 @@ export interface Connection {
   transport: Transport;
   write(data: unknown, options?: WriteOptions, callback?: unknown): unknown;
   on(event: "upgrade", listener: (transport: Transport) => void): unknown;
+  on(event: "close", listener: (this: never) => void): unknown;
   on(event: "packet", listener: PacketListener): unknown;
   off(event: "packet", listener: PacketListener): unknown;
 }
@@ -37,6 +38,11 @@ export interface EngineServer {
 
 export function connectionsOf({ clients = {} }: EngineServer): Connection[] {
   return clients instanceof Map ? [...clients.values()] : Object.values(clients);
+}
+
+/** It broadcasts one frame to all its WebSockets, without their `write`. */
+export function isOnUWebSockets(engine: EngineServer): boolean {
+  return engine.constructor.name === "uServer";
 }
 
 /** Calls `use` with a connection's first message, before Socket.IO has it. */

@@ -1,2 +1,3 @@
 export { acceptJsonClients, type JsonClients } from "./json-clients.js";
+export { serveAdaptive } from "./serve-adaptive.js";
 export { shareBroadcastFrames } from "./shared-frames.js";

@@ -7,9 +7,9 @@
 import { Ext } from "../ext.js";
 import type { Dialect, ValueReader } from "../handler.js";
 import type { Settings } from "../options.js";
-import { checkDepth, checkLength, failKey } from "../refusals.js";
+import { checkDepth, checkLength, failKey, failSlot } from "../refusals.js";
 import type { Registry } from "../registry.js";
-import { mayBorrow, Shapes } from "../shapes.js";
+import { mayBorrow, namesTableSlot, Shapes, type ToldTable } from "../shapes.js";
 import { failNeverUsed, failTruncated } from "../wire/byte-reader.js";
 import { Fault, fail, toFault, whileReading } from "../wire/fault.js";
 import { ExtType, Format, isArray, isScalar, isStr, Longest } from "../wire/formats.js";
@@ -87,9 +87,10 @@ export class Decoder extends ScalarReader implements ValueReader {
     throw whileReading(fault, this.position);
   }
 
-  /** From here on, a map may be a record. */
-  useRecords(): void {
+  /** From here on, a map may be a record: of this message's shapes, or of the table's. */
+  useRecords(table?: ToldTable<ReadKey[]>): void {
     this.shapes = this.messageShapes;
+    this.shapes.table = table;
   }
 
   /** Reads any value. `parent` is the key that it is under, which foretells its keys. */
@@ -123,9 +124,9 @@ export class Decoder extends ScalarReader implements ValueReader {
       case Format.Str8:
         return this.readString(this.readUint8());
       case Format.Int8:
-        return this.readInt8();
+        return this.integerOrToldString(this.readInt8());
       case Format.Int16:
-        return this.view.getInt16(this.advance(2));
+        return this.integerOrToldString(this.view.getInt16(this.advance(2)));
       case Format.Int32:
         return this.view.getInt32(this.advance(4));
       case Format.Float32:
@@ -152,6 +153,13 @@ export class Decoder extends ScalarReader implements ValueReader {
         if (format >= Format.NegativeFixint) return format - 0x100;
         return this.readExt(format, this.readLength(format), depth);
     }
+  }
+
+  /** No writer needs a signed format for these numbers, so in an adaptive frame they are slots. */
+  private integerOrToldString(value: number): unknown {
+    const table = value < 0 ? undefined : this.shapes?.table;
+    if (table === undefined) return value;
+    return this.textOrRaw(table.strings[value] ?? failSlot("string", value));
   }
 
   /** Reads a string, number, boolean or nil by no option. Anything else stays, and gives undefined. */
@@ -224,8 +232,8 @@ export class Decoder extends ScalarReader implements ValueReader {
 
   /** The hottest loop. Most keys are the one that came at this point last time. */
   private readObject(length: number, depth: number, parent: ReadKey): PlainObject {
-    const { shapes } = this;
-    const record = shapes !== undefined && length === 1 ? readRecordStart(this, shapes) : undefined;
+    const { shapes, position } = this;
+    const record = shapes !== undefined && length === 1 ? this.readRecordStart(shapes) : undefined;
     const size = record === undefined ? length : record.length;
     this.enter(size, depth, "Map");
     if (size === 0) return {};
@@ -291,12 +299,13 @@ export class Decoder extends ScalarReader implements ValueReader {
     }
     this.position = at;
     if (shape !== undefined) shapes?.add(canBeRecord(shape) ? shape : undefined);
+    else if (record !== undefined) this.endRecord(record, position);
     return asDictionary ? finishDictionary(object) : object;
   }
 
   readMap(length: number, depth: number, parent = NO_KEY): Map<unknown, unknown> {
-    const { shapes } = this;
-    const record = shapes !== undefined && length === 1 ? readRecordStart(this, shapes) : undefined;
+    const { shapes, position } = this;
+    const record = shapes !== undefined && length === 1 ? this.readRecordStart(shapes) : undefined;
     const size = record === undefined ? length : record.length;
     this.checkHeader(size, depth, "Map");
     const map = new Map<unknown, unknown>();
@@ -324,13 +333,43 @@ export class Decoder extends ScalarReader implements ValueReader {
       previous = key;
     }
     if (watch !== undefined && map.size < size) checkCollisions(map.keys(), map.size);
-    if (record === undefined && size > 0) {
-      shapes?.add(shape.length === size && canBeRecord(shape) ? shape : undefined);
-    }
+    if (record !== undefined) this.endRecord(record, position);
+    else if (size > 0) shapes?.add(shape.length === size && canBeRecord(shape) ? shape : undefined);
     return map;
   }
 
-  private readKey(previous: ReadKey | undefined, parent: ReadKey, mapSize: number): ReadKey {
+  /** If a map of one entry is a record, moves to its values and gives its slot's keys. */
+  private readRecordStart({ slots, table }: Shapes<ReadKey[]>): ReadKey[] | undefined {
+    const first = this.peekByte();
+    if (first > Format.PositiveFixintMax && (table === undefined || !namesTableSlot(first)))
+      return undefined;
+    this.position++;
+    const keys =
+      first <= Format.PositiveFixintMax ? slots[first] : this.readTableSlot(first, table);
+    const format = this.readUint8();
+    if (keys !== undefined) {
+      // Most are fixarrays.
+      if (format - Format.Fixarray === keys.length && format < Format.Fixstr) return keys;
+      if (isArray(format) && this.readLength(format) === keys.length) return keys;
+    }
+    return fail("INVALID_RECORD", "it is a record that does not fit the keys of its slot");
+  }
+
+  /** The first 128 are written as negative numbers, since the message's own slots have theirs. */
+  private readTableSlot(format: number, table?: ToldTable<ReadKey[]>): ReadKey[] {
+    let slot = 0xff - format;
+    if (format === Format.Int8) slot = ~this.readInt8();
+    else if (format === Format.Uint8) slot = this.readUint8();
+    else if (format === Format.Uint16) slot = this.readUint16();
+    return table?.shapes[slot] ?? failSlot("shape", slot);
+  }
+
+  /** A record of the table's takes a slot of the message, whose number is always one byte. */
+  private endRecord(keys: ReadKey[], slotPosition: number): void {
+    if (this.view.getUint8(slotPosition) > Format.PositiveFixintMax) this.shapes?.add(keys);
+  }
+
+  readKey(previous: ReadKey | undefined, parent: ReadKey, mapSize: number): ReadKey {
     const guess = previous === undefined ? parent.firstChild : previous.next;
     const isLikely = previous !== undefined || guess.mapSize === mapSize;
     if (isLikely && this.allowsCachedKeys === true && guess.skipIfNext(this)) return guess;
@@ -404,18 +443,8 @@ export class Decoder extends ScalarReader implements ValueReader {
   }
 }
 
-function canBeRecord(keys: readonly ReadKey[]): boolean {
+export function canBeRecord(keys: readonly ReadKey[]): boolean {
   let characters = 0;
   for (const key of keys) characters += key.name.length;
   return mayBorrow(keys.length, characters);
-}
-
-/** If a map of one entry is a record, moves to its values and gives its slot's keys. */
-function readRecordStart(reader: ScalarReader, shapes: Shapes<ReadKey[]>): ReadKey[] | undefined {
-  if (reader.peekByte() > Format.PositiveFixintMax) return undefined;
-  const keys = shapes.slots[reader.readUint8()];
-  const format = reader.readUint8();
-  if (keys !== undefined && isArray(format) && reader.readLength(format) === keys.length)
-    return keys;
-  return fail("INVALID_RECORD", "it is a record that fits no earlier map of this frame");
 }

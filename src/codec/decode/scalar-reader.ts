@@ -4,6 +4,7 @@ import { checkLength, checkTextSize } from "../refusals.js";
 import { ByteReader } from "../wire/byte-reader.js";
 import { Longest } from "../wire/formats.js";
 import { allocate, platformView } from "../wire/platform.js";
+import { utf8Bytes } from "../wire/utf8.js";
 import { NO_KEY, type ReadKey, readCacheableKey } from "./key-cache.js";
 import { TextWindow } from "./text-window.js";
 
@@ -67,6 +68,13 @@ export class ScalarReader extends ByteReader {
     return this.settings.rawStrings ? this.readBinary(size) : this.checkText(this.readText(size));
   }
 
+  /** Text that is not in this message, as `readString` would give it. */
+  protected textOrRaw(text: string): unknown {
+    this.checkText(text);
+    if (this.settings.rawStrings === false) return text;
+    return this.asBinary(new Uint8Array(utf8Bytes(text)));
+  }
+
   protected readText(size: number): string {
     return this.textWindow.read(this.advance(size), this.position);
   }
@@ -83,10 +91,14 @@ export class ScalarReader extends ByteReader {
   }
 
   private readBinary(size: number): unknown {
+    const isBuffer = this.settings.binary === "ArrayBuffer";
+    return this.asBinary(isBuffer ? this.readBytes(size).slice() : this.readOwnBytes(size));
+  }
+
+  private asBinary(bytes: Uint8Array): unknown {
     const { binary } = this.settings;
-    if (binary === "ArrayBuffer") return this.readBytes(size).slice().buffer;
-    const bytes = this.readOwnBytes(size);
-    return binary === undefined ? platformView(bytes.buffer, bytes.byteOffset, size) : bytes;
+    if (binary === undefined) return platformView(bytes.buffer, bytes.byteOffset, bytes.length);
+    return binary === "ArrayBuffer" ? bytes.buffer : bytes;
   }
 
   readOwnBytes(size: number): Uint8Array {

@@ -15,7 +15,7 @@ import { toFault, whileWriting } from "../wire/fault.js";
 import { Format, Longest } from "../wire/formats.js";
 import { isBoxed, tagOf } from "../wire/platform.js";
 import { NOT_WRITTEN, putConstant, putFraction, putInteger, SCALAR_ROOM } from "../wire/put.js";
-import { canBeRecord, findSlot, isRegular, sortEntries, valuesOf } from "./entries.js";
+import { canBeRecord, ForInLoop, findSlot, isRegular, sortEntries, valuesOf } from "./entries.js";
 import { KEY_ROOM, NO_KEY, ROOT, type WriteKey } from "./key-cache.js";
 import { isScalar, ScalarWriter } from "./scalar-writer.js";
 
@@ -25,7 +25,8 @@ const CHECK_ALL_FROM_DEPTH = 512;
 /** A cached key and a scalar: one check makes room for both. */
 const ENTRY_ROOM = KEY_ROOM + SCALAR_ROOM;
 /** Stands for a value that JSON leaves out of an object, and writes as null in an array. */
-const LEFT_OUT = /* @__PURE__ */ Symbol();
+export const LEFT_OUT = /* @__PURE__ */ Symbol();
+const streaming = /* @__PURE__ */ new ForInLoop();
 const hasOwn = Object.prototype.hasOwnProperty;
 
 export class Encoder extends ScalarWriter implements ValueWriter {
@@ -38,7 +39,7 @@ export class Encoder extends ScalarWriter implements ValueWriter {
   /** The owners being written, by depth. */
   private ancestors: unknown[] | undefined = undefined;
   private readonly checksFromDepth: number;
-  private readonly streamsObjects: boolean;
+  protected readonly streamsObjects: boolean;
 
   constructor(
     settings: Settings,
@@ -112,6 +113,7 @@ export class Encoder extends ScalarWriter implements ValueWriter {
     } else if (
       parent.holdsRegularObjects === true &&
       this.streamsObjects === true &&
+      streaming.isSpoilt === false &&
       // With no shape so far, it cannot be a record.
       (this.shapes === undefined || this.shapes.count() === 0)
     ) {
@@ -200,7 +202,7 @@ export class Encoder extends ScalarWriter implements ValueWriter {
   }
 
   /** Writes a small object as its properties come, which saves listing them. Its header comes last. */
-  private streamObject(object: Record<string, unknown>, depth: number, parent: WriteKey): void {
+  protected streamObject(object: Record<string, unknown>, depth: number, parent: WriteKey): void {
     this.enter(object, depth);
     const mark = this.mark();
     let at = this.reserve(1) + 1;
@@ -221,6 +223,7 @@ export class Encoder extends ScalarWriter implements ValueWriter {
           start = key.put(this.view, start);
         } else {
           this.position = start;
+          if (previous === undefined) streaming.watch(name);
           key = this.writeUnexpectedKey(name, previous, parent);
           start = this.position;
         }
@@ -259,7 +262,7 @@ export class Encoder extends ScalarWriter implements ValueWriter {
     }
   }
 
-  private listObject(object: object, depth: number, parent: WriteKey): void {
+  protected listObject(object: object, depth: number, parent: WriteKey): void {
     const keys = Object.keys(object);
     parent.holdsRegularObjects = parent !== NO_KEY && isRegular(keys);
     this.writeEntries(keys, valuesOf(object, keys), object, depth, parent);
@@ -274,6 +277,16 @@ export class Encoder extends ScalarWriter implements ValueWriter {
   ): void {
     this.enter(owner, depth);
     this.resolveEntries(keys, values, owner);
+    this.writeResolved(keys, values, owner, depth, parent);
+  }
+
+  protected writeResolved(
+    keys: unknown[],
+    values: unknown[],
+    owner: object,
+    depth: number,
+    parent: WriteKey,
+  ): void {
     const { shapes } = this;
     const size = keys.length;
     const slot = shapes === undefined ? -1 : findSlot(shapes, keys);
@@ -346,7 +359,7 @@ export class Encoder extends ScalarWriter implements ValueWriter {
   }
 
   /** A `Map`'s key that is no string. It leaves room for a scalar. */
-  private writeKeyOfOtherType(key: unknown, depth: number, mapSize: number): WriteKey {
+  protected writeKeyOfOtherType(key: unknown, depth: number, mapSize: number): WriteKey {
     const mark = this.mark();
     if (this.settings.maps === "Map") {
       this.writeValue(key, depth);
@@ -391,7 +404,7 @@ export class Encoder extends ScalarWriter implements ValueWriter {
 }
 
 /** Whether a value is written as it is: it has no `toJSON`, and is not left out. */
-function isFinal(value: unknown): boolean {
+export function isFinal(value: unknown): boolean {
   if (typeof value !== "object") return isScalar(value);
   return value === null || (value as { toJSON?: unknown }).toJSON === undefined;
 }

@@ -15,6 +15,18 @@ export function isRegular(keys: string[]): boolean {
   return keys.length > 0 && keys.length <= LARGEST_REGULAR && (keys[0] as string) >= ":";
 }
 
+/**
+ * One such loop in the source. An object with integer keys can reach it where regular ones have
+ * been. Node 26 then compiles and drops it without end, at seven times the cost, so it is given up.
+ */
+export class ForInLoop {
+  isSpoilt = false;
+
+  watch(firstKey: string): void {
+    if (firstKey < ":" && /^(0|[1-9]\d{0,9})$/.test(firstKey)) this.isSpoilt = true;
+  }
+}
+
 /** The values that go with `Object.keys`. */
 export function valuesOf(object: object, keys: string[]): unknown[] {
   try {

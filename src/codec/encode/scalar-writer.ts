@@ -70,7 +70,7 @@ export class ScalarWriter extends ByteWriter {
     return isSingle ? putFloat32(view, at, value) : putFloat64(view, at, value);
   }
 
-  private putString(at: number, text: string): number {
+  protected putString(at: number, text: string): number {
     const isShort = text.length <= SHORT_TEXT && this.allowsShortText === true;
     const end = isShort ? putAscii(this.view, at, text) : NOT_WRITTEN;
     if (end !== NOT_WRITTEN) return end;

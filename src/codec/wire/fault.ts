@@ -30,6 +30,7 @@ export type DecodeErrorCode =
   | "TRAILING_BYTES"
   | "TRUNCATED"
   | "UNKNOWN_EXTENSION"
+  | "UNKNOWN_SLOT"
   | "WRONG_TYPE";
 
 export type FaultCode = EncodeErrorCode | DecodeErrorCode;

@@ -1,6 +1,8 @@
 import { Engine, ExtType, resolveSettings } from "../../codec/internal.js";
+import type { Packet } from "../../parser/packet.js";
+import type { ClientTable } from "../../parser/receiver.js";
 import { jsonFrames } from "../../server/json/write.js";
-import { packetAt } from "../report.js";
+import { readAsClient } from "../report.js";
 import type { Node } from "../tree.js";
 
 const engine = new Engine(resolveSettings({}), { readsNotepack: true });
@@ -9,13 +11,10 @@ const NO_LIMITS = { maxAttachments: Infinity, maxArguments: Infinity };
 const TEXT_PREFIX_SIZE = 1;
 
 /** The bytes of the WebSocket messages that socket.io-parser would send for this frame's packet. */
-export function jsonSizeOf(bytes: Uint8Array, tree: Node): number | undefined {
+export function jsonSizeOf(bytes: Uint8Array, tree: Node, table: ClientTable): number | undefined {
   if (hasAppType(tree)) return undefined;
-  const decoder = engine.createDecoder();
-  decoder.startMessage(bytes);
-  const packet = packetAt(decoder, engine);
-  if (!packet || packet instanceof Error) return undefined;
   try {
+    const packet = readAsClient(engine, bytes, 0, table) as Packet;
     return jsonFrames(packet, NO_LIMITS).reduce<number>(
       (size, frame) => size + Buffer.byteLength(frame as string | Uint8Array),
       TEXT_PREFIX_SIZE,

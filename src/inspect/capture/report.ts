@@ -1,7 +1,9 @@
 /** A capture as data: each connection's frames, and the bytes for each event. */
 import { PacketType } from "../../parser/packet.js";
+import { emptyTable } from "../../parser/receiver.js";
+import { quoted } from "../quoting.js";
 import { type Report, reportOn } from "../report.js";
-import { quoted, titleOf } from "../text.js";
+import { titleOf } from "../text.js";
 import { jsonSizeOf } from "./json-size.js";
 import { readTextPacket } from "./text-packet.js";
 import type { Capture, CapturedFrame, Connection, Direction } from "./types.js";
@@ -53,6 +55,7 @@ function reportOnFrames({ frames, isEngineIo }: Connection): FrameReport[] {
 class DirectionReader {
   private attachmentsDue = 0;
   private attachedTo: Subject | undefined;
+  private readonly table = emptyTable();
 
   constructor(private readonly isEngineIo: boolean) {}
 
@@ -74,7 +77,7 @@ class DirectionReader {
       const title = "Attachment of a JSON packet";
       return { size, title, isAttachment: true, countsFor: this.attachedTo, jsonSize: size };
     }
-    const report = reportOn(bytes);
+    const report = reportOn(bytes, this.table);
     const { values, error } = report;
     const [value] = values;
     if (error) return { ...report, title: `Broken (${error.code}). ${error.message}` };
@@ -82,7 +85,12 @@ class DirectionReader {
       return { ...report, title: `${values.length} MessagePack values` };
     const title = titleOf(value) ?? `MessagePack ${value.tree.format}`;
     const countsFor = value.packet && subjectOf(value.packet.type, value.packet.event);
-    return { ...report, title, countsFor, jsonSize: countsFor && jsonSizeOf(bytes, value.tree) };
+    return {
+      ...report,
+      title,
+      countsFor,
+      jsonSize: countsFor && jsonSizeOf(bytes, value.tree, this.table),
+    };
   }
 }
 

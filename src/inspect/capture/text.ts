@@ -1,4 +1,5 @@
-import { counted, escapeControls, quoted, render } from "../text.js";
+import { quoted } from "../quoting.js";
+import { counted, escapeControls, render } from "../text.js";
 import type { CaptureReport, EventTotal } from "./report.js";
 
 export function renderCapture(report: CaptureReport, showsTrees: boolean): string {

@@ -1,15 +1,13 @@
 /** Evidence for where a frame starts and ends, when the text does not say. */
-import { createCodec, engineOf, Format, isMap } from "../../codec/internal.js";
+import { defaultEngine, Format, isMap } from "../../codec/internal.js";
 import { Type } from "../../parser/packet.js";
 
-const engine = engineOf(createCodec());
-
 export function isOneValue(bytes: Uint8Array): boolean {
-  const decoder = engine.createDecoder();
-  decoder.startMessage(bytes);
   try {
-    decoder.skipValue();
-    return decoder.position === decoder.end;
+    return defaultEngine().read((decoder) => {
+      decoder.skipValue();
+      return decoder.position === decoder.end;
+    }, bytes);
   } catch {
     return false;
   }

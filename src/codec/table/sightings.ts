@@ -1,0 +1,48 @@
+const MOST_COUNTED = 1023;
+
+/**
+ * How often each hash has been seen, as far as a fixed memory can tell. It holds no text, so a
+ * flood of things that never recur allocates nothing.
+ */
+export class Sightings {
+  private readonly hashes: Int32Array;
+  private readonly counts: Uint16Array;
+
+  /** `size` is a power of two. */
+  constructor(size: number) {
+    this.hashes = new Int32Array(size);
+    this.counts = new Uint16Array(size);
+  }
+
+  /** Counts one more, and gives the count. */
+  add(hash: number): number {
+    const { hashes, counts } = this;
+    const cell = this.cellOf(hash);
+    if (hashes[cell] !== hash) {
+      // Each hash has two cells. The newest takes the first, and the stronger keeps the second.
+      if ((counts[cell] as number) >= (counts[cell + 1] as number)) {
+        hashes[cell + 1] = hashes[cell] as number;
+        counts[cell + 1] = counts[cell] as number;
+      }
+      hashes[cell] = hash;
+      counts[cell] = 0;
+    }
+    counts[cell] = Math.min((counts[cell] as number) + 1, MOST_COUNTED);
+    return counts[cell] as number;
+  }
+
+  forget(hash: number): void {
+    this.counts[this.cellOf(hash)] = 0;
+  }
+
+  halve(): void {
+    const { counts } = this;
+    for (let cell = 0; cell < counts.length; cell++) (counts[cell] as number) >>= 1;
+  }
+
+  /** The cell that has this hash; else the first of its two. */
+  private cellOf(hash: number): number {
+    const first = hash & (this.hashes.length - 2);
+    return this.hashes[first + 1] === hash ? first + 1 : first;
+  }
+}

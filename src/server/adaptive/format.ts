@@ -1,0 +1,89 @@
+/** A server's side of the adaptive wire: see docs/wire-format.md. */
+import {
+  ByteWriter,
+  type Encoder,
+  Engine,
+  type Entry,
+  Table,
+  TableEncoder,
+  whileWriting,
+  writeDefinition,
+} from "../../codec/internal.js";
+import type { ServerEncoder } from "../../parser/configure.js";
+import { isEventName, MAIN_NAMESPACE, type Packet, Type } from "../../parser/packet.js";
+import { writeItems } from "../../parser/write-packet.js";
+import type { Encoded, Format } from "../outgoing.js";
+import { Seats } from "./seats.js";
+
+/** A longer frame follows its definitions in a message of its own, and is not copied for each recipient. */
+const JOIN_UP_TO = 16 * 1024;
+
+export class AdaptiveFormat implements Format {
+  readonly name = "adaptive";
+  readonly seats: Seats;
+  private readonly table: Table;
+  private readonly engine: Engine;
+  private readonly writer = new ByteWriter(true);
+  /** The recipients of a broadcast most often lack the same slots. */
+  private lastTold: { frame: Uint8Array; untold: Entry[]; frames: Uint8Array[] } | undefined;
+
+  constructor(
+    private readonly plain: ServerEncoder,
+    learnsStrings: boolean,
+  ) {
+    this.table = new Table(learnsStrings, (column) => this.seats.forget(column));
+    this.seats = new Seats(this.table.columns);
+    this.engine = new Engine(plain.engine.settings, plain.engine.dialect, TableEncoder);
+  }
+
+  encode(packet: Packet): Encoded {
+    const { type, data } = packet as { type: number; data?: unknown };
+    const hasHead =
+      Array.isArray(data) && (type === Type.Event ? isEventName(data[0]) : type === Type.Ack);
+    if (hasHead) return this.engine.write(this.writeFrame, packet);
+    return { frames: [this.plain.frameIn("array", packet)], entries: undefined };
+  }
+
+  /** `[head, id?, ...values]` */
+  private readonly writeFrame = (given: Encoder, packet: Packet, depth: number): Encoded => {
+    const encoder = given as TableEncoder;
+    const { type, nsp = MAIN_NAMESPACE, id } = packet;
+    const items = packet.data as unknown[];
+    const isEvent = (type as number) === Type.Event;
+    const first = isEvent ? 1 : 0;
+    const hasId = id != null;
+    encoder.useTable(this.table);
+    encoder.writeArrayHeader(1 + +hasId + items.length - first);
+    encoder.writeHead(isEvent ? items[0] : null, hasId, nsp);
+    if (hasId) encoder.writeNumber(id);
+    try {
+      writeItems(encoder, items, first, depth, isEvent && !hasId && this.plain.recovers());
+    } catch (thrown) {
+      throw whileWriting(thrown, undefined, "data");
+    }
+    return { frames: [encoder.takeMessage()], entries: encoder.usedEntries() };
+  };
+
+  /** `[7, slot, definition, ..., frame]`, for a connection that has not been told these slots. */
+  withDefinitions(frame: Uint8Array, untold: Entry[]): Uint8Array[] {
+    const { writer, lastTold } = this;
+    const isSame =
+      lastTold?.frame === frame &&
+      lastTold.untold.length === untold.length &&
+      lastTold.untold.every((entry, index) => entry === untold[index]);
+    if (isSame) return lastTold.frames;
+
+    const isJoined = frame.length <= JOIN_UP_TO;
+    writer.startMessage();
+    writer.writeArrayHeader(1 + 2 * untold.length + +isJoined);
+    writer.writeByte(Type.Definitions);
+    for (const entry of untold) writeDefinition(writer, entry);
+    if (isJoined) writer.writeBytes(frame);
+    const frames = isJoined ? [writer.takeMessage()] : [writer.takeMessage(), frame];
+    writer.shrink();
+    // The frame leads to its packet, which must not be kept past its broadcast.
+    if (lastTold === undefined) queueMicrotask(() => (this.lastTold = undefined));
+    this.lastTold = { frame, untold, frames };
+    return frames;
+  }
+}

@@ -1,0 +1,26 @@
+import type { JsonViews } from "../../parser/json-views.js";
+import type { Packet } from "../../parser/packet.js";
+import type { Encoded, Format } from "../outgoing.js";
+import { jsonView } from "./view.js";
+import { type JsonLimits, jsonFrames } from "./write.js";
+
+/** What clients on the default parser read. */
+export class JsonFormat implements Format, JsonViews {
+  readonly name = "JSON";
+  readonly viewOf = jsonView;
+  private readonly views = new WeakMap<object, unknown[]>();
+
+  constructor(private readonly limits: JsonLimits) {}
+
+  adopt(items: unknown[], view: unknown[]): void {
+    this.views.set(items, view);
+  }
+
+  encode(packet: Packet): Encoded {
+    const items = packet.data as unknown[];
+    const view = this.views.get(items);
+    // A recovery offset is added after the view was made.
+    const data = view ? [...view, ...items.slice(view.length)] : items;
+    return { frames: jsonFrames({ ...packet, data }, this.limits), entries: undefined };
+  }
+}

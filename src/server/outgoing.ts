@@ -1,0 +1,48 @@
+import type { Entry } from "../codec/internal.js";
+import type { Packet } from "../parser/packet.js";
+
+/** A packet in one format. */
+export interface Encoded {
+  /** None, if this format's clients cannot be sent the packet. */
+  readonly frames: readonly unknown[];
+  /** The slots of the table that an adaptive frame uses. */
+  readonly entries?: readonly Entry[];
+}
+
+/** What one kind of client reads. One instance serves all the connections of its kind. */
+export interface Format {
+  readonly name: "standard" | "compact" | "adaptive" | "JSON";
+  encode(packet: Packet): Encoded;
+}
+
+export type OnFailure = (format: Format, thrown: unknown) => void;
+
+const SKIPPED: Encoded = { frames: [] };
+
+/** A packet on its way out, in each format that a recipient has needed so far. */
+export class Outgoing {
+  private others: Map<Format, Encoded> | undefined = undefined;
+
+  constructor(
+    private readonly packet: Packet,
+    private readonly firstFormat: Format,
+    private readonly first: Encoded,
+  ) {}
+
+  /** Others may have the packet by now, and nothing catches while recovery replays, so this never throws. */
+  encodedIn(format: Format, onFailure: OnFailure): Encoded {
+    if (format === this.firstFormat) return this.first;
+    this.others ??= new Map();
+    let encoded = this.others.get(format);
+    if (encoded !== undefined) return encoded;
+    try {
+      encoded = format.encode(this.packet);
+      this.others.set(format, encoded);
+      return encoded;
+    } catch (thrown) {
+      this.others.set(format, SKIPPED);
+      onFailure(format, thrown);
+      return SKIPPED;
+    }
+  }
+}

@@ -1,0 +1,46 @@
+import { engineOf, oneOf, resolveOptions } from "../codec/internal.js";
+import type { ParserSettings } from "../parser/configure.js";
+import { AdaptiveFormat } from "./adaptive/format.js";
+import { type AnyServer, isOnUWebSockets, onEngine } from "./connections.js";
+import { deliveryOf } from "./delivery.js";
+import { type ParserArgument, parserFrom } from "./parser-argument.js";
+
+interface AdaptiveOptions {
+  /**
+   * Learn short string values that recur, too. Default `false`, because a client whose guesses are
+   * echoed can tell from their size whether the server often sends that string to anyone.
+   */
+  strings?: boolean;
+}
+
+/**
+ * Sends keys and event names once on each connection, to clients whose parser has
+ * `wire: "adaptive"`. Any other client gets a wire that it reads. It includes
+ * `shareBroadcastFrames`. Call it before the first client connects.
+ */
+export function serveAdaptive(
+  io: AnyServer,
+  given: ParserArgument,
+  options?: AdaptiveOptions,
+): void {
+  const delivery = deliveryOf(io);
+  const parser = parserFrom(given);
+  const { strings } = resolveOptions<Required<AdaptiveOptions>>(options, {
+    strings: oneOf(false, true),
+  });
+  // A server that still has socket.io-msgpack-parser's clients must go on writing their dates.
+  const { wire } = engineOf(parser.codec).settings as ParserSettings;
+  if (wire !== "adaptive" && wire !== "notepack") {
+    throw new TypeError('serveAdaptive needs a parser from configure({ wire: "adaptive" })');
+  }
+  if (delivery.adaptive) return;
+
+  delivery.adaptive = new AdaptiveFormat(delivery.useParser(parser, "serveAdaptive"), strings);
+  delivery.shareBinaryFrames();
+  onEngine(io, (engine) => {
+    if (!isOnUWebSockets(engine)) return;
+    process.emitWarning(
+      "serveAdaptive cannot serve uWebSockets.js, which broadcasts one frame to all. Clients get the standard wire.",
+    );
+  });
+}

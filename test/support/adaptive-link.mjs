@@ -1,0 +1,53 @@
+// A real Socket.IO server's adaptive encoder and a client's decoder, with no network between them.
+// It is for what needs millions of frames: the fuzzer, the property tests and the codec benchmark.
+import { EventEmitter } from "node:events";
+import { Server } from "socket.io";
+import { serveAdaptive } from "sockpack/server";
+
+/** A client's two halves, which have made their offer. */
+export function adaptiveClient(parser) {
+  const [encoder, decoder] = [new parser.Encoder(), new parser.Decoder()];
+  const [offer] = encoder.encode({ type: 0, nsp: "/" });
+  let decoded;
+  decoder.on("decoded", (packet) => (decoded = packet));
+  return {
+    offer,
+    decoder,
+    /** The last packet in these frames, if they have one. */
+    decode(frames) {
+      decoded = undefined;
+      for (const frame of frames) decoder.add(frame);
+      return decoded;
+    },
+  };
+}
+
+export function adaptiveServer(parser, options) {
+  const io = new Server({ parser });
+  serveAdaptive(io, parser, options);
+  const engine = Object.assign(new EventEmitter(), { clients: {} });
+  io.bind(engine);
+  // Socket.IO's own listener would start a session.
+  engine.off("connection", engine.listeners("connection").at(-1));
+
+  /** `encode` gives the frames that this connection is sent for a packet. */
+  return function connect(clientParser = parser) {
+    const client = adaptiveClient(clientParser);
+    let frames;
+    const connection = Object.assign(new EventEmitter(), {
+      transport: {},
+      write: (frame) => frames.push(frame),
+    });
+    engine.emit("connection", connection);
+    connection.emit("packet", { type: "message", data: client.offer });
+    return {
+      ...client,
+      close: () => connection.emit("close"),
+      encode(packet) {
+        frames = [];
+        connection.write(io.encoder.encode(packet)[0]);
+        return frames;
+      },
+    };
+  };
+}

@@ -5,14 +5,15 @@ import { readFileSync, writeFileSync } from "node:fs";
 import { availableParallelism, cpus, platform } from "node:os";
 import { bundleSize, USUAL_IMPORT } from "../scripts/bundle-size.mjs";
 import { compareInBrowser } from "./browser.mjs";
+import { compareBytes } from "./bytes.mjs";
 import { barChart } from "./chart.mjs";
 import { compareAdapters } from "./cluster.mjs";
 import { compareCodecs } from "./codec.mjs";
 import { OPTIONS } from "./contenders.mjs";
-import { compareBinaries, compareBroadcasts, compareEchoes } from "./live.mjs";
+import { compareBinaries, compareBroadcasts, compareEchoes, memoryPerConnection } from "./live.mjs";
 import { measureScale } from "./scale.mjs";
 import { compareStreams, measureLongStreams } from "./streams.mjs";
-import { geometricMean, nodeOf, onOneCore } from "./turns.mjs";
+import { geometricMean, nodeOf, onOneCore, startWorker } from "./turns.mjs";
 
 const PAGE = "docs/performance.md";
 const PACKERS = ["json-pack", "msgpackr", "@msgpack/msgpack", "socket.io-msgpack-parser"];
@@ -170,6 +171,115 @@ const sections = {
     for (const count of [100, 1000])
       tables.push(ratioTable(`broadcast to ${count}`, await compareBroadcasts(count), columns));
     return tables;
+  },
+
+  async "adaptive-bytes"() {
+    const wires = ["deflate", "compact", "adaptive", "strings"];
+    const columns = [
+      ...wires.map(
+        (wire) =>
+          ({ all }) =>
+            all[wire] / all.JSON,
+      ),
+      ...["deflate", "adaptive", "strings"].map(
+        (wire) =>
+          ({ first }) =>
+            first[wire] / first.JSON,
+      ),
+    ];
+    const rowOf = (row) => [row.name, ...columns.map((column) => fixed(column(row)))];
+    const meanOf = (name, rows) => [
+      name,
+      ...columns.map((column) => `**${fixed(geometricMean(rows.map(column)))}**`),
+    ];
+    const sets = {};
+    for (const set of ["events", "records", "real"])
+      sets[set] = await compareBytes(set, ["JSON", ...wires]);
+    const worst = Math.max(
+      ...Object.values(sets)
+        .flat()
+        .map(({ all }) => all.adaptive / all.compact),
+    );
+    return [
+      table(
+        [
+          "bytes ÷ JSON's",
+          "JSON with deflate",
+          "compact",
+          "adaptive",
+          "with `strings`",
+          "first ten: deflate",
+          "adaptive",
+          "with `strings`",
+        ],
+        [
+          ...sets.events.map(rowOf),
+          meanOf(`real records of ${sets.records.length} kinds`, sets.records),
+          meanOf("real-world JSON, as above", sets.real),
+        ],
+      ),
+      `On its worst workload, the adaptive wire takes ${worst.toFixed(3)} times the compact wire's bytes.`,
+    ];
+  },
+
+  async "adaptive-cpu"() {
+    const contenders = ["sockpack, shared", "JSON", "deflate", "compact", "adaptive", "strings"];
+    const rows = await compareBroadcasts(1000, contenders, "game");
+    const titles = ["JSON", "JSON with deflate", "compact", "adaptive", "with `strings`"];
+    const timesOf = ({ leads }) => contenders.slice(1).map((name) => leads[contenders[0]][name]);
+    const means = titles.map((_, at) => geometricMean(rows.map((row) => timesOf(row)[at])));
+    return [
+      table(
+        ["CPU for each of 1,000 recipients ÷ the standard wire's", ...titles],
+        [
+          ...rows.map((row) => [row.name, ...timesOf(row).map(fixed)]),
+          ["geometric mean", ...means.map((mean) => `**${fixed(mean)}**`)],
+        ],
+      ),
+    ];
+  },
+
+  async "adaptive-codec"() {
+    const wires = ["sockpack compact", "sockpack adaptive", "sockpack strings"];
+    const compare = (set) =>
+      compareCodecs({ set, contenders: ["sockpack", "JSON", ...wires], rounds: 9 });
+    const columns = [...wires.map((wire) => [wire, "sockpack"]), ["sockpack adaptive", "JSON"]];
+    const rowOf = (name, rows) => [
+      name,
+      ...columns.map(([ours, theirs]) =>
+        ratio(geometricMean(rows.map(({ leads }) => leads[ours][theirs]))),
+      ),
+    ];
+    return [
+      table(
+        [
+          "times as fast as the standard wire",
+          "compact",
+          "adaptive",
+          "with `strings`",
+          "adaptive, against JSON",
+        ],
+        [
+          ...(await compare("events")).slice(0, -1).map((row) => rowOf(row.name, [row])),
+          rowOf("real records", await compare("records")),
+          rowOf("real-world JSON", await compare("real")),
+        ],
+      ),
+    ];
+  },
+
+  async "adaptive-memory"() {
+    const bytes = [];
+    for (const contender of ["sockpack", "adaptive", "strings"])
+      bytes.push(await memoryPerConnection(contender));
+    const [plain, adaptive, strings] = bytes;
+    const script = new URL("table-memory.mjs", import.meta.url);
+    const { ready, stop } = await startWorker(script, {}, { execArgv: ["--expose-gc"] });
+    stop();
+    const megabytes = (size) => (size / 1e6).toFixed(1);
+    return [
+      `A connection takes ${Math.round(plain)} bytes of the server's heap and buffers with the parser alone. \`serveAdaptive\` adds ${Math.round(adaptive - plain)}, or ${Math.round(strings - plain)} with \`strings\`. A server and its empty table take ${megabytes(ready.empty)} MB, and ${megabytes(ready.full)} MB with every slot as full as it can be.`,
+    ];
   },
 
   async ws() {

@@ -1,14 +1,11 @@
 // One end of a live benchmark: a Socket.IO or ws server, or its clients. All on loopback.
 import { once } from "node:events";
-import { createServer } from "node:http";
 import { Packr } from "msgpackr";
-import { Server } from "socket.io";
 import { io } from "socket.io-client";
-import parser from "sockpack";
-import { shareBroadcastFrames } from "sockpack/server";
 import { channel } from "sockpack/ws";
 import { WebSocket, WebSocketServer } from "ws";
-import { answer, workerSettings } from "./turns.mjs";
+import { SET_UPS, startServer } from "./servers.mjs";
+import { answer, memoryInUse, workerSettings } from "./turns.mjs";
 import { workloads } from "./workloads/events.mjs";
 
 const CONNECTIONS = 8;
@@ -20,7 +17,7 @@ for (const kilobytes of [16, 100, 900]) {
   const bytes = Buffer.alloc(kilobytes * 1000, "binary");
   messages[`${kilobytes} kB`] = [["chunk", { file: "upload.bin", index: 7, bytes }]];
 }
-const options = contender === "JSON" ? {} : { parser };
+const parser = SET_UPS[contender]?.parser;
 const packr = new Packr({ useRecords: false });
 
 /** A plain socket's `send` and `receive`, as an app would write them. */
@@ -70,15 +67,13 @@ const several = async (length, make) => {
 
 const roles = {
   async "socket.io server"() {
-    const http = createServer();
-    const server = new Server(http, { ...options, pingInterval: 1e6 });
-    if (contender.endsWith("shared")) shareBroadcastFrames(server);
+    const { io: server, port } = await startServer(contender);
     server.on("connection", (socket) =>
       socket.on("echo", (...data) => socket.emit("echo", ...data)),
     );
-    await once(http.listen(0, "127.0.0.1"), "listening");
     let [cpu, sent] = [process.cpuUsage(), 0];
-    answer(http.address().port, async ({ workload, bursts = 0, burst }) => {
+    answer(port, async ({ workload, bursts = 0, burst, wantsMemory }) => {
+      if (wantsMemory) return memoryInUse();
       for (let turn = 0; turn < bursts; turn++) {
         for (let index = 0; index < burst; index++)
           server.emit(...messages[workload][sent++ % messages[workload].length]);
@@ -94,7 +89,7 @@ const roles = {
   async "socket.io clients"() {
     const connect = async () => {
       const client = io(`http://127.0.0.1:${port}`, {
-        ...options,
+        parser,
         transports: ["websocket"],
         forceNew: true,
       });
@@ -115,9 +110,7 @@ const roles = {
         skipUTF8Validation: true,
       });
       await once(socket, "message");
-      socket.send(
-        contender === "JSON" ? "40" : new parser.Encoder().encode({ type: 0, nsp: "/" })[0],
-      );
+      socket.send(parser ? new parser.Encoder().encode({ type: 0, nsp: "/" })[0] : "40");
       await once(socket, "message");
       socket.on("message", () => ++received === wanted && onWanted(true));
     });

@@ -49,14 +49,14 @@ export const compareBinaries = () =>
   compareEchoes("socket.io", ["16 kB", "100 kB", "900 kB"], ["JSON", "sockpack"]);
 
 /** Microseconds of the server's CPU for each recipient of a broadcast. */
-export function compareBroadcasts(count) {
+export function compareBroadcasts(count, contenders = SOCKET_IO, large = "rows") {
   const cases = {
     "cursor, one at a time": { workload: "cursor", burst: 1, deliveries: 5000 },
     "chat, one at a time": { workload: "chat", burst: 1, deliveries: 5000 },
-    "rows, one at a time": { workload: "rows", burst: 1, deliveries: 2000 },
+    [`${large}, one at a time`]: { workload: large, burst: 1, deliveries: 2000 },
     "cursor, bursts of 10": { workload: "cursor", burst: 10, deliveries: 10_000 },
   };
-  return withPairs(SOCKET_IO, ["socket.io server", "listeners"], { count }, async (pairs) => {
+  return withPairs(contenders, ["socket.io server", "listeners"], { count }, async (pairs) => {
     async function measure(contender, name) {
       const { server, clients } = pairs[contender];
       const { workload, burst, deliveries } = cases[name];
@@ -72,9 +72,27 @@ export function compareBroadcasts(count) {
         warmUp: 3,
         rounds: 21,
         cases: Object.keys(cases),
-        contenders: SOCKET_IO,
+        contenders,
         measure,
       }),
     );
   });
+}
+
+/** The server's bytes for each connection that has had some broadcasts. */
+export async function memoryPerConnection(contender) {
+  const [count, broadcasts] = [4000, 8];
+  const settings = { role: "socket.io server", contender };
+  const server = await startWorker(SCRIPT, settings, { execArgv: ["--expose-gc"] });
+  const [listeners, memory] = [[], []];
+  // The second half's share leaves out the table, and the code that the first has had compiled.
+  for (let half = 0; half < 2; half++) {
+    const port = server.ready;
+    listeners.push(await startWorker(SCRIPT, { role: "listeners", contender, port, count }));
+    await server.ask({ workload: "chat", burst: 1, bursts: broadcasts });
+    for (const each of listeners) await each.ask(count * broadcasts);
+    memory.push(await server.ask({ wantsMemory: true }));
+  }
+  for (const worker of [...listeners, server]) worker.stop();
+  return (memory[1] - memory[0]) / count;
 }

@@ -68,6 +68,13 @@ export async function onOneCore(measure) {
   }
 }
 
+/** In a process that has `--expose-gc`. */
+export function memoryInUse() {
+  for (let pass = 0; pass < 3; pass++) gc();
+  const { heapUsed, arrayBuffers } = process.memoryUsage();
+  return heapUsed + arrayBuffers;
+}
+
 export function workerSettings() {
   return JSON.parse(process.argv[2]);
 }

@@ -4,6 +4,7 @@ import { createRequire } from "node:module";
 import { buildSync } from "esbuild";
 import { chromium } from "playwright-core";
 import { configure, Uuid, uuid } from "sockpack";
+import { serveAdaptive } from "sockpack/server";
 import { channel } from "sockpack/ws";
 import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
 import { WebSocketServer } from "ws";
@@ -40,7 +41,7 @@ describeWith(chromiumTool, "in a browser, with no unsafe-eval", () => {
   }
 
   /** A page that has the package's exports, `io`, `Box` and `box` as `kit`. */
-  async function openKit() {
+  async function openKit(prepare = () => {}) {
     const contents = `export * from "sockpack"; export * from "sockpack/ws"; export * from "sockpack/stream";
       export { io } from "socket.io-client"; export { Box, box } from "./test/support/money.ts";`;
     const [{ text }] = buildSync({
@@ -64,6 +65,7 @@ describeWith(chromiumTool, "in a browser, with no unsafe-eval", () => {
       );
     });
     const server = await serve({ parser, destroyUpgrade: false }, http);
+    prepare(server.io);
     return { ...server, http, page: await open(server.url) };
   }
 
@@ -141,6 +143,39 @@ describeWith(chromiumTool, "in a browser, with no unsafe-eval", () => {
         500_000, 500_000, 0, 0, 300, 300,
       ]);
       expect(parser.codec.encode(seen).equals(parser.codec.encode(expected))).toBe(true);
+    },
+  );
+
+  test.each([[["websocket"]], [["polling"]], [["polling", "websocket"]]])(
+    "the adaptive wire is read over %j, and again after a reconnection",
+    async (transports) => {
+      const adaptive = configure({ wire: "adaptive" });
+      const { io, page } = await openKit((server) =>
+        serveAdaptive(server, adaptive, { strings: true }),
+      );
+      const rows = Array.from({ length: 8 }, (_, id) => ({
+        id,
+        größe: "recurs",
+        at: new Date(id),
+      }));
+      io.on("connection", (socket) => {
+        for (const row of rows) socket.emit("row", row);
+      });
+      const { seen, sizes } = await page.evaluate(async (transports) => {
+        const socket = kit.io({ parser: kit.configure({ wire: "adaptive" }), transports });
+        const [seen, sizes] = [[], []];
+        for (const wanted of [8, 16]) {
+          socket.connect().io.engine.on("data", (frame) => sizes.push(frame.byteLength));
+          await new Promise((resolve) =>
+            socket.on("row", (row) => seen.push(row) === wanted && resolve()),
+          );
+          socket.off("row").disconnect();
+        }
+        return { seen, sizes };
+      }, transports);
+      expect(seen).toEqual([...rows, ...rows]);
+      // Five bytes of head and record, an id, a string's slot and a timestamp.
+      expect(sizes.at(-1)).toBe(5 + 1 + 2 + 10);
     },
   );
 

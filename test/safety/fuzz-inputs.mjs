@@ -2,6 +2,7 @@
 import { configure, Ext, extension, richTypes, Timestamp, timestamp, Uuid, uuid } from "sockpack";
 import { Reader } from "sockpack/codec";
 import { random } from "../../bench/workloads/events.mjs";
+import { adaptiveServer } from "../support/adaptive-link.mjs";
 
 /** The parsers that the inputs are given to. */
 export const OPTIONS = [
@@ -144,7 +145,7 @@ export function inputs(seed) {
     ])();
   }
 
-  function frame() {
+  function packet() {
     const type = pick([0, 1, 2, 2, 2, 2, 2, 3, 4]);
     const data =
       type === 2
@@ -154,14 +155,7 @@ export function inputs(seed) {
           : type === 1
             ? undefined
             : { sid: "s", pid: "p", message: value(1) };
-    return Buffer.from(
-      pick(writers).encode({
-        type,
-        nsp: int(4) ? "/" : "/admin",
-        data,
-        id: int(4) ? undefined : int(300),
-      })[0],
-    );
+    return { type, nsp: int(4) ? "/" : "/admin", data, id: int(4) ? undefined : int(300) };
   }
 
   /** Where each value starts, inside extensions too, as far as the bytes can be read. */
@@ -183,13 +177,25 @@ export function inputs(seed) {
     return start + reader.offset;
   }
 
-  function seedFrame() {
-    const bytes = frame();
+  function seedFrame(bytes = Buffer.from(pick(writers).encode(packet())[0])) {
     const spans = startsIn(bytes).map((start) => [start, endOf(bytes, start)]);
     return { bytes, spans };
   }
 
-  const corpus = Array.from({ length: 200 }, seedFrame);
+  const connect = adaptiveServer(configure({ wire: "adaptive", extensions }), { strings: true });
+
+  /** What a new connection is sent for a packet that is old to the server, twice over. */
+  function seedConversation() {
+    const [sent, early, late] = [packet(), connect(), connect()];
+    for (let count = int(5); count > 0; count--) early.encode(sent);
+    const frames = [...late.encode(sent), ...late.encode(sent)].map((frame) => Buffer.from(frame));
+    early.close();
+    late.close();
+    const index = int(frames.length);
+    return { before: frames.slice(0, index), ...seedFrame(frames[index]) };
+  }
+
+  const corpus = Array.from({ length: 200 }, () => seedFrame());
   const replace = (bytes, from, to, ...parts) =>
     Buffer.concat([
       bytes.subarray(0, from),
@@ -235,17 +241,28 @@ export function inputs(seed) {
     (bytes) => bytes.subarray(0, int(bytes.length)),
   ];
 
+  function mutate({ bytes, spans }) {
+    // From the end backwards, so that each span is still where it was.
+    const targets = Array.from({ length: pick([0, 1, 1, 1, 2, 3]) }, () => pick(spans)).sort(
+      ([a], [b]) => b - a,
+    );
+    return targets.reduce((mutated, span) => pick(mutations)(mutated, ...span), bytes);
+  }
+  const conversations = [];
+
   return {
     int,
     pick,
     next() {
       if (int(50) === 0) corpus[int(corpus.length)] = seedFrame();
-      const { bytes, spans } = pick(corpus);
-      // From the end backwards, so that each span is still where it was.
-      const targets = Array.from({ length: pick([0, 1, 1, 1, 2, 3]) }, () => pick(spans)).sort(
-        ([a], [b]) => b - a,
-      );
-      return targets.reduce((mutated, span) => pick(mutations)(mutated, ...span), bytes);
+      return mutate(pick(corpus));
+    },
+    /** A changed frame of the adaptive wire, after the true ones that came before it. */
+    nextAdaptive() {
+      if (conversations.length < 100) conversations.push(seedConversation());
+      else if (int(50) === 0) conversations[int(100)] = seedConversation();
+      const conversation = pick(conversations);
+      return [...conversation.before, mutate(conversation)];
     },
   };
 }

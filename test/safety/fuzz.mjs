@@ -8,6 +8,7 @@ import * as sockpack from "sockpack";
 import { Reader } from "sockpack/codec";
 import { inspect } from "sockpack/inspect";
 import { decodeArrayStream, decodeStream } from "sockpack/stream";
+import { adaptiveClient, adaptiveServer } from "../support/adaptive-link.mjs";
 import * as reference from "../support/reference-codec.mjs";
 import { extensionsOf, inputs, OPTIONS } from "./fuzz-inputs.mjs";
 
@@ -60,13 +61,14 @@ function attempt(read) {
 }
 
 function endOf(options) {
-  const parser = sockpack.configure({
-    extensions: extensionsOf(sockpack),
-    onError() {},
-    ...options,
-  });
+  const settings = { extensions: extensionsOf(sockpack), onError() {}, ...options };
+  const parser = sockpack.configure(settings);
   const encoder = new parser.Encoder();
+  const adaptive = sockpack.configure({ ...settings, wire: "adaptive" });
   return {
+    adaptive,
+    // One connection for the whole run, so that its table fills and its slots are reused.
+    link: adaptiveServer(adaptive, { strings: true })(),
     codec: parser.codec,
     write: (packet) => Buffer.from(encoder.encode(packet)[0]),
     read(frame) {
@@ -89,7 +91,7 @@ async function drain(values) {
 
 async function fuzz({ inputs: count, seed, minutes }) {
   Error.stackTraceLimit = 0;
-  const { next, pick, int } = inputs(seed);
+  const { next, nextAdaptive, pick, int } = inputs(seed);
   const settings = [
     ...OPTIONS,
     { values: "json", extensions: [] },
@@ -108,11 +110,22 @@ async function fuzz({ inputs: count, seed, minutes }) {
   const outcomes = {};
   const deadline = Date.now() + minutes * 60_000;
 
-  function checkPacket({ read, write }, frame) {
+  function checkPacket({ read, write, link }, frame) {
     const { value, error } = attempt(() => read(frame));
     if (error) return error.code;
-    read(write(value));
+    const echo = read(write(value));
+    if (int(4) === 0 && (value.type === 2 || value.type === 3)) {
+      const adaptive = link.decode(link.encode(value));
+      assert(write(adaptive).equals(write(echo)), "the adaptive wire gives another value");
+    }
     return "value";
+  }
+
+  function checkAdaptive({ adaptive }, frames) {
+    const client = adaptiveClient(adaptive);
+    const { error } = attempt(() => client.decode(frames));
+    if (int(8) === 0) assert.doesNotMatch(inspect(frames.at(-1)), /[^\P{Cc}\n]/u);
+    return `adaptive ${error?.code ?? "value"}`;
   }
 
   /** Both must refuse the frame, or read the same value and write the same bytes for it. */
@@ -196,9 +209,11 @@ async function fuzz({ inputs: count, seed, minutes }) {
 
   let done = 0;
   while (done < count && Date.now() < deadline) {
-    const [frame, end] = [next(), pick(ends)];
+    const isAdaptive = done % 5 === 4;
+    const [frames, end] = [isAdaptive ? nextAdaptive() : [next()], pick(ends)];
+    const frame = frames.at(-1);
     try {
-      const outcome = checkPacket(end, frame);
+      const outcome = isAdaptive ? checkAdaptive(end, frames) : checkPacket(end, frame);
       if (done % 3 === 0) checkAgainstReference(frame);
       outcomes[outcome] = (outcomes[outcome] ?? 0) + 1;
       if (done % 16 === 0) await checkStreams(end, frame);
@@ -209,11 +224,13 @@ async function fuzz({ inputs: count, seed, minutes }) {
       console.error(
         `Input ${done} of seed ${seed}, with`,
         settings[ends.indexOf(end)],
-        frame.toString("hex"),
+        frames.map((each) => each.toString("hex")).join("\n"),
       );
       throw error;
     }
     if (++done % REPORT_EVERY !== 0) continue;
+    // Each encoder queues a microtask.
+    await null;
     assert.strictEqual(prototypes(), untouched, "a prototype changed");
     parentPort.postMessage({ done });
   }

@@ -16,7 +16,7 @@ export const EXTENSIONS = {
 
 const sometimes = (...values) => fc.constantFrom(undefined, undefined, undefined, ...values);
 const options = fc.record({
-  wire: fc.constantFrom("standard", "notepack", "compact"),
+  wire: fc.constantFrom("standard", "notepack", "compact", "adaptive", "adaptive"),
   maps: sometimes("Map"),
   int64: sometimes("bigint", "string", "number"),
   binary: sometimes("Uint8Array", "ArrayBuffer"),
@@ -43,6 +43,8 @@ function asJson({ maps, int64, floats, rawStrings, oldSpec, undefinedAsNil, ...o
 
 const client = fc.record({
   speaksJson: fc.boolean(),
+  // In place of the adaptive wire, where that is the server's.
+  wire: sometimes("standard", "compact"),
   transports: fc.constantFrom(["websocket"], ["polling"], ["polling", "websocket"]),
 });
 
@@ -53,6 +55,7 @@ export const setUps = (adapters) =>
     adapter: fc.constantFrom(...adapters),
     acceptsJson: fc.boolean(),
     sharesFrames: fc.boolean(),
+    learnsStrings: fc.boolean(),
     recovers: fc.boolean(),
     bystanders: fc.tuple(client, client, client),
   });

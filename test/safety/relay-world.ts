@@ -8,7 +8,7 @@ import { Server } from "socket.io";
 import { io as connect } from "socket.io-client";
 import { configure, EncodeError } from "sockpack";
 import { withCodec } from "sockpack/cluster";
-import { acceptJsonClients, shareBroadcastFrames } from "sockpack/server";
+import { acceptJsonClients, serveAdaptive, shareBroadcastFrames } from "sockpack/server";
 import { expect } from "vitest";
 import WebSocket from "ws";
 import { listen } from "../support/sockets.js";
@@ -56,7 +56,10 @@ export class Relay {
     Object.assign(this, { setUp, redisUrl, prefix: `run${runs++}` });
     this.recovers = setUp.recovers && ["none", "streams"].includes(setUp.adapter);
     const extensions = EXTENSIONS[setUp.extensions];
-    this.parser = configure({ ...setUp.options, extensions, onError() {} });
+    this.isAdaptive = setUp.options.wire === "adaptive";
+    this.parserOn = (wire = setUp.options.wire) =>
+      configure({ ...setUp.options, wire, extensions, onError() {} });
+    this.parser = this.parserOn();
   }
 
   async start() {
@@ -64,12 +67,15 @@ export class Relay {
       this.nodes.push(await this.startNode());
     for (const { io } of this.nodes)
       await until(() => io.sockets.adapter.serverCount()).toBe(this.nodes.length);
-    for (const [index, { speaksJson, transports }] of this.setUp.bystanders.entries()) {
-      const parser = speaksJson && this.setUp.acceptsJson ? undefined : this.parser;
+    for (const [index, { speaksJson, wire, transports }] of this.setUp.bystanders.entries()) {
+      const ours = this.isAdaptive ? this.parserOn(wire) : this.parser;
+      const parser = speaksJson && this.setUp.acceptsJson ? undefined : ours;
       const node = this.nodes[index % this.nodes.length];
       const client = connect(node.url, { parser, transports, forceNew: true, reconnection: false });
       const bystander = { client, node, heard: [], pings: new Set(), drops: [], isAway: false };
-      client.on("said", (number) => bystander.heard.push(number));
+      client.on("said", (said) =>
+        bystander.heard.push(said instanceof Map ? said.get("n") : said.n),
+      );
       client.on("ping", (from) => bystander.pings.add(from));
       client.on("disconnect", (reason) => bystander.isAway || bystander.drops.push(reason));
       this.bystanders.push(bystander);
@@ -110,6 +116,7 @@ export class Relay {
     });
     if (setUp.acceptsJson) acceptJsonClients(io, parser);
     if (setUp.sharesFrames) shareBroadcastFrames(io);
+    if (this.isAdaptive) serveAdaptive(io, parser, { strings: setUp.learnsStrings });
     io.engine.on("connection", (connection) => this.timeFrames(connection));
     io.on("connection", (socket) => this.serve(io, socket));
     return { io, ...(await listen(http)) };
@@ -125,9 +132,12 @@ export class Relay {
 
   serve(io, socket) {
     mayBeOverLimit(() => socket.emit("auth", socket.handshake.auth));
-    socket.on("say", (number) => io.emit("said", number));
+    socket.on("say", (n) => io.emit("said", { n }));
     socket.on("sync", (ack) => ack());
-    socket.on("relay", (...values) => io.emit("noise", ...values));
+    socket.on("relay", (...values) => {
+      // Often enough for the table to learn them.
+      for (let count = this.isAdaptive ? 5 : 1; count > 0; count--) io.emit("noise", ...values);
+    });
     socket.on("echo", (...values) => socket.emit("noise", ...values));
     socket.on("wrap", (...values) =>
       mayBeOverLimit(() => io.emit("noise", 1, { values }, ...values)),
@@ -166,7 +176,7 @@ export class Relay {
     );
     this.hostile = { socket: socket.on("error", () => {}), speaksJson };
     await once(socket, "message");
-    await this.sendAsHostile([{ type: 0, data: auth }], () => true);
+    await this.sendAsHostile([{ type: 0, adaptive: 2, data: auth }], () => true);
   }
 
   async intrude({ name, values }) {

@@ -1,4 +1,4 @@
-// npm run soak -- [--clients 1000] [--messages 1000000] [--minutes 20]
+// npm run soak -- [--clients 5000] [--messages 1000000] [--minutes 20]
 // Good clients exchange numbered, checksummed messages with a server in another process, while
 // others send it garbage and vanish in the middle of a frame. All of it is on loopback.
 import assert from "node:assert";
@@ -11,24 +11,24 @@ import { parseArgs } from "node:util";
 import { Server } from "socket.io";
 import { io } from "socket.io-client";
 import { configure, Uuid, uuid } from "sockpack";
-import { shareBroadcastFrames } from "sockpack/server";
+import { serveAdaptive } from "sockpack/server";
 import WebSocket from "ws";
 import { inputs } from "./fuzz-inputs.mjs";
 
 const IN_FLIGHT = 4;
 const VANDALS = 4;
 const SAMPLES = 10;
-const parsers = ["standard", "compact"].map((wire) => configure({ wire, extensions: [uuid()] }));
+const parsers = ["adaptive", "standard", "adaptive", "compact"].map((wire) =>
+  configure({ wire, extensions: [uuid()] }),
+);
 const checksum = (body) => createHash("md5").update(JSON.stringify(body)).digest("hex");
 
 async function serve() {
   let refused = 0;
   const http = createServer();
-  const server = new Server(http, {
-    parser: configure({ extensions: [uuid()], onError: () => refused++ }),
-    pingTimeout: 60_000,
-  });
-  shareBroadcastFrames(server);
+  const parser = configure({ wire: "adaptive", extensions: [uuid()], onError: () => refused++ });
+  const server = new Server(http, { parser, pingTimeout: 60_000 });
+  serveAdaptive(server, parser, { strings: true });
   server.of("/soak").on("connection", (socket) => {
     socket.on("message", (message) => {
       // Every other answer goes the way of a broadcast.
@@ -83,10 +83,10 @@ async function soak({ clients: clientCount, messages, minutes }) {
 
   const clients = [];
   for (let index = 0; index < clientCount; index++) {
-    const transports = [index % 50 === 49 ? "polling" : "websocket"];
+    const transports = [index % 49 === 48 ? "polling" : "websocket"];
     clients.push(
       io(`http://127.0.0.1:${port}/soak`, {
-        parser: parsers[index % 2],
+        parser: parsers[index % parsers.length],
         transports,
         forceNew: true,
         reconnection: false,
@@ -105,7 +105,8 @@ async function soak({ clients: clientCount, messages, minutes }) {
         const body = {
           id: Uuid.random(),
           at: new Date(),
-          [`key ${index} ${sent % 50}`]: "größe ".repeat(sent % 9),
+          // Far more shapes than the table has slots, each hot for a while.
+          [`key ${index % 500} ${sent >> 3}`]: "größe ".repeat(sent % 9),
           rows,
           file: Buffer.alloc(sent % 40, index),
         };
@@ -144,7 +145,7 @@ const number = (value) => ({ type: "string", default: String(value) });
 const { values } = parseArgs({
   options: {
     serve: { type: "boolean" },
-    clients: number(1000),
+    clients: number(5000),
     messages: number(1e6),
     minutes: number(20),
   },

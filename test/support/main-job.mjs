@@ -10,7 +10,7 @@ const [how, engineName] = process.argv.slice(2);
 const require = createRequire(import.meta.url);
 const load = how === "require" ? require : (name) => import(name);
 const { configure, extension, Uuid, uuid } = await load("sockpack");
-const { acceptJsonClients, shareBroadcastFrames } = await load("sockpack/server");
+const { acceptJsonClients, serveAdaptive, shareBroadcastFrames } = await load("sockpack/server");
 const { Server } = require("socket.io");
 const { io } = require("socket.io-client");
 
@@ -48,28 +48,34 @@ async function listen(server) {
 for (const [wire, transport] of [
   ["standard", "websocket"],
   ["compact", "polling"],
+  ["adaptive", "websocket"],
+  ["adaptive", "polling"],
 ]) {
   const parser = configure({ wire, extensions: [uuid(), money] });
   const server = new Server({ parser });
   acceptJsonClients(server, parser);
-  shareBroadcastFrames(server);
+  if (wire === "adaptive") serveAdaptive(server, parser, { strings: true });
+  else shareBroadcastFrames(server);
   server.on("connection", (socket) => {
     socket.on("echo", (value, ack) => {
       ack(value);
-      for (let count = 0; count < 3; count++) server.emit(`news ${count}`, value);
+      for (let count = 0; count < 5; count++) server.emit(`news ${count}`, value);
     });
   });
   const url = `http://127.0.0.1:${await listen(server)}`;
   const jsonClient = io(url, { transports: [transport], forceNew: true });
   await next(jsonClient, "connect");
   const client = io(url, { parser, transports: [transport], forceNew: true });
+  let lastFrame;
+  client.io.engine.on("data", (frame) => (lastFrame = frame));
   const acked = new Promise((resolve) => client.emit("echo", sent, resolve));
   const [answer, news, json] = await Promise.all([
     acked,
-    next(client, "news 2"),
-    next(jsonClient, "news 2"),
+    next(client, "news 4"),
+    next(jsonClient, "news 4"),
   ]);
   assert.deepStrictEqual([answer, news], [sent, sent]);
+  assert.strictEqual(Buffer.from(lastFrame).includes("ratio"), wire !== "adaptive");
   assert.deepStrictEqual([json.id, json.serial], [String(sent.id), String(sent.serial)]);
 
   // JSON clients are held to the parser's checks, whichever socket.io-parser is installed.

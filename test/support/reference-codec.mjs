@@ -1,4 +1,4 @@
-// MessagePack and the compact wire's records, written plainly from docs/wire-format.md, with no
+// MessagePack, records and adaptive frames, written plainly from docs/wire-format.md, with no
 // cache and no short cut. It is the oracle for the real codec, with the default options.
 import { Ext } from "sockpack";
 
@@ -14,8 +14,8 @@ function refuse(reason) {
 
 const mayBorrow = (keys) => keys.join("").length <= 32 * keys.length;
 
-/** The one value in a Buffer. With `records`, maps may be records. */
-export function decode(bytes, { records = false, depth: topDepth = 0 } = {}) {
+/** The one value in a Buffer. With `records`, maps may be records. With a `table`, it is an adaptive frame. */
+export function decode(bytes, { records = false, depth: topDepth = 0, table } = {}) {
   let at = 0;
   const slots = [];
   let filled = 0;
@@ -42,24 +42,26 @@ export function decode(bytes, { records = false, depth: topDepth = 0 } = {}) {
     return isContainer || isBytes ? refuse("not a key") : String(value(0));
   }
 
-  function record(depth) {
-    const keys = slots[unsigned(1)];
+  function arrayLength() {
     const format = unsigned(1);
-    const length =
-      format >> 4 === 9
-        ? format & 15
-        : format === 0xdc
-          ? unsigned(2)
-          : format === 0xdd
-            ? unsigned(4)
-            : -1;
+    if (format >> 4 === 9) return format & 15;
+    return format === 0xdc ? unsigned(2) : format === 0xdd ? unsigned(4) : refuse("not an array");
+  }
+
+  function record(depth) {
+    const isOwn = bytes[at] < 0x80;
+    const slot = value(0);
+    const keys = isOwn ? slots[slot] : table.get(`shape ${slot < 0 ? -1 - slot : slot}`);
+    const length = arrayLength();
     if (keys?.length !== length || !mayBorrow(keys)) refuse("not a record");
     const values = array(length, depth);
+    if (!isOwn) slots[filled++ % SLOTS] = keys;
     return Object.fromEntries(keys.map((name, index) => [name, values[index]]));
   }
 
   function map(size, depth) {
-    if (records && size === 1 && bytes[at] < 0x80) return record(depth);
+    const isOfTable = table && (bytes[at] >= 0xe0 || [0xd0, 0xcc, 0xcd].includes(bytes[at]));
+    if (records && size === 1 && (bytes[at] < 0x80 || isOfTable)) return record(depth);
     if (depth >= MAX_DEPTH) refuse("too deep");
     const entries = [];
     while (entries.length < size) entries.push([key(), value(depth + 1)]);
@@ -97,6 +99,8 @@ export function decode(bytes, { records = false, depth: topDepth = 0 } = {}) {
     if (format === 0xcb) return take(8).readDoubleBE();
     if (format <= 0xce) return unsigned(2 ** (format - 0xcc));
     if (format === 0xcf) return narrowed(take(8).readBigUInt64BE());
+    if (table && records && format <= 0xd1 && format >= 0xd0 && bytes[at] < 0x80)
+      return table.get(`string ${unsigned(format - 0xcf)}`) ?? refuse("not a string's slot");
     if (format <= 0xd2) return take(2 ** (format - 0xd0)).readIntBE(0, 2 ** (format - 0xd0));
     if (format === 0xd3) return narrowed(take(8).readBigInt64BE());
     if (format <= 0xd8) return ext(2 ** (format - 0xd4));
@@ -104,7 +108,28 @@ export function decode(bytes, { records = false, depth: topDepth = 0 } = {}) {
     return (format <= 0xdd ? array : map)(unsigned(format % 2 ? 4 : 2), depth);
   }
 
-  const result = value(topDepth);
+  /** The packet in an adaptive frame, if it has one. */
+  function frame() {
+    const length = arrayLength();
+    const first = value(0);
+    if (first === 7) {
+      for (let left = length - 1; left > 1; left -= 2) {
+        const [slot, definition] = [value(0), value(0)];
+        const kind = Array.isArray(definition) ? "head" : "string";
+        table.set(slot < 0 ? `shape ${-1 - slot}` : `${kind} ${slot}`, definition);
+      }
+      return length % 2 === 0 ? frame() : undefined;
+    }
+    const head = Array.isArray(first) ? first : table.get(`head ${first}`);
+    const [name, hasId, nsp = "/"] = head ?? refuse("not a head");
+    const id = hasId ? { id: value(0) } : {};
+    records = true;
+    const values = array(length - (hasId ? 2 : 1), 0);
+    if (name === null) return { type: 3, nsp, data: values, ...id };
+    return { type: 2, nsp, data: [name, ...values], ...id };
+  }
+
+  const result = table ? frame() : value(topDepth);
   return at === bytes.length ? result : refuse("more follows");
 }
 

@@ -1,4 +1,5 @@
 const MOST_COUNTED = 1023;
+const WEAR = 0.25;
 
 /**
  * How often each hash has been seen, as far as a fixed memory can tell. It holds no text, so a
@@ -17,13 +18,9 @@ export class Sightings {
   /** Counts one more, and gives the count. */
   add(hash: number): number {
     const { hashes, counts } = this;
-    const cell = this.cellOf(hash);
+    let cell = this.cellOf(hash);
     if (hashes[cell] !== hash) {
-      // Each hash has two cells. The newest takes the first, and the stronger keeps the second.
-      if ((counts[cell] as number) >= (counts[cell + 1] as number)) {
-        hashes[cell + 1] = hashes[cell] as number;
-        counts[cell + 1] = counts[cell] as number;
-      }
+      cell = this.weakerOf(cell);
       hashes[cell] = hash;
       counts[cell] = 0;
     }
@@ -38,6 +35,17 @@ export class Sightings {
   halve(): void {
     const { counts } = this;
     for (let cell = 0; cell < counts.length; cell++) (counts[cell] as number) >>= 1;
+  }
+
+  /** Of a hash's two cells. Without chance, three hashes that come in turn would always displace each other. */
+  private weakerOf(first: number): number {
+    const { counts } = this;
+    const lead = (counts[first] as number) - (counts[first + 1] as number);
+    const chance = Math.random();
+    const weaker = lead > 0 || (lead === 0 && chance < 0.5) ? first + 1 : first;
+    // The stronger wears down too, in case it is no longer seen.
+    if (Math.abs(lead) > 1 && chance < WEAR) (counts[weaker ^ 1] as number)--;
+    return weaker;
   }
 
   /** The cell that has this hash; else the first of its two. */

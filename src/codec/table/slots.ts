@@ -6,7 +6,7 @@ const HOTTEST = 255;
 /** A newcomer is compared with the coldest of this many entries. */
 const SAMPLE = 8;
 /** The slots have at least this many times as many cells to count sightings in. */
-const CELLS_PER_SLOT = 8;
+const CELLS_PER_SLOT = 16;
 
 export type Kind = "head" | "shape" | "string";
 

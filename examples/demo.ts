@@ -2,7 +2,7 @@
 import { once } from "node:events";
 import { createServer } from "node:http";
 import type { AddressInfo } from "node:net";
-import { bidOnce } from "./client/bidder.js";
+import { joinAndBid } from "./client/bidder.js";
 import { startAuction } from "./server/auction.js";
 
 const http = createServer();
@@ -11,5 +11,5 @@ await once(http.listen(0, "127.0.0.1"), "listening");
 const url = `http://127.0.0.1:${(http.address() as AddressInfo).port}`;
 console.log(`An auction runs on ${url}. This is what a client receives:`);
 
-await bidOnce(url);
+await joinAndBid(url);
 await io.close();

@@ -17,6 +17,7 @@ export class Money {
 }
 
 export const parser = configure({
+  wire: "adaptive",
   extensions: [
     uuid(),
     extension({

@@ -1,7 +1,7 @@
 // What the terminal and the web page show of each message.
 import { Encoder as JsonEncoder } from "socket.io-parser";
-import { PacketType, Uuid } from "sockpack";
-import { Money, NAMESPACE, parser } from "../protocol.js";
+import { type Packet, PacketType, type Parser, Uuid } from "sockpack";
+import { Money, parser } from "../protocol.js";
 
 export interface Field {
   name: string;
@@ -28,22 +28,55 @@ function describe(value: unknown): Omit<Field, "name"> {
   return { type: value.constructor.name, text: `${sizeOf(value)} bytes` };
 }
 
-/** The bytes of a packet with this data, from sockpack and from the default parser. */
-export function sizesOf(data: unknown[], isAck = false): { sockpack: number; json: number } {
-  const packet = {
-    type: isAck ? PacketType.ACK : PacketType.EVENT,
-    nsp: NAMESPACE,
-    data,
-    ...(isAck && { id: 0 }),
-  };
-  const total = (frames: unknown[]): number =>
-    frames.reduce<number>((sum, frame) => sum + sizeOf(frame), 0);
-  return {
-    sockpack: total(new parser.Encoder().encode(packet)),
-    json: total(new JsonEncoder().encode(packet)),
-  };
+export interface Message {
+  isSent: boolean;
+  /** The event's name, or "ack". */
+  name: string;
+  values: unknown[];
+  bytes: number;
+  /** What the default parser would have taken. */
+  jsonBytes: number;
 }
 
-function sizeOf(frame: unknown): number {
-  return new Blob([frame as BlobPart]).size;
+/** The app's parser, which also tells of each event and ack, with the bytes that it really took. */
+export function watchedParser(onMessage: (message: Message) => void): Parser {
+  function tell(isSent: boolean, packet: Packet, bytes: number): void {
+    if (!Array.isArray(packet.data)) return;
+    const [name, ...values] =
+      packet.type === PacketType.ACK ? ["ack", ...packet.data] : packet.data;
+    const jsonBytes = sizeOf(...new JsonEncoder().encode({ ...packet } as never));
+    onMessage({ isSent, name, values, bytes, jsonBytes });
+  }
+
+  class Encoder extends parser.Encoder {
+    override encode(packet: Packet): [Uint8Array] {
+      const frames = super.encode(packet);
+      tell(true, packet, sizeOf(...frames));
+      return frames;
+    }
+  }
+
+  class Decoder extends parser.Decoder {
+    /** A packet's definitions may come in a frame of their own. */
+    private bytes = 0;
+
+    constructor() {
+      super();
+      this.on("decoded", (packet) => {
+        tell(false, packet, this.bytes);
+        this.bytes = 0;
+      });
+    }
+
+    override add(frame: unknown): void {
+      this.bytes += sizeOf(frame);
+      super.add(frame);
+    }
+  }
+
+  return { ...parser, Encoder, Decoder };
+}
+
+function sizeOf(...frames: unknown[]): number {
+  return new Blob(frames as BlobPart[]).size;
 }

@@ -1,7 +1,7 @@
 import type { Server as HttpServer } from "node:http";
 import { type Namespace, Server } from "socket.io";
 import { Uuid } from "sockpack";
-import { shareBroadcastFrames } from "sockpack/server";
+import { serveAdaptive } from "sockpack/server";
 import {
   type Binary,
   type ClientToServer,
@@ -20,7 +20,7 @@ const LAST_CALL_MS = 10_000;
 
 export function startAuction(http: HttpServer): Server {
   const io = new Server(http, { parser });
-  shareBroadcastFrames(io);
+  serveAdaptive(io, parser);
   const auction: Namespace<ClientToServer, ServerToClient> = io.of(NAMESPACE);
 
   let opened = 0;

@@ -27,6 +27,8 @@ export interface Connection {
   on(event: "close", listener: (this: never) => void): unknown;
   on(event: "packet", listener: PacketListener): unknown;
   off(event: "packet", listener: PacketListener): unknown;
+  /** Absent on @socket.io/bun-engine. */
+  prependOnceListener?(event: "data", listener: (data: unknown) => void): unknown;
 }
 
 type PacketListener = (packet: { type: string; data?: unknown }) => void;
@@ -47,6 +49,8 @@ export function isOnUWebSockets(engine: EngineServer): boolean {
 
 /** Calls `use` with a connection's first message, before Socket.IO has it. */
 export function onFirstMessage(connection: Connection, use: (data: unknown) => void): void {
+  // A listener for an event that had none would leave each connection 100 bytes larger.
+  if (connection.prependOnceListener?.("data", use)) return;
   const listener: PacketListener = ({ type, data }) => {
     if (type !== "message") return;
     connection.off("packet", listener);

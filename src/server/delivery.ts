@@ -13,7 +13,7 @@ import { announceRecovery } from "../parser/stored-events.js";
 import type { Envelope } from "../parser/write-packet.js";
 import type { AdaptiveFormat } from "./adaptive/format.js";
 import { offersAdaptive } from "./adaptive/offer.js";
-import type { Seat } from "./adaptive/seats.js";
+import { markTold, type Seat, untoldOf } from "./adaptive/seats.js";
 import {
   type AnyServer,
   type Connection,
@@ -34,13 +34,11 @@ const LINK = Symbol.for("sockpack.link");
 const OUTGOING = Symbol("sockpack outgoing");
 
 /** What the server keeps for a connection. */
-interface Link {
+interface Link extends Seat {
   readonly delivery: Delivery;
   readonly write: Connection["write"];
   /** Undefined for the parser's own wire. */
   format: Format | undefined;
-  /** What an adaptive client has been told. */
-  seat: Seat | undefined;
 }
 
 type Linked = Connection & { [LINK]: Link };
@@ -127,7 +125,13 @@ export class Delivery {
 
   private link(connection: Connection): Link | undefined {
     if (typeof connection.write !== "function" || !connection.transport) return undefined;
-    const link = { delivery: this, write: connection.write, format: undefined, seat: undefined };
+    const link = {
+      delivery: this,
+      write: connection.write,
+      format: undefined,
+      row: undefined,
+      bit: 0,
+    };
     // One function for all connections, so that the broadcast loop always calls the same.
     Object.assign(connection, { [LINK]: link, write });
     return link;
@@ -150,7 +154,7 @@ export class Delivery {
       link.format = this.json;
     } else if (adaptive !== undefined && offersAdaptive(bytes)) {
       link.format = adaptive;
-      link.seat = adaptive.seats.take();
+      adaptive.seats.take(link);
       connection.on("close", leaveSeat);
     } else if (adaptive !== undefined && isArray(bytes[0] as number)) {
       link.format = this.wires?.compact;
@@ -165,17 +169,18 @@ export class Delivery {
       return;
     }
     const wires = this.wires as Wires;
-    const { format = wires.own, seat } = connection[LINK];
+    const link = connection[LINK];
+    const { format = wires.own } = link;
     // JSON's rules are looser, so it cannot stand in for the others in `emit`.
     if (format !== this.json) wires.likely = format;
     const { frames, entries } = outgoing.encodedIn(format, wires.reportSkipped);
-    const untold = entries && seat?.untoldOf(entries);
+    const untold = entries && untoldOf(link, entries);
     if (untold === undefined) {
       this.writeFrames(connection, frames, options, callback);
     } else if (untold.every(({ isLive }) => isLive)) {
       const told = (format as AdaptiveFormat).withDefinitions(frames[0] as Uint8Array, untold);
       this.writeFrames(connection, told, options, callback);
-      connection[LINK].seat?.learn(untold);
+      markTold(link, untold);
     } else {
       // A listener has sent other packets since this was encoded, and one took a slot that it uses.
       const plain = outgoing.encodedIn(wires.compact, wires.reportSkipped);
@@ -211,8 +216,6 @@ function write(this: Linked, data: unknown, options?: WriteOptions, callback?: u
   return this;
 }
 
-/** A closed connection is still written to for a moment, which must not count for the seat's next owner. */
 function leaveSeat(this: Linked): void {
-  this[LINK].seat?.leave();
-  this[LINK].seat = undefined;
+  this[LINK].delivery.adaptive?.seats.leave(this[LINK]);
 }

@@ -4,7 +4,7 @@ import { run } from "../support/tools.js";
 test.each([
   [
     "demo",
-    /lot: \d+ bytes \(JSON: \d+\)[\s\S]*Uuid[\s\S]*Money +€25\.50[\s\S]*ack of bid[\s\S]*Date[\s\S]*Buffer +256 bytes/,
+    /lot: \d+ bytes \(JSON: \d+\)[\s\S]*Uuid[\s\S]*Money +€20\.00[\s\S]*ack: [\s\S]*Date[\s\S]*lot: [1-7]\d bytes[\s\S]*Buffer +256 bytes/,
   ],
   ["demo:ws", /^(?=[\s\S]*Money \{)(?=[\s\S]*refused amount)(?=[\s\S]*closed with 1007)/],
 ])("npm run %s", async (script, output) => {

@@ -1,6 +1,7 @@
 import { readFileSync } from "node:fs";
 import { configure, Ext, extension, richTypes, Timestamp, timestamp, Uuid, uuid } from "sockpack";
 import { expect, test } from "vitest";
+import { adaptiveClient, adaptiveServer } from "../support/adaptive-link.mjs";
 import { bytes, hex } from "../support/bytes.js";
 import { Money, money } from "../support/money.js";
 import { frameOf, readFrame } from "../support/packets.js";
@@ -64,4 +65,14 @@ test.each(vectors.packets)("$wire packet: $name", (vector) => {
     packet,
   );
   if (!vector.readOnly) expect(hex(frameOf(parserFor(vector), packet))).toBe(vector.hex);
+});
+
+test.each(vectors.conversations)("conversation: $name", (vector) => {
+  const parser = parserFor({ ...vector, wire: "adaptive" });
+  const packets = vector.frames.map(({ packet }) => revive(packet));
+  const client = adaptiveClient(parser);
+  expect(vector.frames.map((frame) => client.decode([bytes(frame.hex)]))).toStrictEqual(packets);
+  if (vector.readOnly) return;
+  const link = adaptiveServer(parser, { strings: vector.strings })();
+  expect(packets.flatMap(link.encode).map(hex)).toEqual(vector.frames.map((frame) => frame.hex));
 });

@@ -39,7 +39,7 @@ export function adaptiveServer(parser, options) {
       write: (frame) => frames.push(frame),
     });
     engine.emit("connection", connection);
-    connection.emit("packet", { type: "message", data: client.offer });
+    connection.emit("data", client.offer);
     return {
       ...client,
       close: () => connection.emit("close"),

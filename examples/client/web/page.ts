@@ -4,10 +4,9 @@ import {
   type Lot,
   MAX_PHOTO_BYTES,
   NAMESPACE,
-  parser,
   type ServerToClient,
 } from "../../protocol.js";
-import { fieldsOf, sizesOf } from "../describe.js";
+import { fieldsOf, type Message, watchedParser } from "../describe.js";
 
 const ANIMALS = ["Otter", "Heron", "Lynx", "Marten", "Puffin", "Badger", "Ibex", "Newt"];
 const LOG_LENGTH = 30;
@@ -21,7 +20,7 @@ const name = `${ANIMALS[Math.floor(Math.random() * ANIMALS.length)]} ${Math.ceil
 // ?transport=polling or ?transport=websocket keeps to one.
 const transport = new URLSearchParams(location.search).get("transport");
 const socket: Socket<ServerToClient, ClientToServer> = io(NAMESPACE, {
-  parser,
+  parser: watchedParser(log),
   auth: { name },
   ...(transport && { transports: [transport] }),
 });
@@ -36,8 +35,6 @@ socket.on("connect", () => {
   showTransport();
 });
 socket.on("disconnect", () => show("status", "reconnecting"));
-socket.onAny((event, ...values) => log(`↓ ${event}`, values, sizesOf([event, ...values])));
-socket.onAnyOutgoing((event, ...values) => log(`↑ ${event}`, values, sizesOf([event, ...values])));
 
 socket.on("lot", (latest) => {
   if (!latest.id.equals(lot?.id)) photo.hidden = true;
@@ -65,7 +62,6 @@ for (const button of document.querySelectorAll("button")) {
   button.addEventListener("click", async () => {
     if (!lot) return;
     const receipt = await socket.emitWithAck("bid", lot.id, lot.price.plus(Number(button.value)));
-    log("↓ ack", [receipt], sizesOf([receipt], true));
     show(
       "notice",
       "refused" in receipt ? receipt.refused : `Bid taken at ${receipt.at.toLocaleTimeString()}`,
@@ -87,11 +83,8 @@ function tick(): void {
     show("clock", `${Math.max(0, Math.ceil((lot.endsAt.getTime() - Date.now()) / 1000))} s left`);
 }
 
-function log(
-  title: string,
-  values: unknown[],
-  { sockpack, json }: ReturnType<typeof sizesOf>,
-): void {
+function log({ isSent, name: event, values, bytes: sockpack, jsonBytes: json }: Message): void {
+  const title = `${isSent ? "↑" : "↓"} ${event}`;
   const meter = Object.assign(element("meter"), { max: json, value: sockpack });
   const rows = fieldsOf(values).map(({ name, type, text }) => {
     const badge = Object.assign(element("i", type), {

@@ -7,74 +7,67 @@ import type { Entry } from "../../codec/internal.js";
 const SEATS_IN_ROW = 32;
 const ALL_TAKEN = -1;
 
-interface Row {
-  readonly words: Int32Array;
-  /** A bit for each seat. */
-  taken: number;
+/** A connection's place. Its fields are part of what the server keeps for it anyway. */
+export interface Seat {
+  row: Int32Array | undefined;
+  bit: number;
 }
 
 export class Seats {
-  private readonly rows = new Set<Row>();
-  private readonly rowsWithRoom = new Set<Row>();
+  /** For each row, a bit for each seat that is taken. */
+  private readonly taken = new Map<Int32Array, number>();
+  private readonly rowsWithRoom = new Set<Int32Array>();
 
   constructor(private readonly columns: number) {}
 
-  take(): Seat {
-    const [row = { words: new Int32Array(this.columns), taken: 0 }] = this.rowsWithRoom;
-    const bit = 1 << (SEATS_IN_ROW - 1 - Math.clz32(~row.taken));
-    row.taken |= bit;
-    this.rows.add(row);
-    if (row.taken === ALL_TAKEN) this.rowsWithRoom.delete(row);
-    else this.rowsWithRoom.add(row);
-    return new Seat(this, row, bit);
+  take(seat: Seat): void {
+    const [row = new Int32Array(this.columns)] = this.rowsWithRoom;
+    const taken = this.taken.get(row) ?? 0;
+    seat.row = row;
+    seat.bit = 1 << (SEATS_IN_ROW - 1 - Math.clz32(~taken));
+    this.setTaken(row, taken | seat.bit);
   }
 
-  free(row: Row, bit: number): void {
-    const { words } = row;
-    for (let column = 0; column < words.length; column++) (words[column] as number) &= ~bit;
-    row.taken &= ~bit;
-    this.rowsWithRoom.add(row);
-    if (row.taken !== 0) return;
-    this.rows.delete(row);
-    this.rowsWithRoom.delete(row);
+  /** A closed connection is still written to for a moment, which must not count for the next owner. */
+  leave(seat: Seat): void {
+    const { row, bit } = seat;
+    if (row === undefined) return;
+    seat.row = undefined;
+    for (let column = 0; column < row.length; column++) (row[column] as number) &= ~bit;
+    this.setTaken(row, (this.taken.get(row) as number) & ~bit);
   }
 
   /** The slot has gone to another entry, which nobody has been told. */
   forget(column: number): void {
-    for (const { words } of this.rows) words[column] = 0;
+    for (const row of this.taken.keys()) row[column] = 0;
+  }
+
+  private setTaken(row: Int32Array, taken: number): void {
+    if (taken === 0) this.taken.delete(row);
+    else this.taken.set(row, taken);
+    if (taken === 0 || taken === ALL_TAKEN) this.rowsWithRoom.delete(row);
+    else this.rowsWithRoom.add(row);
   }
 }
 
-export class Seat {
-  constructor(
-    private readonly seats: Seats,
-    private readonly row: Row,
-    private readonly bit: number,
-  ) {}
-
-  /** Undefined if this connection knows them all. */
-  untoldOf(entries: readonly Entry[]): Entry[] | undefined {
-    const { words } = this.row;
-    let untold: Entry[] | undefined;
-    for (let index = 0; index < entries.length; index++) {
-      const entry = entries[index] as Entry;
-      if (((words[entry.column] as number) & this.bit) !== 0 && entry.isLive === true) continue;
-      untold ??= [];
-      untold.push(entry);
-    }
-    return untold;
+/** Undefined if this connection knows them all. */
+export function untoldOf({ row, bit }: Seat, entries: readonly Entry[]): Entry[] | undefined {
+  if (row === undefined) return undefined;
+  let untold: Entry[] | undefined;
+  for (let index = 0; index < entries.length; index++) {
+    const entry = entries[index] as Entry;
+    if (((row[entry.column] as number) & bit) !== 0 && entry.isLive === true) continue;
+    untold ??= [];
+    untold.push(entry);
   }
+  return untold;
+}
 
-  /** Engine.IO's listeners may have sent more meanwhile, so an entry may have lost its slot. */
-  learn(entries: readonly Entry[]): void {
-    const { words } = this.row;
-    for (const { column, isLive } of entries) {
-      if (isLive) (words[column] as number) |= this.bit;
-      else (words[column] as number) &= ~this.bit;
-    }
-  }
-
-  leave(): void {
-    this.seats.free(this.row, this.bit);
+/** Engine.IO's listeners may have sent more during the write, so an entry may have lost its slot. */
+export function markTold({ row, bit }: Seat, entries: readonly Entry[]): void {
+  if (row === undefined) return;
+  for (const { column, isLive } of entries) {
+    if (isLive) (row[column] as number) |= bit;
+    else (row[column] as number) &= ~bit;
   }
 }

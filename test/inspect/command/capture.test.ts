@@ -1,7 +1,8 @@
 import { readFileSync } from "node:fs";
 import { Encoder } from "socket.io-parser";
-import parser from "sockpack";
-import { expect, test } from "vitest";
+import parser, { configure } from "sockpack";
+import { describe, expect, test } from "vitest";
+import { adaptiveServer } from "../../support/adaptive-link.mjs";
 import { event, frameOf } from "../../support/packets.js";
 import { run } from "../../support/tools.js";
 
@@ -157,5 +158,50 @@ test.each([
     status: 2,
     stdout: "",
     stderr: expect.stringMatching(message),
+  });
+});
+
+describe("the adaptive wire", () => {
+  const link = adaptiveServer(configure({ wire: "adaptive" }), { strings: true })();
+  const frames = Array.from(
+    { length: 5 },
+    (_, x) => link.encode(event("move", { x, who: "ann" }))[0],
+  );
+  const received = (list) => list.map((frame) => ["receive", 2, frame.toString("base64")]);
+
+  test("is read from a capture, each connection by its own table", async () => {
+    const other = webSocket(...received(frames.slice(-1)));
+    other.request.url = other.request.url.replace("sid=s", "sid=t");
+    const input = har(
+      webSocket(["send", 2, link.offer.toString("base64")], ...received(frames)),
+      other,
+    );
+    const { connections, events } = await reportOn(input);
+    const move = (more = "") => `Socket.IO EVENT "move" on "/" (adaptive wire${more})`;
+    expect(connections.map(titles)).toEqual([
+      [
+        'Socket.IO CONNECT on "/" (standard wire)',
+        ...[move(), move(), move(", defines 2 slots"), move(", defines 1 slot"), move()],
+      ],
+      [expect.stringContaining("it lacks head slot 8, shape slot 0, string slot 0")],
+    ]);
+    const size = Buffer.concat(frames).length;
+    const jsonSize = 5 * '42["move",{"x":0,"who":"ann"}]'.length;
+    expect(events).toEqual([{ type: "EVENT", event: "move", count: 5, size, jsonSize }]);
+  });
+
+  test("shows the keys and strings that earlier lines defined", async () => {
+    const { stdout } = await sockpack(frames.map((frame) => frame.toString("hex")).join("\n"));
+    expect(stdout).toMatch(
+      /fixint 8 = head slot 8: "move" on "\/"\n.*keys of shape slot 0\n.*"x": fixint 4\n.*"who": int8 0 = string slot 0: "ann"/,
+    );
+  });
+
+  test("says what a lone frame lacks, and shows its values", async () => {
+    const { stdout, status } = await sockpack(frames.at(-1));
+    expect(stdout).toMatch(
+      /it lacks head slot 8, shape slot 0, string slot 0: inspect its connection from the start[\s\S]*"\?": fixint 4/,
+    );
+    expect(status).toBe(0);
   });
 });

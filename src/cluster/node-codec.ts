@@ -90,7 +90,9 @@ export class NodeCodec {
 
   /** Whether a value arrives the same without this codec, apart from what `isAllowed` picks. */
   isPlain(value: unknown, isAllowed?: (value: unknown) => boolean): boolean {
-    return !this.engine.registry.claimsPlainValues && isPlainJson(value, isAllowed);
+    const { claimsPlainValues, tracker } = this.engine.registry;
+    const keepsIdentity = tracker !== undefined;
+    return !claimsPlainValues && isPlainJson(value, { isAllowed, keepsIdentity });
   }
 }
 

@@ -9,6 +9,14 @@ import { requireBytes } from "./wire/platform.js";
 /** Encoders and decoders for calls nested deeper than this are not kept. */
 const KEPT_LEVELS = 4;
 
+/** How `references()` sees every object, through subclasses, so that a codec which lacks it pays nothing. */
+export interface Tracker {
+  encoder(Base: typeof Encoder): typeof Encoder;
+  decoder(Base: typeof Decoder): typeof Decoder;
+  /** For a server: refuses the values that `decoder` has just read, unless they can safely be sent on. */
+  checkRelay(decoder: Decoder, engine: Engine, values: unknown[]): void;
+}
+
 /**
  * Runs one message at a time through an encoder or a decoder, and makes the public errors.
  *
@@ -17,6 +25,7 @@ const KEPT_LEVELS = 4;
  */
 export class Engine {
   readonly registry: Registry;
+  readonly tracker: Tracker | undefined;
   private readonly encoders: Encoder[] = [];
   private readonly decoders: Decoder[] = [];
   private writeLevel = 0;
@@ -28,16 +37,19 @@ export class Engine {
     private readonly EncoderClass = Encoder,
   ) {
     this.registry = new Registry(settings);
+    this.tracker = this.registry.tracker as Tracker | undefined;
   }
 
   createEncoder(): Encoder {
-    return new this.EncoderClass(this.settings, this.dialect, this.registry, (bytes) =>
+    const Class = this.tracker?.encoder(this.EncoderClass) ?? this.EncoderClass;
+    return new Class(this.settings, this.dialect, this.registry, (bytes) =>
       this.read(readOne, bytes),
     );
   }
 
   createDecoder(): Decoder {
-    return new Decoder(this.settings, this.dialect, this.registry);
+    const Class = this.tracker?.decoder(Decoder) ?? Decoder;
+    return new Class(this.settings, this.dialect, this.registry);
   }
 
   /** Writes one message with `write`, which also takes it. */

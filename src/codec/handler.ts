@@ -52,14 +52,22 @@ export interface ValueWriter extends ByteWriter, Message {
   blobs: { mark: number; blob: Blob }[];
   /** Decodes bytes under the same options. */
   readonly readBack: (bytes: Uint8Array) => unknown;
+  /** Under `references()`: writes a value that shares no object with the rest of the message. */
+  writeApart?(value: unknown, depth: number): void;
 }
 
 export interface ValueReader extends ByteReader, Message {
   readValue(depth: number): unknown;
+  /** Reads a string, number, boolean or nil by no option. Anything else stays, and gives undefined. */
+  readPlainScalar(): unknown;
   /** Reads the entries after a map's header as a `Map`, whatever the options. */
   readMap(size: number, depth: number): Map<unknown, unknown>;
   /** The next bytes, for the app to keep: a view of the input, or a copy under `copyBinary`. */
   readOwnBytes(size: number): Uint8Array;
+  /** Under `references()`: reads what `writeApart` wrote. */
+  readApart?(depth: number): unknown;
+  /** Under `references()`: the object that a cycle has already been given for this ext, or else a new one. */
+  instanceOf?(prototype: object): object;
 }
 
 /** Writes one kind of value, header and all. */
@@ -80,6 +88,8 @@ export interface Handler extends WriteRule {
   readonly test?: (value: never) => boolean;
   /** Claims a primitive type; for strings, those that pass `test`. */
   readonly primitive?: "string" | "bigint" | "undefined";
+  /** Claims an object that the message already has. Such a handler is also the engine's `Tracker`. */
+  readonly claimsRepeats?: boolean;
   /** Whether the app's code sees the payload's values, and so expects them as its options give them. */
   readonly showsPayload?: boolean;
   /** Reads a payload of `size` bytes, which are known to be there, and moves past it. */

@@ -20,7 +20,7 @@ export { writePlainMap } from "./encode/built-ins.js";
 export type { Encoder } from "./encode/encoder.js";
 export { readEach } from "./encode/entries.js";
 export type { WriteKey } from "./encode/key-cache.js";
-export { Engine, readOne, writeOne } from "./engine.js";
+export { Engine, readOne, type Tracker, writeOne } from "./engine.js";
 // Failures: a fault gathers its path on the way out, and becomes a public error at the entry point.
 export {
   CodecError,
@@ -85,6 +85,7 @@ export {
   isArray,
   isExt,
   isMap,
+  isScalar,
   isStr,
   Longest,
   lengthFieldSize,
@@ -92,7 +93,7 @@ export {
 export { type Kind, kindOf } from "./wire/kinds.js";
 export { nodeBuffer } from "./wire/node-buffer.js";
 export { bytesOf, isBoxed, requireBytes, tagOf } from "./wire/platform.js";
-export { putFloat32, putFloat64, SCALAR_ROOM } from "./wire/put.js";
+export { NOT_WRITTEN, putFloat32, putFloat64, SCALAR_ROOM } from "./wire/put.js";
 export {
   dateFromMilliseconds,
   readTimestamp,

@@ -34,5 +34,8 @@ export function failBlob(): never {
 }
 
 export function cycleFault(): Fault {
-  return new Fault("CIRCULAR", "it contains itself; break the cycle");
+  return new Fault(
+    "CIRCULAR",
+    "it contains itself; break the cycle, or add references() to the extensions",
+  );
 }

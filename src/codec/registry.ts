@@ -10,6 +10,8 @@ export class Registry {
   /** Whether plain objects, arrays, numbers and booleans must be offered to extensions. */
   readonly claimsPlainValues: boolean;
   readonly claimsStrings: boolean;
+  /** The handler of `references()`, if that is registered. */
+  readonly tracker: Handler | undefined;
   private readonly claimsPlainClass: boolean;
   /** Indexed by the code's byte, so -1 is at 255. */
   private readonly byType = new Array<Handler | undefined>(256).fill(undefined);
@@ -26,6 +28,7 @@ export class Registry {
     for (const extension of extensions) this.register(handlerFrom(extension, context));
     // A plain object that gives itself the tag of a Date must not speak for all the others.
     this.rulesByPrototype.set(Object.prototype, this.byKind.get(Object.prototype) ?? null);
+    this.tracker = this.byKind.get("references()");
     this.claimsStrings = this.byKind.has("string");
     // The encoder knows plain values by their constructor, which an old-style class may share.
     const isPlain = (prototype: unknown): boolean =>
@@ -85,6 +88,7 @@ export class Registry {
     claim(type, `Extension type ${type}`);
     this.byType[type & 0xff] = handler;
     for (const { prototype, name } of classes) claim(ownBrand(prototype) ?? prototype, name);
+    if (handler.claimsRepeats) claim("references()", "references()");
     if (primitive) claim(primitive, primitive);
     else if (test) this.tests.push(handler);
   }

@@ -18,6 +18,8 @@ export const enum Code {
   Error = 117,
   TypedArray = 118,
   Undefined = 119,
+  Reference = 120,
+  Temporal = 121,
 }
 
 export interface BuiltInOptions {

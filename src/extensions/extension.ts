@@ -167,7 +167,7 @@ function fieldsForm({ type, class: claimed, fields: given, layout = "map" }: Spe
     },
     read(reader: ValueReader, size: number, depth: number): unknown {
       const data = readPayload(reader, size, depth, readFields);
-      const instance = Object.create(prototype);
+      const instance = reader.instanceOf?.(prototype) ?? Object.create(prototype);
       // Either layout is read, so a type can change from one to the other.
       for (let index = 0; index < fields.length; index++) {
         const field = fields[index] as string;
@@ -187,11 +187,13 @@ function fieldsForm({ type, class: claimed, fields: given, layout = "map" }: Spe
 }
 
 function writeValue(writer: ValueWriter, data: unknown, depth: number): void {
-  writer.writeValue(data, depth);
+  // The app's callbacks may reuse or change their data, and must never see it half built.
+  if (writer.writeApart) writer.writeApart(data, depth);
+  else writer.writeValue(data, depth);
 }
 
 function readValue(reader: ValueReader, depth: number): unknown {
-  return reader.readValue(depth);
+  return reader.readApart ? reader.readApart(depth) : reader.readValue(depth);
 }
 
 function readFields(reader: ValueReader, depth: number): unknown[] | Map<unknown, unknown> {

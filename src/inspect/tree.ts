@@ -16,6 +16,7 @@ import {
   whileReading,
 } from "../codec/internal.js";
 import { Code } from "../extensions/built-in.js";
+import { readDistance } from "../extensions/references/format.js";
 import { makeTimestamp } from "../extensions/timestamp.js";
 import { Uuid } from "../extensions/uuid.js";
 import { Type } from "../parser/packet.js";
@@ -47,7 +48,18 @@ const FORMAT_NAMES = [
   "fixext1", "fixext2", "fixext4", "fixext8", "fixext16",
   "str8", "str16", "str32", "array16", "array32", "map16", "map32",
 ];
-const RICH_TYPES = ["bigint", "Map", "Set", "RegExp", "URL", "Error", "typed array", "undefined"];
+const BUILT_IN_TYPES = [
+  "bigint",
+  "Map",
+  "Set",
+  "RegExp",
+  "URL",
+  "Error",
+  "typed array",
+  "undefined",
+  "reference",
+  "Temporal",
+];
 
 /** Describes values as far as they can be read: a node is in the tree before its content is. */
 export class TreeBuilder {
@@ -204,7 +216,8 @@ export class TreeBuilder {
     if (kind === "ext") {
       node.meaning = this.meaningOf(node.extType as number, format, length);
       decoder.position = start;
-      const holdsValue = node.meaning === undefined || /^(Map|Set|Error)$/.test(node.meaning);
+      const holdsValue =
+        node.meaning === undefined || /^(Map|Set|Error|Temporal)$/.test(node.meaning);
       if (holdsValue && this.tryPayload(node, start + length, depth)) return;
     }
     decoder.position = start;
@@ -225,7 +238,11 @@ export class TreeBuilder {
     ) {
       return `UUID ${new Uuid(decoder.readBytes(length))}`;
     }
-    if (type !== ExtType.Notepack) return RICH_TYPES[type - Code.Bigint];
+    if (type === Code.Reference && format >= Format.Fixext1 && format <= Format.Fixext4) {
+      const start = decoder.position - 2;
+      return `the value at offset ${start - readDistance(decoder, length)}`;
+    }
+    if (type !== ExtType.Notepack) return BUILT_IN_TYPES[type - Code.Bigint];
     let meaning: string | undefined;
     if (format <= Format.Ext32) meaning = "binary";
     else if (format === Format.Fixext1 && decoder.peekByte() === 0) meaning = "undefined";

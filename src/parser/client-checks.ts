@@ -24,9 +24,11 @@ const LONGEST_SCALAR_EXT = 16;
 
 export function checkClientPacket(decoder: Decoder, packet: Packet, receiver: Receiver): void {
   const { settings } = decoder;
+  const { engine } = receiver;
+  engine.tracker?.checkRelay(decoder, engine, valuesOf(packet));
   if (decoder.parseCost > 0) chargeConnection(receiver, decoder.parseCost / 1000);
   if (packet.type === Type.Connect && packet.data) checkAuth(packet.data as PlainObject, settings);
-  if (mayOutgrowLimits(settings, decoder.hasReadExtension)) checkEcho(receiver.engine, packet);
+  if (mayOutgrowLimits(settings, decoder.hasReadExtension)) checkEcho(engine, packet);
 }
 
 /** One request can hold thousands of frames, each within its own budget. */
@@ -34,7 +36,7 @@ function chargeConnection(receiver: Receiver, milliseconds: number): void {
   const now = Date.now();
   receiver.paidUntil = Math.max(receiver.paidUntil, now) + milliseconds / SHARE_OF_TIME;
   if (receiver.paidUntil - now > BURST_MS / SHARE_OF_TIME) {
-    fail("MAX_LENGTH", "this connection sends too many patterns that are slow to parse");
+    fail("MAX_LENGTH", "this connection sends too many values that are slow to handle");
   }
 }
 
@@ -68,11 +70,8 @@ export function mayOutgrowLimits(settings: Settings, hasExtensions: boolean): bo
 
 /** Refuses the sender now, so that neither `emit` nor another client has to refuse it later. */
 export function checkEcho(engine: Engine, packet: Packet): void {
-  const { type, data } = packet as { type: number; data?: object };
-  // An event's name is under no limit.
-  const values = Object.values(data ?? {}).slice(type === Type.Event ? 1 : 0);
   try {
-    for (const value of values) {
+    for (const value of valuesOf(packet)) {
       const bytes = engine.write(writeOne, value);
       // The old specification has binary read as text, which grows where it is not UTF-8.
       if (engine.settings.oldSpec) engine.read(readOne, bytes);
@@ -81,4 +80,9 @@ export function checkEcho(engine: Engine, packet: Packet): void {
     const { code, message } = error as EncodeError;
     if (code === "MAX_LENGTH") fail(code, `it could not be sent on. ${message}`);
   }
+}
+
+/** Less an event's name, which is under no limit. */
+function valuesOf({ type, data }: Packet): unknown[] {
+  return Object.values(data ?? {}).slice((type as number) === Type.Event ? 1 : 0);
 }

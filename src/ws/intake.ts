@@ -5,9 +5,9 @@ import {
   type Engine,
   readOne,
 } from "../codec/internal.js";
-import { channelError, type Failure } from "./errors.js";
+import { ChannelError, channelError, type Failure } from "./errors.js";
 import { Queue } from "./queue.js";
-import { invalidMessage, type Schema, type Verdict } from "./schema.js";
+import { describeIssues, type Issue, type Schema, type Verdict } from "./schema.js";
 import { CloseCode } from "./socket.js";
 
 /** Where the outcome of each message goes. */
@@ -22,6 +22,12 @@ function readMessage(decoder: Decoder, depth: number): unknown {
   // `ws` joins fragments in a pool that all connections share.
   decoder.mustLeaveBuffer = "always";
   return readOne(decoder, depth);
+}
+
+/** All the issues are the error's `cause`. */
+function invalidMessage(issues: readonly Issue[]): ChannelError {
+  const { path, text } = describeIssues(issues);
+  return new ChannelError(text, { code: "INVALID_MESSAGE", path }, { cause: issues });
 }
 
 /** Turns messages into checked values. They keep their order, even through an async schema. */

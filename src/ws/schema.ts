@@ -1,7 +1,6 @@
 import { abridge, pathOf, quote } from "../codec/internal.js";
-import { ChannelError } from "./errors.js";
 
-/** As much of https://standardschema.dev as a channel uses. zod, valibot and others have it. */
+/** As much of https://standardschema.dev as sockpack uses. zod, valibot and others have it. */
 export interface Schema<Output> {
   readonly "~standard": {
     readonly validate: (value: unknown) => Verdict<Output> | Promise<Verdict<Output>>;
@@ -11,15 +10,21 @@ export interface Schema<Output> {
 export type Verdict<Output> =
   { readonly value: Output; readonly issues?: undefined } | { readonly issues: readonly Issue[] };
 
-interface Issue {
+export interface Issue {
   readonly message: string;
   readonly path?: readonly (PropertyKey | { readonly key: PropertyKey })[] | undefined;
 }
 
-/** Names the first field that failed. All the issues are the error's `cause`. */
-export function invalidMessage(issues: readonly Issue[]): ChannelError {
+/** Names the first field that failed, in text that is safe for a log. Paths start at `root`, if given. */
+export function describeIssues(
+  issues: readonly Issue[],
+  root?: string,
+): { path: string; text: string } {
   const { message = "", path: steps = [] } = issues[0] ?? {};
-  const path = pathOf(steps.map((step) => (typeof step === "object" ? step?.key : step)).reverse());
-  const text = `The schema refused ${abridge(path) || "the message"}: ${quote(message, 200)}`;
-  return new ChannelError(text, { code: "INVALID_MESSAGE", path }, { cause: issues });
+  const keys = steps.map((step) => (typeof step === "object" ? step?.key : step));
+  const path = pathOf([...(root === undefined ? [] : [root]), ...keys].reverse());
+  return {
+    path,
+    text: `The schema refused ${abridge(path) || "the message"}: ${quote(message, 200)}`,
+  };
 }

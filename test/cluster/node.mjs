@@ -13,8 +13,8 @@ import { createAdapter as oldPostgres } from "postgres-adapter-0.4";
 import { createClient } from "redis";
 import { Server } from "socket.io";
 import { withCodec } from "sockpack/cluster";
-import { acceptJsonClients } from "sockpack/server";
-import { parserOf, SAMPLES } from "./protocol.mjs";
+import { acceptJsonClients, serveAdaptive } from "sockpack/server";
+import { PRESETS, parserOf, SAMPLES } from "./protocol.mjs";
 
 const { kind, url, modes, preset } = JSON.parse(process.argv[2]);
 const parser = parserOf(preset);
@@ -63,6 +63,7 @@ async function serve(mode) {
     ...(kind === "streams" && { connectionStateRecovery: {} }),
   });
   acceptJsonClients(io, parser);
+  if (PRESETS[preset].wire === "adaptive") serveAdaptive(io, parser, { strings: true });
 
   const heard = [];
   io.on("tell", (value) => heard.push(value));

@@ -1,8 +1,11 @@
 // What passes between nodes is the app's own, and a remote client fares as a local one does.
 import { Emitter } from "@socket.io/redis-emitter";
+import fc from "fast-check";
 import { configure, richTypes } from "sockpack";
 import { redisParser } from "sockpack/cluster";
 import { expect, test } from "vitest";
+import { seeded } from "../support/arbitraries.js";
+import { graphs, outlineOf, PLAIN_KINDS } from "../support/graphs.mjs";
 import { collect, next } from "../support/sockets.js";
 import { describeWith, redisTool } from "../support/tools.js";
 import { describeEachAdapter, eventually, redisClient, startNodes, warmUp } from "./nodes.js";
@@ -46,6 +49,30 @@ describeEachAdapter((kind) => {
       const { a, client, errors } = await twoNodes(kind, preset);
       await client.emitWithAck("keepSample", 0);
       expect([await a.call("fetchesSample", 0), await errors()]).toEqual([true, []]);
+    },
+  );
+
+  test.each(["graphs", ...inFull("graphsOfMaps")])(
+    "shared objects and cycles cross between nodes, under the %s options",
+    async (preset) => {
+      const { a, b, client, errors, parser } = await twoNodes(kind, preset);
+      const json = [await a.join({ parser: undefined }), await b.join({ parser: undefined })];
+      const holds = async (graph) => {
+        const expected = outlineOf(parser.codec.decode(parser.codec.encode(graph)));
+        const arrivals = Promise.all([client, ...json].map((each) => next(each, "news")));
+        await a.call("broadcast", "news", graph);
+        const [typed, local, remote] = await arrivals;
+        expect(remote).toEqual(local);
+        const [answer] = await a.call("ask", graph);
+        expect([typed, answer].map(outlineOf)).toEqual([expected, expected]);
+      };
+      // The second kind is plain JSON, but for its repeats.
+      const any = graphs(preset === "graphs" ? undefined : PLAIN_KINDS);
+      await fc.assert(
+        fc.asyncProperty(fc.oneof(any, graphs(["array", "pair"])), holds),
+        seeded(30),
+      );
+      expect(await errors()).toEqual([]);
     },
   );
 

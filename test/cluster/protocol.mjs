@@ -1,4 +1,4 @@
-import { bigint, configure, extension, richTypes, Uuid, uuid } from "sockpack";
+import { bigint, configure, extension, references, richTypes, Uuid, uuid } from "sockpack";
 import { map } from "sockpack/codec";
 
 export class Money {
@@ -27,6 +27,8 @@ export const PRESETS = {
   lossy: { rawStrings: true, int64: "string", floats: "float32", sortKeys: true, wire: "notepack" },
   json: { values: "json", extensions: [bigint(), uuid()] },
   dropIn: { values: "json" },
+  graphs: { extensions: [references(), ...richTypes()], wire: "adaptive" },
+  graphsOfMaps: { extensions: [references()], maps: "Map" },
   limited: { maxStrLength: 100, maxArrayLength: 20 },
 };
 

@@ -8,13 +8,13 @@ import { expect, test } from "vitest";
 const require = createRequire(import.meta.url);
 const list = (names) => names.split(/\s+/).sort();
 const TYPES =
-  "DecodeError EncodeError Ext Timestamp Uuid bigint error extension map regExp richTypes set timestamp typedArrays undefinedValue url uuid";
+  "DecodeError EncodeError Ext Timestamp Uuid bigint error extension map references regExp richTypes set temporal timestamp typedArrays undefinedValue url uuid";
 const EXPORTS = {
   parser: `configure default Decoder Encoder PacketType protocol ${TYPES}`,
   codec: `createCodec decode encode Reader Writer ${TYPES}`,
   stream: "decodeArrayStream decodeAsync decodeStream DecoderStream EncoderStream",
   ws: "broadcast channel ChannelError",
-  server: "acceptJsonClients serveAdaptive shareBroadcastFrames",
+  server: "acceptJsonClients serveAdaptive shareBroadcastFrames validateEvents",
   cluster: "redisParser withCodec",
   inspect: "inspect",
 };

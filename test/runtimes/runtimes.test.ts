@@ -66,6 +66,20 @@ describeWith(runtimesTool, "the main job", () => {
   });
 });
 
+describeWith(runtimesTool, "every kind of Temporal value comes back as itself", () => {
+  test.each([
+    [26, "native"],
+    [26, "temporal-polyfill/full/implementation"],
+    [20, "temporal-polyfill/full/implementation"],
+  ])("on Node %d, from %s", async (major, source) => {
+    const node = `${RUNTIMES}/node${major}/bin/node`;
+    expect(await run(node, ["test/support/temporal-job.mjs", source])).toMatchObject({
+      status: 0,
+      stdout: "1034 values came back as themselves.\n",
+    });
+  });
+});
+
 describeWith(oldestTool, "installed beside the oldest peers", () => {
   const manifestOf = (folder) => JSON.parse(readFileSync(`${folder}/package.json`, "utf8"));
 

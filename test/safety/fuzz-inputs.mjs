@@ -1,6 +1,18 @@
 // Seeded inputs for the fuzzer: valid frames of every type, then changed with their structure in mind.
-import { configure, Ext, extension, richTypes, Timestamp, timestamp, Uuid, uuid } from "sockpack";
+import {
+  configure,
+  Ext,
+  extension,
+  references,
+  richTypes,
+  Timestamp,
+  temporal,
+  timestamp,
+  Uuid,
+  uuid,
+} from "sockpack";
 import { Reader } from "sockpack/codec";
+import { Temporal } from "temporal-polyfill";
 import { random } from "../../bench/workloads/events.mjs";
 import { adaptiveServer } from "../support/adaptive-link.mjs";
 
@@ -43,6 +55,9 @@ export function extensionsOf(build) {
     build.extension({ type: 12, class: Point, fields: ["x", "y"] }),
   ];
 }
+
+/** Those that version 1.0.0 lacks. */
+export const NEWER_EXTENSIONS = [references(), temporal({ Temporal })];
 
 const KEYS = [
   "id",
@@ -100,7 +115,7 @@ const NUMBERS = [
 const EDGE_BYTES = [
   0x00, 0x01, 0x7f, 0x80, 0x81, 0x8f, 0x90, 0x91, 0x9f, 0xa0, 0xbf, 0xc0, 0xc1, 0xc7, 0xd4, 0xff,
 ];
-const EXT_TYPES = [0, 2, 11, 12, 112, 113, 114, 115, 116, 117, 118, 119, 255];
+const EXT_TYPES = [0, 2, 11, 12, 112, 113, 114, 115, 116, 117, 118, 119, 120, 121, 255];
 
 export function inputs(seed) {
   const next = random(seed);
@@ -109,9 +124,12 @@ export function inputs(seed) {
   const many = (most, make) => Array.from({ length: int(most + 1) }, make);
   const someBytes = (length) => Uint8Array.from({ length }, () => int(256));
   const extensions = [...extensionsOf({ uuid, richTypes, extension }), timestamp({ type: 13 })];
+  extensions.push(...NEWER_EXTENSIONS);
   const writers = ["standard", "notepack", "compact"].map(
     (wire) => new (configure({ wire, extensions }).Encoder)(),
   );
+  /** The objects of the packet that is being made, if it is one of those that repeat some. */
+  let made;
 
   const leaves = [
     () => pick(NUMBERS),
@@ -125,8 +143,33 @@ export function inputs(seed) {
     () => new Ext(5, someBytes(int(5))),
     () =>
       pick([/a+/gi, new URL("https://example.com/a?b"), Float32Array.of(1), new ArrayBuffer(2)]),
+    () => {
+      if (!made) return 0;
+      const zoned = new Temporal.ZonedDateTime(
+        BigInt(int(2e9)) * 10n ** 9n,
+        pick(["UTC", "Asia/Tokyo"]),
+      );
+      const date = zoned.toPlainDate().withCalendar(pick(["iso8601", "gregory"]));
+      return pick([
+        zoned,
+        zoned.toInstant(),
+        zoned.toPlainTime(),
+        date,
+        date.toPlainMonthDay(),
+        new Temporal.Duration(1, 0, 2),
+      ]);
+    },
   ];
   function value(depth) {
+    if (made?.length > 0 && int(4) === 0) return pick(made);
+    const fresh = freshValue(depth);
+    if (Object(fresh) === fresh) made?.push(fresh);
+    if (made && int(4) === 0 && fresh?.constructor === Object) fresh.self = [fresh];
+    if (made && int(4) === 0 && fresh instanceof Point) fresh.y = new Set([fresh]);
+    return fresh;
+  }
+
+  function freshValue(depth) {
     if (depth > 3 || int(3) === 0) return pick(leaves)();
     const child = () => value(depth + 1);
     const keys = int(30) ? many(4, () => pick(KEYS)) : many(40, (_, index) => `k${index}`);
@@ -146,6 +189,7 @@ export function inputs(seed) {
   }
 
   function packet() {
+    made = int(4) === 0 ? [] : undefined;
     const type = pick([0, 1, 2, 2, 2, 2, 2, 3, 4]);
     const data =
       type === 2
@@ -165,7 +209,7 @@ export function inputs(seed) {
     while (reader.peek()) {
       starts.push(reader.offset);
       const { type, length, extType } = reader.header();
-      if (type !== "array" && type !== "map" && ![11, 12, 113, 114, 117].includes(extType))
+      if (type !== "array" && type !== "map" && ![11, 12, 113, 114, 117, 121].includes(extType))
         reader.payload(length);
     }
     return starts;
@@ -215,7 +259,7 @@ export function inputs(seed) {
         [0xc8, (to - from) >> 8, to - from, pick(EXT_TYPES)],
         bytes.subarray(from, to),
       ),
-    (bytes, from, to, size = int(18)) =>
+    (bytes, from, to, _, size = int(18)) =>
       replace(
         bytes,
         from,
@@ -225,6 +269,8 @@ export function inputs(seed) {
       ),
     (bytes, from) =>
       replace(bytes, from, from, Buffer.alloc(int(20) ? int(20) : 505 + int(10), 0x91)),
+    (bytes, from, to, spans, distance = Math.abs(from - pick(spans)[0])) =>
+      replace(bytes, from, to, [0xd5, 120, distance >> 8, distance]),
     (bytes, from, to) => replace(bytes, from, to),
     (bytes, from) => replace(bytes, from, from + 1, [0xc0 + int(32)]),
     (bytes, from) => replace(bytes, from, from + 1, [bytes[from] + pick([-1, 1])]),
@@ -236,7 +282,7 @@ export function inputs(seed) {
         0,
         int(256),
       ]),
-    (bytes, from, to, at = from + int(to - from)) =>
+    (bytes, from, to, _, at = from + int(to - from)) =>
       replace(bytes, at, at + 1, [int(2) ? pick(EDGE_BYTES) : int(256)]),
     (bytes) => bytes.subarray(0, int(bytes.length)),
   ];
@@ -246,7 +292,7 @@ export function inputs(seed) {
     const targets = Array.from({ length: pick([0, 1, 1, 1, 2, 3]) }, () => pick(spans)).sort(
       ([a], [b]) => b - a,
     );
-    return targets.reduce((mutated, span) => pick(mutations)(mutated, ...span), bytes);
+    return targets.reduce((mutated, span) => pick(mutations)(mutated, ...span, spans), bytes);
   }
   const conversations = [];
 

@@ -10,7 +10,7 @@ import { inspect } from "sockpack/inspect";
 import { decodeArrayStream, decodeStream } from "sockpack/stream";
 import { adaptiveClient, adaptiveServer } from "../support/adaptive-link.mjs";
 import * as reference from "../support/reference-codec.mjs";
-import { extensionsOf, inputs, OPTIONS } from "./fuzz-inputs.mjs";
+import { extensionsOf, inputs, NEWER_EXTENSIONS, OPTIONS } from "./fuzz-inputs.mjs";
 
 const REPORT_EVERY = 1000;
 const HANG_MS = 60_000;
@@ -96,6 +96,12 @@ async function fuzz({ inputs: count, seed, minutes }) {
     ...OPTIONS,
     { values: "json", extensions: [] },
     { values: "json", wire: "compact" },
+    ...[{}, {}, { wire: "compact" }, { maps: "Map" }, { values: "json", maxDepth: 6 }].map(
+      (options) => ({
+        ...options,
+        extensions: [...extensionsOf(sockpack), ...NEWER_EXTENSIONS],
+      }),
+    ),
   ];
   const ends = settings.map(endOf);
   const plain = endOf({ extensions: [], wire: "compact" });

@@ -56,7 +56,57 @@ function nestedExts(size, levels) {
   return join(...headers, header("c6", size), Buffer.alloc(size));
 }
 
-export const cases = {
+/** Each level is `[x, x]`, where the second is a reference to the first. */
+function doubled(levels) {
+  let value = join("90");
+  for (let level = 0; level < levels; level++)
+    value = join("92", value, header("d678", value.length));
+  return value;
+}
+
+/** An array whose first item is `target`, and whose others all refer to that, or to the array. */
+function referring(size, target, isCycle = false) {
+  const count = Math.floor((size - target.length) / 6);
+  const first = target.length + (isCycle ? 5 : 0);
+  const others = generated("dd", count * 6, 6, (body, at) => {
+    body.writeUInt16BE(0xd678, at);
+    body.writeUInt32BE(first + at, at + 2);
+  });
+  return join(header("dd", count + 1), target, others.subarray(5));
+}
+
+/** These run with `references()` and `temporal()`, and are too slow on a polyfill for a larger size. */
+const newerCases = {
+  "sixty levels of [x, x]": ["MAX_LENGTH", () => doubled(60)],
+  "many small trees of [x, x]": ["MAX_LENGTH", (size) => repeated(size, doubled(12))],
+  "references to one long value": [
+    "MAX_LENGTH",
+    (size) => referring(size, repeated(size / 2, "00")),
+  ],
+  "references to one empty array": ["value", (size) => referring(size, join("90"))],
+  "references to the array around them": ["value", (size) => referring(size, join("90"), true)],
+  "many cycles": ["value", (size) => repeated(size, "81a161d47803")],
+  "many Sets that hold themselves": ["value", (size) => repeated(size, "d67291d47803")],
+  "many objects that nothing refers to": ["value", (size) => repeated(size, "80")],
+  "a chain of references, each to the last": [
+    "MAX_LENGTH",
+    (size) => join(header("dd", size / 4 + 1), "91919190", Buffer.alloc(size, "91d47805", "hex")),
+  ],
+  "many zoned times": [
+    "value",
+    (size) => repeated(size, ext(121, copy([1, 2e9, "Europe/Berlin"]))),
+  ],
+  "many months and days of a calendar": [
+    "value",
+    (size) => repeated(size, ext(121, copy([6, 1972, 1, 2, "chinese"]))),
+  ],
+  "a Temporal value with a long id": [
+    "INVALID_EXTENSION",
+    (size) => ext(121, copy([1, "a/".repeat(size / 2)])),
+  ],
+};
+
+const cases = {
   "a string that claims more": ["TRUNCATED", (size) => join("dbffffffff", Buffer.alloc(size))],
   "a map that claims more": ["TRUNCATED", (size) => join("dfffffffff", Buffer.alloc(size))],
   "nested claims that each look possible": [
@@ -282,6 +332,8 @@ export const cases = {
       ),
   ],
 };
+
+export const SETS = { cases, newerCases };
 
 /** The value as an event's argument, in the wire that also reads records. */
 export const asPacket = (value) => join("920292a165", value);

@@ -1,6 +1,7 @@
 // Decodes each hostile frame of one size, echoes what decodes, and prints what came of it.
-import { configure, DecodeError, extension, richTypes, uuid } from "sockpack";
-import { asPacket, cases } from "./hostile-inputs.mjs";
+import { configure, DecodeError, extension, references, richTypes, temporal, uuid } from "sockpack";
+import { Temporal } from "temporal-polyfill/full";
+import { asPacket, SETS } from "./hostile-inputs.mjs";
 
 class Box {}
 class Point {}
@@ -10,11 +11,19 @@ const box = extension({
   serialize: ({ content }) => content,
   deserialize: (content) => Object.assign(new Box(), { content }),
 });
+const [size, set, ...names] = process.argv.slice(2);
+const cases = SETS[set];
+const newer = set === "newerCases" ? [references(), temporal({ Temporal })] : [];
 const parser = configure({
   wire: "compact",
-  extensions: [uuid(), ...richTypes(), box, extension({ type: 12, class: Point, fields: ["x"] })],
+  extensions: [
+    uuid(),
+    ...richTypes(),
+    box,
+    extension({ type: 12, class: Point, fields: ["x"] }),
+    ...newer,
+  ],
 });
-const [size, ...names] = process.argv.slice(2);
 
 function outcomeOf(frame) {
   try {

@@ -1,24 +1,25 @@
 import { expect, test } from "vitest";
 import { run } from "../support/tools.js";
-import { cases } from "./hostile-inputs.mjs";
+import { SETS } from "./hostile-inputs.mjs";
 
 // The caps are far above what linear work needs, and far below what anything worse would.
 test.each([
-  [1_000_000, 200, 120_000],
+  [1_000_000, 200, "cases", 120_000],
+  [1_000_000, 300, "newerCases", 120_000],
   // This one takes minutes, so only CI runs it.
-  ...(process.env.CI === "true" ? [[10_000_000, 1500, 600_000]] : []),
+  ...(process.env.CI === "true" ? [[10_000_000, 1500, "cases", 600_000]] : []),
 ])(
-  "hostile frames of %d bytes end within a heap of %d MB",
+  "hostile frames of %d bytes end within a heap of %d MB: %s",
   { timeout: 620_000 },
-  async (size, heap, timeout) => {
-    const args = [`--max-old-space-size=${heap}`, "test/safety/hostile-run.mjs", String(size)];
+  async (size, heap, set, timeout) => {
+    const args = [`--max-old-space-size=${heap}`, "test/safety/hostile-run.mjs", String(size), set];
     const { stdout, stderr, status } = await run(process.execPath, args, { timeout });
     const outcomes = stdout
       .trim()
       .split("\n")
       .map((line) => JSON.parse(line));
     expect(outcomes.map(({ name, outcome }) => [name, outcome])).toEqual(
-      Object.entries(cases).map(([name, [outcome]]) => [name, outcome]),
+      Object.entries(SETS[set]).map(([name, [outcome]]) => [name, outcome]),
     );
     expect({ stderr, status }).toEqual({ stderr: "", status: 0 });
   },

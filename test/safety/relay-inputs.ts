@@ -1,16 +1,22 @@
 // The set-ups of the relay model, and what its hostile client sends.
 import fc from "fast-check";
-import { error, richTypes, timestamp, uuid } from "sockpack";
+import { error, references, richTypes, timestamp, uuid } from "sockpack";
 import { createCodec, Ext, encode, Writer } from "sockpack/codec";
 import { nest } from "../support/bytes.js";
+import { doubled, graphs, PLAIN_KINDS } from "../support/graphs.mjs";
 import { box } from "../support/money.js";
 
 /** Under none of the limits. */
 export const { encode: write } = createCodec({ maps: "Map", maxDepth: 2000 });
+export const { encode: writeGraph } = createCodec({
+  maxDepth: 2000,
+  extensions: [references({ maxGrowth: Infinity })],
+});
 
 export const EXTENSIONS = {
   none: [],
   rich: [uuid(), ...richTypes(), box],
+  graphs: [references(), ...richTypes(), box],
   others: [uuid({ strings: true }), timestamp(), error({ stack: true })],
 };
 
@@ -51,7 +57,7 @@ const client = fc.record({
 export const setUps = (adapters) =>
   fc.record({
     options: fc.oneof({ weight: 4, arbitrary: options }, options.map(asJson)),
-    extensions: fc.constantFrom("none", "rich", "rich", "others"),
+    extensions: fc.constantFrom("none", "rich", "rich", "graphs", "others"),
     adapter: fc.constantFrom(...adapters),
     acceptsJson: fc.boolean(),
     sharesFrames: fc.boolean(),
@@ -132,12 +138,24 @@ const { value } = fc.letrec((tie) => ({
   ),
 }));
 
+const graphValues = fc.oneof(
+  graphs(PLAIN_KINDS),
+  fc.constantFrom(3, 12, 19, 60).map((levels) => [doubled(levels)]),
+  depth.map((levels, deep = nest(levels)) => [deep, nest(levels, undefined, deep)]),
+);
+
 export const hostileMessage = fc.record({
   name: fc.constantFrom("relay", "relay", "relay", "wrap", "echo", "keep", "room", "forward"),
   values: fc.oneof(
     { weight: 5, arbitrary: fc.array(value, { minLength: 1, maxLength: 2 }) },
     { weight: 1, arbitrary: size.map((length) => Array(length).fill("a")) },
   ),
+});
+
+export const hostileGraph = fc.record({
+  name: fc.constantFrom("relay", "wrap", "echo", "keep", "forward"),
+  values: graphValues,
+  isGraph: fc.constant(true),
 });
 
 export const hostileAuth = fc.record({

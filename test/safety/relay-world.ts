@@ -12,7 +12,7 @@ import { acceptJsonClients, serveAdaptive, shareBroadcastFrames } from "sockpack
 import { expect } from "vitest";
 import WebSocket from "ws";
 import { listen } from "../support/sockets.js";
-import { EXTENSIONS, write } from "./relay-inputs.js";
+import { EXTENSIONS, write, writeGraph } from "./relay-inputs.js";
 
 const until = (read) => expect.poll(read, { interval: 2, timeout: 5000 });
 let runs = 0;
@@ -159,8 +159,8 @@ export class Relay {
       socket.on("message", (frame) => isAnswer(frame) && resolve(true));
       socket.on("close", () => resolve(false));
     });
-    for (const each of packets) {
-      const frames = speaksJson ? jsonFrames(each) : [write(each)];
+    for (const { isGraph, ...each } of packets) {
+      const frames = isGraph ? [writeGraph(each)] : speaksJson ? jsonFrames(each) : [write(each)];
       for (const frame of frames) socket.send(typeof frame === "string" ? `4${frame}` : frame);
     }
     const isConnected = await answered;
@@ -179,7 +179,7 @@ export class Relay {
     await this.sendAsHostile([{ type: 0, adaptive: 2, data: auth }], () => true);
   }
 
-  async intrude({ name, values }) {
+  async intrude({ name, values, isGraph }) {
     if (this.hostile?.socket.readyState !== WebSocket.OPEN) {
       await this.rejoin({ speaksJson: this.setUp.acceptsJson && this.refused % 3 === 1, auth: {} });
     }
@@ -187,7 +187,7 @@ export class Relay {
     const isAck = (frame) => frame.includes(String(id)) || frame.includes("7abcdef1", "hex");
     await this.sendAsHostile(
       [
-        { type: 2, data: [name, ...values] },
+        { type: 2, data: [name, ...values], isGraph },
         { type: 2, data: ["sync"], id },
       ],
       isAck,

@@ -4,7 +4,7 @@ import fc from "fast-check";
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { startRedis } from "../support/redis.mjs";
 import { describeWith, freePort, redisTool } from "../support/tools.js";
-import { hostileAuth, hostileMessage, setUps } from "./relay-inputs.js";
+import { hostileAuth, hostileGraph, hostileMessage, setUps } from "./relay-inputs.js";
 import { Relay } from "./relay-world.js";
 
 const numRuns = Number(process.env.MODEL_RUNS || 40);
@@ -24,6 +24,7 @@ const commands = fc.commands(
     intrude,
     intrude,
     intrude,
+    hostileGraph.map(command("graph", (relay, message) => relay.intrude(message))),
     hostileAuth.map(command("rejoin", (relay, auth) => relay.rejoin(auth))),
     bystander.map(command("speak", (relay, index) => relay.speak(index))),
     bystander.map(command("leave", (relay, index) => relay.leave(index))),

@@ -10,7 +10,8 @@ const [how, engineName] = process.argv.slice(2);
 const require = createRequire(import.meta.url);
 const load = how === "require" ? require : (name) => import(name);
 const { configure, extension, Uuid, uuid } = await load("sockpack");
-const { acceptJsonClients, serveAdaptive, shareBroadcastFrames } = await load("sockpack/server");
+const { acceptJsonClients, serveAdaptive, shareBroadcastFrames, validateEvents } =
+  await load("sockpack/server");
 const { Server } = require("socket.io");
 const { io } = require("socket.io-client");
 
@@ -32,6 +33,8 @@ const sent = {
   file: Buffer.of(0, 255),
 };
 const next = (emitter, event) => new Promise((resolve) => emitter.once(event, resolve));
+
+const passes = { "~standard": { validate: async (value) => ({ value }) } };
 
 async function listen(server) {
   if (engineName) {
@@ -56,6 +59,7 @@ for (const [wire, transport] of [
   acceptJsonClients(server, parser);
   if (wire === "adaptive") serveAdaptive(server, parser, { strings: true });
   else shareBroadcastFrames(server);
+  validateEvents(server, { echo: passes }, { auth: passes });
   server.on("connection", (socket) => {
     socket.on("echo", (value, ack) => {
       ack(value);

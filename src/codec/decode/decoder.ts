@@ -45,12 +45,12 @@ export class Decoder extends ScalarReader implements ValueReader {
   private readonly messageShapes = new Shapes<ReadKey[]>();
 
   /** Short containers that are shallower than this pass every check, and so skip them. */
-  private readonly uncheckedDepth: number;
+  protected uncheckedDepth: number;
 
   constructor(
     settings: Settings,
     readonly dialect: Dialect,
-    private readonly registry: Registry,
+    protected readonly registry: Registry,
   ) {
     super(settings);
     const { maxDepth, maxArrayLength, maxMapLength } = settings;

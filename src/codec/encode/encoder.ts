@@ -181,7 +181,7 @@ export class Encoder extends ScalarWriter implements ValueWriter {
   }
 
   /** Two numbers, such as a point or a price level, where `writeArray` would cost more than they do. */
-  private putPair(start: number, items: unknown[]): number {
+  protected putPair(start: number, items: unknown[]): number {
     if (items.length !== 2 || items.constructor !== Array) return NOT_WRITTEN;
     // Not `isFinal`, where the engine has seen so many classes that it must look each one up.
     if ((items as { toJSON?: unknown }).toJSON !== undefined) return NOT_WRITTEN;

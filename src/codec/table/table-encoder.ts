@@ -97,6 +97,8 @@ export class TableEncoder extends Encoder {
       guess?.isRegular === true &&
       this.place !== ANY_PLACE &&
       this.streamsObjects === true &&
+      // `insertKeys` would move what a reference points at.
+      this.registry.tracker === undefined &&
       streaming.isSpoilt === false &&
       depth < DEEPEST_GUESS &&
       object.constructor === Object

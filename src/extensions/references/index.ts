@@ -1,0 +1,50 @@
+import {
+  type Decoder,
+  type Encoder,
+  type Extension,
+  type Tracker,
+  type ValueReader,
+  wholeNumber,
+} from "../../codec/internal.js";
+import { type BuiltInOptions, builtIn, Code } from "../built-in.js";
+import type { ReferenceHandler } from "./format.js";
+import { type ReferenceReader, readingReferences } from "./reader.js";
+import { checkRelay } from "./relay.js";
+import { writingReferences } from "./writer.js";
+
+interface ReferenceOptions extends BuiltInOptions {
+  /**
+   * The most bytes that a message may grow by if each reference were written out, as logging it or
+   * sending it as JSON does. Default 8 MiB. A server takes a quarter of that from a client.
+   */
+  maxGrowth?: number;
+}
+
+/** One subclass for each class, so that the engine compiles its methods once. */
+const subclasses = /* @__PURE__ */ new WeakMap<object, unknown>();
+
+function subclassOf<Class extends object>(Base: Class, make: (Base: Class) => Class): Class {
+  if (!subclasses.has(Base)) subclasses.set(Base, make(Base));
+  return subclasses.get(Base) as Class;
+}
+
+/** An object that occurs twice in a message arrives as one object, and cycles survive. */
+export function references(options?: ReferenceOptions): Extension {
+  return builtIn(
+    Code.Reference,
+    options,
+    ({ type, maxGrowth }): ReferenceHandler & Tracker => ({
+      type,
+      maxGrowth,
+      claimsRepeats: true,
+      encoder: (Base: typeof Encoder) => subclassOf(Base, writingReferences),
+      decoder: (Base: typeof Decoder) => subclassOf(Base, readingReferences),
+      checkRelay: (decoder, engine, values) => checkRelay(decoder, engine, values, maxGrowth),
+      // It claims no value by itself: its encoder writes each reference.
+      write(): void {},
+      read: (reader: ValueReader, size: number) =>
+        (reader as unknown as ReferenceReader).readReference(size),
+    }),
+    { maxGrowth: wholeNumber(8 * 2 ** 20, 0) },
+  );
+}

@@ -4,13 +4,15 @@ import * as msgpack from "@msgpack/msgpack";
 import { addExtension, isNativeAccelerationEnabled, Packr } from "msgpackr";
 import legacy from "socket.io-msgpack-parser";
 import * as json from "socket.io-parser";
-import { configure, extension, Uuid, uuid } from "sockpack";
+import { configure, extension, references, Uuid, uuid } from "sockpack";
 import { adaptiveServer } from "../test/support/adaptive-link.mjs";
 import { Money } from "./workloads/typed.mjs";
 
-function fromParser({ Encoder, Decoder }) {
+/** Its decoder makes the checks of a server's, unless `isClient`. */
+function fromParser({ Encoder, Decoder }, isClient = false) {
   const encoder = new Encoder();
   const decoder = new Decoder();
+  if (isClient) encoder.encode({ type: 0, nsp: "/" });
   let decoded;
   decoder.on("decoded", (packet) => {
     decoded = packet;
@@ -24,9 +26,9 @@ function fromParser({ Encoder, Decoder }) {
   };
 }
 
-function msgpackr(useRecords = false) {
+function msgpackr(useRecords = false, structuredClone = false) {
   if (!isNativeAccelerationEnabled) throw new Error("msgpackr's native addon did not load");
-  const packr = new Packr({ useRecords });
+  const packr = new Packr({ useRecords, structuredClone });
   return { encode: (packet) => [packr.pack(packet)], decode: (frames) => packr.unpack(frames[0]) };
 }
 
@@ -61,6 +63,10 @@ export const contenders = {
     const unused = (_, type) => extension({ type, class: class {}, fields: [] });
     return fromParser(configure({ extensions: Array.from({ length: 10 }, unused) }));
   },
+  "sockpack references": () => fromParser(configure({ extensions: [references()] }), true),
+  "sockpack references, compact": () =>
+    fromParser(configure({ wire: "compact", extensions: [references()] }), true),
+  "sockpack references, on a server": () => fromParser(configure({ extensions: [references()] })),
   "sockpack typed"() {
     const money = extension({ type: 10, class: Money, serialize: toParts, deserialize: fromParts });
     return fromParser(configure({ extensions: [uuid(), money] }));
@@ -95,6 +101,8 @@ export const contenders = {
   },
   msgpackr,
   "msgpackr records": () => msgpackr(true),
+  // Without its records, msgpackr 2.1 cannot read a cycle through an object.
+  "msgpackr clone": () => msgpackr(true, true),
   "msgpackr typed"() {
     // A class that only holds its bytes is the cheapest UUID for msgpackr: no conversion is charged.
     class HeldUuid {

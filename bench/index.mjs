@@ -144,6 +144,38 @@ const sections = {
     ];
   },
 
+  async references() {
+    const [plain, compact, server] = ["", ", compact", ", on a server"].map(
+      (more) => `sockpack references${more}`,
+    );
+    const contenders = [plain, compact, server, "msgpackr clone"];
+    return [
+      ratioTable(
+        "against `structuredClone: true`",
+        await compareCodecs({ set: "graphs", contenders }),
+        [
+          against(plain, "msgpackr clone", "standard wire"),
+          against(compact, "msgpackr clone", "compact wire"),
+          against(server, "msgpackr clone", "standard, with a server's check"),
+        ],
+      ),
+    ];
+  },
+
+  async validation() {
+    const contenders = ["checked in the handler", "validateEvents"];
+    const rows = await compareEchoes("socket.io", ["cursor", "chat", "game"], contenders, 41);
+    return [
+      ratioTable("echoes a second", rows, [
+        against(
+          "validateEvents",
+          contenders[0],
+          "`validateEvents` ÷ the same schema in the handler",
+        ),
+      ]),
+    ];
+  },
+
   async size() {
     const { sizes, idleDecoder } = await onOneCore(measureScale);
     const body = sizes.map(({ size, nanos, memory }) => [

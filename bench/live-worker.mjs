@@ -68,9 +68,6 @@ const several = async (length, make) => {
 const roles = {
   async "socket.io server"() {
     const { io: server, port } = await startServer(contender);
-    server.on("connection", (socket) =>
-      socket.on("echo", (...data) => socket.emit("echo", ...data)),
-    );
     let [cpu, sent] = [process.cpuUsage(), 0];
     answer(port, async ({ workload, bursts = 0, burst, wantsMemory }) => {
       if (wantsMemory) return memoryInUse();

@@ -29,6 +29,7 @@ export function compareEchoes(
   library,
   cases = WORKLOADS,
   contenders = library === "ws" ? ["JSON", "msgpackr", "sockpack"] : SOCKET_IO,
+  rounds = 11,
 ) {
   return withPairs(contenders, [`${library} server`, `${library} clients`], {}, async (pairs) => {
     const measure = (contender, workload) => pairs[contender].clients.ask(workload);
@@ -36,7 +37,7 @@ export function compareEchoes(
       await takeTurns({
         label: `${library} echo`,
         warmUp: 3,
-        rounds: 11,
+        rounds,
         cases,
         contenders,
         measure,

@@ -1,17 +1,16 @@
 import type { Server as HttpServer } from "node:http";
 import { type Namespace, Server } from "socket.io";
 import { Uuid } from "sockpack";
-import { serveAdaptive } from "sockpack/server";
+import { type EventsOf, serveAdaptive, validateEvents } from "sockpack/server";
 import {
   type Binary,
-  type ClientToServer,
   type Lot,
-  MAX_PHOTO_BYTES,
   Money,
   NAMESPACE,
   parser,
   type ServerToClient,
 } from "../protocol.js";
+import { auth, incoming } from "./schemas.js";
 
 const TITLES = ["Ship's compass", "Brass telescope", "Pocket watch", "Valve radio"];
 const LOT_MS = 45_000;
@@ -21,7 +20,11 @@ const LAST_CALL_MS = 10_000;
 export function startAuction(http: HttpServer): Server {
   const io = new Server(http, { parser });
   serveAdaptive(io, parser);
-  const auction: Namespace<ClientToServer, ServerToClient> = io.of(NAMESPACE);
+  const auction: Namespace<EventsOf<typeof incoming>, ServerToClient> = io.of(NAMESPACE);
+  validateEvents(auction, incoming, {
+    auth,
+    onInvalid: (_socket, { issues, ack }) => ack?.({ refused: issues[0]?.message }),
+  });
 
   let opened = 0;
   let lot = nextLot();
@@ -39,29 +42,17 @@ export function startAuction(http: HttpServer): Server {
     if (photo) socket.emit("photo", lot.id, photo);
 
     socket.on("bid", (id, amount, ack) => {
-      if (typeof ack !== "function") return;
       if (!lot.id.equals(id)) return ack({ refused: "That lot is closed" });
-      if (
-        !(amount instanceof Money) ||
-        amount.currency !== "EUR" ||
-        amount.cents <= lot.price.cents
-      ) {
-        return ack({ refused: `Bid more than ${lot.price}` });
-      }
+      if (amount.cents <= lot.price.cents) return ack({ refused: `Bid more than ${lot.price}` });
       const endsAt = new Date(Math.max(lot.endsAt.getTime(), Date.now() + LAST_CALL_MS));
-      lot = {
-        ...lot,
-        price: amount,
-        endsAt,
-        leader: typeof name === "string" ? name.slice(0, 24) : "A guest",
-      };
+      lot = { ...lot, price: amount, endsAt, leader: name };
       auction.emit("lot", lot);
       ack({ id: Uuid.random(), at: new Date() });
     });
 
     socket.on("photo", (id, image) => {
-      if (!lot.id.equals(id) || !Buffer.isBuffer(image) || image.length > MAX_PHOTO_BYTES) return;
-      photo = image as Binary;
+      if (!lot.id.equals(id)) return;
+      photo = image;
       auction.emit("photo", lot.id, photo);
     });
   });

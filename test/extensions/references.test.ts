@@ -192,6 +192,7 @@ test.each([
   ["to a scalar", "92 01 d47801"],
   ["into the middle of a value", "92 a190 d47801"],
   ["into an ext that was not read", "92 d40590 d47801"],
+  ["to a reference", "93 90 d47801 d47803"],
   ["of three bytes", "92 90 c70378000001"],
 ])("a reference %s is refused", (_, frame) => {
   expect(thrownBy(() => codec.decode(bytes(frame)))).toMatchObject({

@@ -146,6 +146,30 @@ describeWith(chromiumTool, "in a browser, with no unsafe-eval", () => {
     },
   );
 
+  test("a reference reaches back over a Blob, and a Temporal value is the browser's own", async () => {
+    const { page } = await openKit();
+    const outcome = await page.evaluate(async () => {
+      const { Encoder, Decoder } = kit.configure({
+        extensions: [kit.references(), kit.set(), kit.temporal()],
+      });
+      const [shared, blob] = [{ a: 1 }, new Blob([new Uint8Array(70_000)])];
+      const data = [
+        "e",
+        shared,
+        new Set([blob, shared]),
+        blob,
+        shared,
+        new Temporal.PlainDate(2030, 1, 2),
+      ];
+      const frame = await new Encoder().encode({ type: 2, nsp: "/", data })[0].arrayBuffer();
+      let copy = null;
+      new Decoder().on("decoded", (packet) => (copy = packet.data)).add(frame);
+      const [, first, set, bytes, last, date] = copy;
+      return [first === last, set.has(first), set.has(bytes), bytes.byteLength, date.dayOfWeek];
+    });
+    expect(outcome).toEqual([true, true, true, 70_000, 3]);
+  });
+
   test.each([[["websocket"]], [["polling"]], [["polling", "websocket"]]])(
     "the adaptive wire is read over %j, and again after a reconnection",
     async (transports) => {

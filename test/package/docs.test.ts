@@ -29,6 +29,7 @@ const PAGES = [
   "README.md",
   "CONTRIBUTING.md",
   "SECURITY.md",
+  "CHANGELOG.md",
   ...readdirSync("docs")
     .filter((name) => name.endsWith(".md"))
     .map((name) => `docs/${name}`),
@@ -43,7 +44,8 @@ const link = (target, name) =>
 link(".", "sockpack");
 for (const name of ["socket.io", "socket.io-client", "@socket.io", "@types", "ws", "zod", "redis"])
   link(`node_modules/${name}`, name);
-for (const name of ["decimal.js", "bson", "mongoose", "dayjs"]) link(`node_modules/${name}`, name);
+for (const name of ["decimal.js", "bson", "mongoose", "dayjs", "temporal-polyfill"])
+  link(`node_modules/${name}`, name);
 for (const name of ["@nestjs", "reflect-metadata"]) link(`${RUNTIMES}/${name}`, name);
 writeFileSync(join(project, "package.json"), '{ "type": "module" }');
 

@@ -1,5 +1,17 @@
 import { readFileSync } from "node:fs";
-import { configure, Ext, extension, richTypes, Timestamp, timestamp, Uuid, uuid } from "sockpack";
+import {
+  configure,
+  Ext,
+  extension,
+  references,
+  richTypes,
+  Timestamp,
+  temporal,
+  timestamp,
+  Uuid,
+  uuid,
+} from "sockpack";
+import { Temporal } from "temporal-polyfill";
 import { expect, test } from "vitest";
 import { adaptiveClient, adaptiveServer } from "../support/adaptive-link.mjs";
 import { bytes, hex } from "../support/bytes.js";
@@ -15,6 +27,8 @@ const EXTENSIONS = {
   uuid: uuid(),
   timestamp: timestamp(),
   richTypes: richTypes(),
+  references: references(),
+  temporal: temporal({ Temporal }),
   "value form": money,
   "fields map": fields("map"),
   "fields array": fields("array"),
@@ -29,6 +43,7 @@ const NOTATION = {
   $money: (parts) => new Money(...parts),
   $regExp: (parts) => new RegExp(...parts),
   $set: (items) => new Set(items),
+  $temporal: ([kind, text]) => Temporal[kind].from(text),
   $timestamp: (parts) => new Timestamp(...parts),
   $uint16Array: (items) => Uint16Array.from(items),
   $undefined: () => undefined,
@@ -45,6 +60,15 @@ function revive(value) {
     : Object.fromEntries(entries);
 }
 
+/** Puts the very object that each `$ref` names in its place. */
+function link(top, value = top) {
+  for (const [key, item] of Object.entries(value ?? {})) {
+    if (item?.$ref) value[key] = item.$ref.reduce((inner, step) => inner[step], top);
+    else if (Array.isArray(item) || item?.constructor === Object) link(top, item);
+  }
+  return top;
+}
+
 const parserFor = ({ wire, extensions = [], options }) =>
   configure({
     wire,
@@ -55,8 +79,10 @@ const parserFor = ({ wire, extensions = [], options }) =>
 
 test.each(vectors.values)("value: $name", (vector) => {
   const { encode, decode } = parserFor(vector).codec;
-  expect(decode(bytes(vector.hex))).toStrictEqual(revive(vector.value));
-  expect(hex(encode(revive(vector.value)))).toBe(vector.hex);
+  const value = link(revive(vector.value));
+  expect(decode(bytes(vector.hex))).toStrictEqual(value);
+  // The second shows what equality cannot: which objects are the same, and a Temporal value's fields.
+  for (const each of [value, decode(bytes(vector.hex))]) expect(hex(encode(each))).toBe(vector.hex);
 });
 
 test.each(vectors.packets)("$wire packet: $name", (vector) => {

@@ -186,13 +186,18 @@ export class Decoder extends ScalarReader implements ValueReader {
     this.itemsLeft -= length;
   }
 
+  /** Sees each array and object before it is filled. It is for `references()` to override. */
+  protected begin<Container>(container: Container): Container {
+    return container;
+  }
+
   private readArray(length: number, depth: number, parent: ReadKey): unknown[] {
     this.enter(length, depth, "Array");
     if (length === 0) return [];
     const { view, end } = this;
     if (areFloats(view, this.position, length, end))
       return readFloats(view, this.advance(FLOAT64_SIZE * length), length);
-    const items = new Array(length);
+    const items = this.begin(new Array(length));
     const takesPairs = depth + 1 < this.uncheckedDepth;
     let at = this.position;
     let index = 0;
@@ -242,7 +247,7 @@ export class Decoder extends ScalarReader implements ValueReader {
 
     let key = record === undefined ? this.readKey(undefined, parent, size) : (record[0] as ReadKey);
     const asDictionary = isDictionary(size, key.isCached());
-    const object = asDictionary ? startDictionary() : startObject(size);
+    const object = this.begin(asDictionary ? startDictionary() : startObject(size));
     let hasSparseKeys = false;
     const { view, end } = this;
     let at = this.position;

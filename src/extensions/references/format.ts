@@ -1,6 +1,5 @@
-/** A reference is an ext whose payload says how many bytes before it the value starts. */
+/** A reference is a fixext 1, 2 or 4 whose payload says how many bytes before it the value starts. */
 import { failOverLimit, type Handler, type ValueReader } from "../../codec/internal.js";
-import { failPayload } from "../built-in.js";
 
 export interface ReferenceHandler extends Handler {
   readonly maxGrowth: number;
@@ -11,8 +10,7 @@ export const OPEN = -1;
 
 export function readDistance(reader: ValueReader, size: number): number {
   if (size === 1) return reader.readUint8();
-  if (size === 2) return reader.readUint16();
-  return size === 4 ? reader.readUint32() : failPayload("a reference", "1, 2 or 4 bytes");
+  return size === 2 ? reader.readUint16() : reader.readUint32();
 }
 
 export function checkGrowth(growth: number, maxGrowth: number): void {

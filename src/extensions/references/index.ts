@@ -3,12 +3,11 @@ import {
   type Encoder,
   type Extension,
   type Tracker,
-  type ValueReader,
   wholeNumber,
 } from "../../codec/internal.js";
-import { type BuiltInOptions, builtIn, Code } from "../built-in.js";
+import { type BuiltInOptions, builtIn, Code, failPayload } from "../built-in.js";
 import type { ReferenceHandler } from "./format.js";
-import { type ReferenceReader, readingReferences } from "./reader.js";
+import { readingReferences } from "./reader.js";
 import { checkRelay } from "./relay.js";
 import { writingReferences } from "./writer.js";
 
@@ -40,10 +39,9 @@ export function references(options?: ReferenceOptions): Extension {
       encoder: (Base: typeof Encoder) => subclassOf(Base, writingReferences),
       decoder: (Base: typeof Decoder) => subclassOf(Base, readingReferences),
       checkRelay: (decoder, engine, values) => checkRelay(decoder, engine, values, maxGrowth),
-      // It claims no value by itself: its encoder writes each reference.
+      // Its subclasses write and read each reference, so these see only an ext of another format.
       write(): void {},
-      read: (reader: ValueReader, size: number) =>
-        (reader as unknown as ReferenceReader).readReference(size),
+      read: () => failPayload("a reference", "in a fixext 1, 2 or 4"),
     }),
     { maxGrowth: wholeNumber(8 * 2 ** 20, 0) },
   );

@@ -1,8 +1,8 @@
 import {
+  checkLength,
   type Decoder,
   Format,
   fail,
-  isArray,
   isMap,
   lengthFieldSize,
   type ReadKey,
@@ -12,14 +12,14 @@ import { fillStandIn, standInFor } from "./stand-ins.js";
 
 export interface ReferenceReader {
   readonly hasReferences: boolean;
-  /** Reads a reference's payload, and gives the value that it points at. */
-  readReference(size: number): unknown;
 }
+
+const HINTS = 4096;
 
 /** Every container, bin and ext so far, in the order in which they began. */
 class Scope {
   readonly starts: number[] = [];
-  /** While one is open, this has its stand-in if a cycle has needed one. */
+  /** While one is open, this has it if it is an array or an object, and else any stand-in. */
   readonly values: unknown[] = [];
   /** The bytes of each, were its own references written out. */
   readonly sizes: number[] = [];
@@ -51,6 +51,8 @@ export function readingReferences(Base: typeof Decoder): typeof Decoder {
     private readonly handler = this.registry.tracker as ReferenceHandler;
     private scope: Scope | undefined = undefined;
     private growth = 0;
+    /** By the low bits of where a value starts, its likely index, which saves searching for it. */
+    private readonly hints = new Int32Array(HINTS);
     /** Or the short cut for pairs of floats would pass `readValue` by. */
     protected override uncheckedDepth = 0;
 
@@ -80,22 +82,37 @@ export function readingReferences(Base: typeof Decoder): typeof Decoder {
 
     override readValue(depth: number, parent?: ReadKey): unknown {
       const { position: start } = this;
-      if (!canBeShared(this.peekByte())) return super.readValue(depth, parent);
+      const format = this.peekByte();
+      if (!canBeShared(format)) return super.readValue(depth, parent);
       if (depth <= 0) this.forget();
       this.scope ??= new Scope();
       const { scope, growth } = this;
+      const isShortExt =
+        format >= Format.Fixext1 && format <= Format.Fixext4 && start + 1 < this.end;
+      if (isShortExt && this.view.getInt8(start + 1) === this.handler.type)
+        return this.readReference(1 << (format - Format.Fixext1), scope);
       const { current } = scope;
       const index = scope.starts.push(start) - 1;
       scope.values.push(undefined);
       scope.sizes.push(OPEN);
       scope.current = index;
+      this.hints[start & (HINTS - 1)] = index;
       const built = super.readValue(depth, parent);
       const standIn = scope.values[index];
-      const value = standIn === undefined ? built : fillStandIn(standIn as object, built as object);
+      const value =
+        standIn === undefined || standIn === built
+          ? built
+          : fillStandIn(standIn as object, built as object);
       scope.current = current;
       scope.values[index] = value;
       scope.sizes[index] = this.position - start + this.growth - growth;
       return value;
+    }
+
+    protected override begin<Container>(container: Container): Container {
+      const scope = this.scope as Scope;
+      scope.values[scope.current] = container;
+      return container;
     }
 
     instanceOf(prototype: object): object {
@@ -103,11 +120,11 @@ export function readingReferences(Base: typeof Decoder): typeof Decoder {
       return standIn ? Object.setPrototypeOf(standIn, prototype) : Object.create(prototype);
     }
 
-    readReference(size: number): unknown {
-      const scope = this.scope as Scope;
-      const distance = readDistance(this, size);
-      const start = (scope.starts[scope.current] as number) - distance;
-      const index = distance === 0 ? -1 : scope.indexOf(start);
+    private readReference(size: number, scope: Scope): unknown {
+      checkLength(size, this.settings.maxExtLength, "Ext");
+      const start = this.advance(2) - readDistance(this, size);
+      const hint = this.hints[start & (HINTS - 1)] as number;
+      const index = scope.starts[hint] === start ? hint : scope.indexOf(start);
       if (index < 0) fail("INVALID_EXTENSION", "it refers to no earlier value of this message");
       this.hasReferences = true;
       const bytes = scope.sizes[index] as number;
@@ -119,11 +136,7 @@ export function readingReferences(Base: typeof Decoder): typeof Decoder {
 
     private standInAt(start: number): object {
       const format = this.view.getUint8(start);
-      if (isArray(format)) return [];
-      if (isMap(format)) {
-        if (this.settings.maps === "object") return {};
-        return this.dialect.reviseMap?.(new Map(), format) ?? new Map();
-      }
+      if (isMap(format)) return this.dialect.reviseMap?.(new Map(), format) ?? new Map();
       const type = this.view.getInt8(start + 1 + lengthFieldSize(format));
       return standInFor(this.registry.handlerOf(type)?.classes?.[0]);
     }

@@ -1,6 +1,6 @@
 /**
- * A cycle needs a value before it has been read to its end. It gets an empty stand-in, which is
- * filled afterwards and then takes the value's place.
+ * A `Map`, a `Set` and a class are built once their content has been read, but a cycle needs them
+ * sooner. It gets an empty stand-in, which is filled afterwards and then takes the value's place.
  */
 import { fail, type PlainObject, setOwn } from "../../codec/internal.js";
 
@@ -12,11 +12,8 @@ export function standInFor(claimed: unknown): object {
 }
 
 export function fillStandIn(standIn: object, built: object): object {
-  if (standIn === built) return standIn;
   if (standIn instanceof Map !== built instanceof Map) {
     fail("INVALID_EXTENSION", "it is in a cycle, and too large to tell from a plain object");
-  } else if (Array.isArray(standIn)) {
-    for (const item of built as unknown[]) standIn.push(item);
   } else if (standIn instanceof Map) {
     for (const [key, item] of built as Map<unknown, unknown>) standIn.set(key, item);
   } else if (standIn instanceof Set) {

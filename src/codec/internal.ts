@@ -13,9 +13,10 @@ export {
   engineOf,
 } from "./codec.js";
 export { checkCollisions, countLongKey } from "./decode/collisions.js";
-export { canBeRecord, type Decoder } from "./decode/decoder.js";
+export type { Decoder } from "./decode/decoder.js";
 export { NO_KEY, type ReadKey } from "./decode/key-cache.js";
 export { defineOwn, type PlainObject, setOwn } from "./decode/own-property.js";
+export { canBeRecord } from "./decode/records.js";
 export { writePlainMap } from "./encode/built-ins.js";
 export type { Encoder } from "./encode/encoder.js";
 export { readEach } from "./encode/entries.js";

@@ -1,11 +1,11 @@
 import type { Namespace } from "socket.io";
 import { quote, resolveOptions, wholeNumber } from "../codec/internal.js";
+import { isSchema } from "../ws/schema.js";
 import type { AnyServer } from "./connections.js";
 import { checkAuth } from "./validation/auth.js";
-import { type EventRule, Gate, type Rules } from "./validation/gate.js";
+import { type EventRule, putGateBefore, type Rules } from "./validation/gate.js";
 import { describeThrown, logFirstOfEach } from "./validation/log.js";
 import type { AnySocket, EventSchemas, ValidationOptions } from "./validation/types.js";
-import { isSchema } from "./validation/verdict.js";
 
 // biome-ignore lint/suspicious/noExplicitAny: a namespace with any events and data
 type AnyNamespace = Namespace<any, any, any, any>;
@@ -58,14 +58,14 @@ export function validateEvents(
 
   const admit: Admit = (socket, done) => {
     admitted.add(socket);
-    new Gate(socket, rules);
+    putGateBefore(socket, rules);
     if (auth) checkAuth(socket, auth, logThrown, done);
     else done();
   };
 
   function cover(each: AnyNamespace): void {
     Object.defineProperty(each, VALIDATES, { value: true });
-    for (const socket of each.sockets.values()) new Gate(socket, rules);
+    for (const socket of each.sockets.values()) putGateBefore(socket, rules);
     admitAfterSkippedMiddleware(each, admitted, admit);
   }
 

@@ -4,7 +4,7 @@ import { channelError, type Failure } from "./errors.js";
 import { Listeners } from "./listeners.js";
 import { handled, Outbox, refusedAsClosed } from "./outbox.js";
 import { Receiver } from "./receiver.js";
-import type { Schema } from "./schema.js";
+import { isSchema, type Schema } from "./schema.js";
 import { bufferRule, CloseCode, isNodeSocket, listen, ReadyState, type Socket } from "./socket.js";
 import type { Channel, ChannelOptions, Closing, Events } from "./types.js";
 
@@ -35,11 +35,7 @@ class SocketChannel<Incoming, Outgoing> implements Channel<Incoming, Outgoing> {
     options: ChannelOptions<Incoming> | undefined,
   ) {
     this.settings = codecOption<{ schema?: Schema<Incoming>; maxBufferedBytes: number }>(options, {
-      schema: [
-        undefined,
-        (schema: Schema<Incoming>) => !!schema?.["~standard"]?.validate,
-        "a Standard Schema",
-      ],
+      schema: [undefined, isSchema, "a Standard Schema"],
       maxBufferedBytes: bufferRule(),
     });
     this.outbox = new Outbox(socket);

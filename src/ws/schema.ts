@@ -15,6 +15,10 @@ export interface Issue {
   readonly path?: readonly (PropertyKey | { readonly key: PropertyKey })[] | undefined;
 }
 
+export function isSchema(value: unknown): value is Schema<never> {
+  return typeof (value as Schema<never> | undefined)?.["~standard"]?.validate === "function";
+}
+
 /** Names the first field that failed, in text that is safe for a log. Paths start at `root`, if given. */
 export function describeIssues(
   issues: readonly Issue[],

@@ -9,10 +9,10 @@ import type { Dialect, ValueReader } from "../handler.js";
 import type { Settings } from "../options.js";
 import { checkDepth, checkLength, failKey, failSlot } from "../refusals.js";
 import type { Registry } from "../registry.js";
-import { mayBorrow, namesTableSlot, Shapes, type ToldTable } from "../shapes.js";
+import { Shapes, type ToldTable } from "../shapes.js";
 import { failNeverUsed, failTruncated } from "../wire/byte-reader.js";
 import { Fault, fail, toFault, whileReading } from "../wire/fault.js";
-import { ExtType, Format, isArray, isScalar, isStr, Longest } from "../wire/formats.js";
+import { ExtType, Format, isScalar, isStr, Longest } from "../wire/formats.js";
 import { dateFromMilliseconds, dateFromTimestamp, readTimestamp } from "../wire/timestamp.js";
 import { checkCollisions, countLongKey, watchKeys } from "./collisions.js";
 import { areFloats, FLOAT64_SIZE, isOrdinaryFloat, readFloatPair, readFloats } from "./floats.js";
@@ -25,6 +25,7 @@ import {
   startObject,
 } from "./objects.js";
 import { isSparse, makeSparse, type PlainObject } from "./own-property.js";
+import { canBeRecord, endRecord, readRecordStart } from "./records.js";
 import { ScalarReader, SMALL_INTEGER } from "./scalar-reader.js";
 
 export class Decoder extends ScalarReader implements ValueReader {
@@ -238,7 +239,7 @@ export class Decoder extends ScalarReader implements ValueReader {
   /** The hottest loop. Most keys are the one that came at this point last time. */
   private readObject(length: number, depth: number, parent: ReadKey): PlainObject {
     const { shapes, position } = this;
-    const record = shapes !== undefined && length === 1 ? this.readRecordStart(shapes) : undefined;
+    const record = shapes !== undefined && length === 1 ? readRecordStart(this, shapes) : undefined;
     const size = record === undefined ? length : record.length;
     this.enter(size, depth, "Map");
     if (size === 0) return {};
@@ -304,13 +305,13 @@ export class Decoder extends ScalarReader implements ValueReader {
     }
     this.position = at;
     if (shape !== undefined) shapes?.add(canBeRecord(shape) ? shape : undefined);
-    else if (record !== undefined) this.endRecord(record, position);
+    else if (record !== undefined) endRecord(this, shapes as Shapes<ReadKey[]>, record, position);
     return asDictionary ? finishDictionary(object) : object;
   }
 
   readMap(length: number, depth: number, parent = NO_KEY): Map<unknown, unknown> {
     const { shapes, position } = this;
-    const record = shapes !== undefined && length === 1 ? this.readRecordStart(shapes) : undefined;
+    const record = shapes !== undefined && length === 1 ? readRecordStart(this, shapes) : undefined;
     const size = record === undefined ? length : record.length;
     this.checkHeader(size, depth, "Map");
     const map = new Map<unknown, unknown>();
@@ -338,40 +339,9 @@ export class Decoder extends ScalarReader implements ValueReader {
       previous = key;
     }
     if (watch !== undefined && map.size < size) checkCollisions(map.keys(), map.size);
-    if (record !== undefined) this.endRecord(record, position);
+    if (record !== undefined) endRecord(this, shapes as Shapes<ReadKey[]>, record, position);
     else if (size > 0) shapes?.add(shape.length === size && canBeRecord(shape) ? shape : undefined);
     return map;
-  }
-
-  /** If a map of one entry is a record, moves to its values and gives its slot's keys. */
-  private readRecordStart({ slots, table }: Shapes<ReadKey[]>): ReadKey[] | undefined {
-    const first = this.peekByte();
-    if (first > Format.PositiveFixintMax && (table === undefined || !namesTableSlot(first)))
-      return undefined;
-    this.position++;
-    const keys =
-      first <= Format.PositiveFixintMax ? slots[first] : this.readTableSlot(first, table);
-    const format = this.readUint8();
-    if (keys !== undefined) {
-      // Most are fixarrays.
-      if (format - Format.Fixarray === keys.length && format < Format.Fixstr) return keys;
-      if (isArray(format) && this.readLength(format) === keys.length) return keys;
-    }
-    return fail("INVALID_RECORD", "it is a record that does not fit the keys of its slot");
-  }
-
-  /** The first 128 are written as negative numbers, since the message's own slots have theirs. */
-  private readTableSlot(format: number, table?: ToldTable<ReadKey[]>): ReadKey[] {
-    let slot = 0xff - format;
-    if (format === Format.Int8) slot = ~this.readInt8();
-    else if (format === Format.Uint8) slot = this.readUint8();
-    else if (format === Format.Uint16) slot = this.readUint16();
-    return table?.shapes[slot] ?? failSlot("shape", slot);
-  }
-
-  /** A record of the table's takes a slot of the message, whose number is always one byte. */
-  private endRecord(keys: ReadKey[], slotPosition: number): void {
-    if (this.view.getUint8(slotPosition) > Format.PositiveFixintMax) this.shapes?.add(keys);
   }
 
   readKey(previous: ReadKey | undefined, parent: ReadKey, mapSize: number): ReadKey {
@@ -446,10 +416,4 @@ export class Decoder extends ScalarReader implements ValueReader {
     }
     return new Ext(type, this.readBytes(size).slice());
   }
-}
-
-export function canBeRecord(keys: readonly ReadKey[]): boolean {
-  let characters = 0;
-  for (const key of keys) characters += key.name.length;
-  return mayBorrow(keys.length, characters);
 }

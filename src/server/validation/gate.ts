@@ -29,8 +29,13 @@ export interface Rules {
   readonly maxBufferedBytes: number;
 }
 
+export function putGateBefore(socket: AnySocket, rules: Rules): void {
+  const gate = new Gate(socket, rules);
+  (socket as unknown as SocketInternals).onevent = (packet) => gate.receive(packet);
+}
+
 /** Stands before one socket's listeners, and lets its valid events through in order. */
-export class Gate {
+class Gate {
   private readonly internals: SocketInternals;
   private readonly pass: SocketInternals["onevent"];
   /** There is one only while an async schema is at work. */
@@ -48,10 +53,9 @@ export class Gate {
   ) {
     this.internals = socket as unknown as SocketInternals;
     this.pass = this.internals.onevent;
-    this.internals.onevent = (packet) => this.receive(packet);
   }
 
-  private receive(packet: EventPacket): void {
+  receive(packet: EventPacket): void {
     if (this.hasOverflowed) return;
     if (this.waiting === undefined) {
       this.check(packet);

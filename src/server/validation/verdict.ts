@@ -1,9 +1,5 @@
 import type { Schema, Verdict } from "../../ws/schema.js";
 
-export function isSchema(value: unknown): value is Schema<never> {
-  return typeof (value as Schema<never> | undefined)?.["~standard"]?.validate === "function";
-}
-
 export function refusal(message: string): Verdict<never> {
   return { issues: [{ message }] };
 }

@@ -73,6 +73,11 @@ test("a record has its values and three bytes, and its event's name one", () => 
   expect(frames.map(hex)).toEqual(["920881ff920102"]);
 });
 
+test('the names 0, -0 and "0" are three events', () => {
+  const link = adaptiveServer(parser)();
+  for (const name of [0, -0, "0"]) settle(link, event(name));
+});
+
 test.each([
   ["a key fewer", { a: 1, b: { c: 2 } }],
   ["a key more", { a: 1, b: { c: 2 }, d: "x", e: 5 }],

@@ -114,7 +114,7 @@ export function headFields(name: unknown, hasId: boolean, nsp: string): unknown[
 }
 
 export function isHead({ parts }: Entry, name: unknown, hasId: boolean, nsp: string): boolean {
-  if (parts[0] !== name) return false;
+  if (!Object.is(parts[0], name)) return false;
   if (parts.length === 3) return parts[1] === hasId && parts[2] === nsp;
   return nsp === "/" && parts.length === (hasId ? 2 : 1);
 }

@@ -53,7 +53,9 @@ export function reportOn(input: Bytes, table = emptyTable()): Report {
   decoder.startMessage(bytes);
   const report: Report = { size: bytes.length, values: [] };
   do {
-    const { value, error } = adaptiveValue(decoder, engine, table) ?? plainValue(decoder, engine);
+    const frame = frameAt(decoder);
+    const { value, error } =
+      adaptiveValue(decoder, engine, frame, table) ?? plainValue(decoder, engine, frame);
     if (error) report.error = error;
     if (!value) break;
     report.values.push(value);
@@ -77,9 +79,9 @@ function treeOf(builder: TreeBuilder): { tree?: Node; error?: Report["error"] } 
   }
 }
 
-function plainValue(decoder: Decoder, engine: Engine): Outcome {
-  const format = decoder.input[decoder.position] as number;
-  const packet = packetAt(decoder, engine);
+function plainValue(decoder: Decoder, engine: Engine, frame: Uint8Array): Outcome {
+  const format = frame[0] as number;
+  const packet = packetIn(engine, frame, decoder.position);
   const builder = new TreeBuilder(decoder, packet !== undefined && isArray(format));
   const { tree, error } = treeOf(builder);
   const wire = !isMap(format) ? "compact" : builder.hasNotepack ? "notepack" : "standard";
@@ -87,9 +89,13 @@ function plainValue(decoder: Decoder, engine: Engine): Outcome {
 }
 
 /** Undefined, with nothing read, unless the next value is an adaptive frame or could be one with more slots. */
-function adaptiveValue(decoder: Decoder, engine: Engine, table: ClientTable): Outcome | undefined {
+function adaptiveValue(
+  decoder: Decoder,
+  engine: Engine,
+  frame: Uint8Array,
+  table: ClientTable,
+): Outcome | undefined {
   const start = decoder.position;
-  const frame = frameAt(decoder);
   let packet: Packet | undefined;
   try {
     if (!engine.read(isAdaptive, frame)) return undefined;
@@ -143,12 +149,16 @@ export function readAsClient(
   return engine.read(readPacket, frame, receiver, base);
 }
 
-/** The packet that the next value is, or the parser's complaint; undefined if it is neither map nor compact. */
-function packetAt(decoder: Decoder, engine: Engine): Packet | DecodeError | undefined {
-  const format = decoder.input[decoder.position] as number;
+/** The packet that a value is, or the parser's complaint; undefined if it is neither map nor compact. */
+function packetIn(
+  engine: Engine,
+  frame: Uint8Array,
+  base: number,
+): Packet | DecodeError | undefined {
+  const format = frame[0] as number;
   if (!isMap(format) && !isArray(format)) return undefined;
   try {
-    return readAsClient(engine, frameAt(decoder), decoder.position);
+    return readAsClient(engine, frame, base);
   } catch (thrown) {
     const error = thrown as DecodeError;
     // An array that failed inside the data of an event was a compact packet until then.

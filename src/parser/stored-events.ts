@@ -1,5 +1,11 @@
 import { MAIN_NAMESPACE, type Packet, Type } from "./packet.js";
 
+export function hasRecovery(server: object): boolean {
+  return Boolean(
+    (server as { opts?: { connectionStateRecovery?: unknown } }).opts?.connectionStateRecovery,
+  );
+}
+
 /**
  * An encoder learns of recovery from the first client that its server accepts. Events from other
  * nodes, with their offsets, can come sooner.
@@ -8,8 +14,7 @@ export function announceRecovery(
   server: object,
   encoder: { encode(packet: Packet): unknown },
 ): void {
-  if (!(server as { opts?: { connectionStateRecovery?: unknown } }).opts?.connectionStateRecovery)
-    return;
+  if (!hasRecovery(server)) return;
   encoder.encode({ type: Type.Connect, nsp: MAIN_NAMESPACE, data: { sid: "", pid: "" } });
 }
 

@@ -3,8 +3,8 @@ import { canBeRecord } from "../encode/entries.js";
 import { interned } from "../key-policy.js";
 import { LongestDefinition, MOST_SHAPE_KEYS, TableSlots } from "../shapes.js";
 import type { ByteWriter } from "../wire/byte-writer.js";
-import { Format, Longest } from "../wire/formats.js";
-import { SCALAR_ROOM } from "../wire/put.js";
+import { Longest } from "../wire/formats.js";
+import { putConstant, SCALAR_ROOM } from "../wire/put.js";
 import { utf8Size } from "../wire/utf8.js";
 import { type Entry, type Kind, Slots } from "./slots.js";
 
@@ -125,7 +125,10 @@ export function writeParts(writer: ByteWriter, parts: readonly unknown[]): void 
   for (const part of parts) {
     if (typeof part === "string") writer.writeStr(part);
     else if (typeof part === "number") writer.writeNumber(part);
-    else writer.writeByte(part === null ? Format.Nil : part ? Format.True : Format.False);
+    else {
+      const at = writer.advance(1);
+      putConstant(writer.view, at, part);
+    }
   }
 }
 

@@ -1,3 +1,4 @@
+import { hasRecovery } from "../../parser/stored-events.js";
 import { describeIssues, type Schema, type Verdict } from "../../ws/schema.js";
 import type { AnySocket } from "./types.js";
 import { verdictOf } from "./verdict.js";
@@ -14,7 +15,7 @@ export function checkAuth(
   const { pid, offset: _, ...own } = handshake.auth;
   const verdict = verdictOf(
     schema,
-    typeof pid === "string" && recovers(socket) ? own : handshake.auth,
+    typeof pid === "string" && hasRecovery(socket.nsp.server) ? own : handshake.auth,
   );
 
   function follow(settled: Verdict<object>): void {
@@ -30,11 +31,4 @@ export function checkAuth(
 
   if (verdict instanceof Promise) void verdict.then((settled) => process.nextTick(follow, settled));
   else follow(verdict);
-}
-
-function recovers({ nsp }: AnySocket): boolean {
-  return Boolean(
-    (nsp.server as { _opts?: { connectionStateRecovery?: unknown } })._opts
-      ?.connectionStateRecovery,
-  );
 }

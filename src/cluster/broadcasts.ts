@@ -6,6 +6,7 @@ import {
   ExtType,
   resolveSettings,
 } from "../codec/internal.js";
+import { writeWithHeadroom } from "../parser/deep-packets.js";
 import { JSON_VIEWS, type JsonViews } from "../parser/json-views.js";
 import { MAIN_NAMESPACE, Type } from "../parser/packet.js";
 import { writePacket } from "../parser/write-packet.js";
@@ -45,7 +46,7 @@ export class Broadcasts {
 
   /** Throws what sending these items to a client would. */
   check(items: unknown[]): void {
-    this.app.write(writeEvent, items);
+    writeWithHeadroom(this.app, writeEvent, items);
   }
 
   /** The same, for items that have been through the node codec, or are plain. */

@@ -9,6 +9,7 @@ import {
   setOwn,
   type ValueReader,
 } from "../codec/internal.js";
+import { allowHeadroom, withHeadroom, writeWithHeadroom } from "../parser/deep-packets.js";
 import { isPlainJson } from "../parser/plain-json.js";
 import { type Layout, readLaidOut, writeLaidOut } from "./layout.js";
 
@@ -28,11 +29,14 @@ export class NodeCodec {
   private readonly engine: Engine;
   /** Whether the adapter's own strings, numbers and containers can go as the app's do. */
   private readonly isTransparent: boolean;
+  /** Whether a packet may be too deep long before a message between nodes is. */
+  private readonly hasLessDepth: boolean;
 
-  constructor(app: Engine) {
+  constructor(private readonly app: Engine) {
     const { extensions, context, maps, int64, binary, copyBinary, undefinedAsNil } = app.settings;
     const defaults = resolveSettings({ values: app.settings.values });
     const maxDepth = Math.max(app.settings.maxDepth, defaults.maxDepth);
+    this.hasLessDepth = app.settings.maxDepth < maxDepth;
     const shared = { ...defaults, context, maps, copyBinary, undefinedAsNil, maxDepth };
     const { rawStrings } = app.settings;
     // `typedArrays()` would claim a bin that was read as anything but a `Buffer`.
@@ -68,22 +72,28 @@ export class NodeCodec {
   }
 
   encode(value: unknown, layout: Layout, { isEvent, appDepth }: Hints = {}): Buffer {
-    return this.engine.write((encoder: Encoder) => {
-      encoder.isTrusted = !isEvent;
-      if (this.isTransparent && appDepth !== undefined) encoder.writeValue(value, -appDepth);
-      else writeLaidOut(encoder, value, layout);
-      const { buffer, byteOffset, length } = encoder.takeMessage();
-      return Buffer.from(buffer, byteOffset, length);
-    }, undefined);
+    return writeWithHeadroom(
+      this.engine,
+      (encoder: Encoder) => {
+        encoder.isTrusted = !isEvent;
+        if (this.isTransparent && appDepth !== undefined) encoder.writeValue(value, -appDepth);
+        else writeLaidOut(encoder, value, layout);
+        const { buffer, byteOffset, length } = encoder.takeMessage();
+        return Buffer.from(buffer, byteOffset, length);
+      },
+      undefined,
+    );
   }
 
   decode(bytes: unknown, layout: Layout, { isEvent, appDepth }: Hints = {}): unknown {
-    return this.engine.read((decoder: Decoder) => {
+    return withHeadroom(this.engine).read((decoder: Decoder) => {
       decoder.isTrusted = !isEvent;
       decoder.mustLeaveBuffer = "always";
       const isDirect = this.isTransparent && appDepth !== undefined;
       const value = isDirect ? decoder.readValue(-appDepth) : readLaidOut(decoder, layout);
       decoder.expectEnd();
+      // The node that sent it has checked that only a client's value is too deep.
+      if (decoder.isNearMaxDepth || this.hasLessDepth) allowHeadroom(value, this.app);
       return value;
     }, bytes);
   }

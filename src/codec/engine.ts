@@ -9,12 +9,23 @@ import { requireBytes } from "./wire/platform.js";
 /** Encoders and decoders for calls nested deeper than this are not kept. */
 const KEPT_LEVELS = 4;
 
+/** Writes values as one message, and fails if they are over a limit. Gives what `measure` does. */
+export type TryEcho = (values: unknown[], measure: (encoder: Encoder) => number) => number;
+
 /** How `references()` sees every object, through subclasses, so that a codec which lacks it pays nothing. */
 export interface Tracker {
   encoder(Base: typeof Encoder): typeof Encoder;
   decoder(Base: typeof Decoder): typeof Decoder;
-  /** For a server: refuses the values that `decoder` has just read, unless they can safely be sent on. */
-  checkRelay(decoder: Decoder, engine: Engine, values: unknown[]): void;
+  /**
+   * For a server: refuses the values that `decoder` has just read, unless they can safely be sent on.
+   * False if they have no references, and so are the caller's to check.
+   */
+  checkRelay(
+    decoder: Decoder,
+    values: unknown[],
+    mayOutgrowLimits: boolean,
+    tryEcho: TryEcho,
+  ): boolean;
 }
 
 /**
@@ -52,28 +63,33 @@ export class Engine {
     return new Class(this.settings, this.dialect, this.registry);
   }
 
-  /** Writes one message with `write`, which also takes it. */
+  /** Writes one message with `write`, which also takes it. `recover` may give another after a fault. */
   write<Value, Message>(
     write: (encoder: Encoder, value: Value, depth: number) => Message,
     value: Value,
+    recover?: (thrown: unknown, value: Value) => Message | undefined,
   ): Message {
     const { encoders } = this;
     const level = this.writeLevel;
     if (level === encoders.length) encoders.push(this.createEncoder());
     const encoder = encoders[level] as Encoder;
     const depth = level === 0 ? 0 : (encoders[level - 1] as Encoder).callbackDepth + 1;
+    let fault: unknown;
     try {
       this.writeLevel = level + 1;
       encoder.callbackDepth = depth;
       encoder.startMessage();
       return write(encoder, value, depth);
     } catch (thrown) {
-      throw toEncodeError(thrown);
+      fault = thrown;
     } finally {
       this.writeLevel = level;
       if (level >= KEPT_LEVELS) encoders.pop();
       encoder.endMessage();
     }
+    const message = recover?.(fault, value);
+    if (message === undefined) throw toEncodeError(fault);
+    return message;
   }
 
   /** Reads `input` with `read`. `base` is the input's position within a longer stream. */

@@ -31,16 +31,19 @@ export interface Message {
   shapes: unknown;
 }
 
+/** Gives the value of a map's key, when that key's turn has come. */
+export type ReadMember = (index: number) => unknown;
+
 /**
  * `depth` is always the number of levels around a value. An `owner` is the object that a
  * container's content came from, which a cycle would lead back to.
  */
 export interface ValueWriter extends ByteWriter, Message {
   /** Writes any value, or nil for one that JSON would leave out. */
-  writeValue(value: unknown, depth: number): void;
+  writeValue(value: unknown, depth: number, key?: unknown): void;
   writeArray(items: readonly unknown[], owner: object, depth: number): void;
-  /** Writes a map by the rules for objects. It may change both lists. */
-  writeEntries(keys: unknown[], values: unknown[], owner: object, depth: number): void;
+  /** Writes a map by the rules for objects, in this order. Without `read`, the keys are the owner's. */
+  writeEntries(keys: readonly unknown[], owner: object, depth: number, read?: ReadMember): void;
   /** Checks the depth of a container that is about to be written, and looks for a cycle. */
   enter(owner: unknown, depth: number): void;
   /** These four hold a length to its limit. */

@@ -17,11 +17,11 @@ export type { Decoder } from "./decode/decoder.js";
 export { NO_KEY, type ReadKey } from "./decode/key-cache.js";
 export { defineOwn, type PlainObject, setOwn } from "./decode/own-property.js";
 export { canBeRecord } from "./decode/records.js";
-export { writePlainMap } from "./encode/built-ins.js";
-export type { Encoder } from "./encode/encoder.js";
-export { readEach } from "./encode/entries.js";
+export { inOrder, writePlainMap } from "./encode/built-ins.js";
+export { type Encoder, LEFT_OUT, WITH_KEYS } from "./encode/encoder.js";
 export type { WriteKey } from "./encode/key-cache.js";
-export { Engine, readOne, type Tracker, writeOne } from "./engine.js";
+export { type Keys, lastAtMost } from "./encode/map-framer.js";
+export { Engine, readOne, type Tracker, type TryEcho, writeOne } from "./engine.js";
 // Failures: a fault gathers its path on the way out, and becomes a public error at the entry point.
 export {
   CodecError,
@@ -33,7 +33,7 @@ export {
 } from "./errors.js";
 export { Ext } from "./ext.js";
 // For extensions.
-export type { Handler, Message, ValueReader, ValueWriter } from "./handler.js";
+export type { Handler, Message, ReadMember, ValueReader, ValueWriter } from "./handler.js";
 export {
   type CodecOptions,
   type Extension,
@@ -52,6 +52,7 @@ export {
   failBlob,
   failOverLimit,
   failSlot,
+  RELAY_LEVELS,
 } from "./refusals.js";
 export {
   LongestDefinition,

@@ -2,6 +2,9 @@
 import { Fault, type FaultCode, fail } from "./wire/fault.js";
 import { utf8Size } from "./wire/utf8.js";
 
+/** How many levels a server may put around a client's value, beyond `maxDepth`. */
+export const RELAY_LEVELS = 10;
+
 /** `kind` names the option, as in `maxStrLength`. */
 export function checkLength(length: number, limit: number, kind: string): void {
   if (length > limit) failOverLimit("MAX_LENGTH", `max${kind}Length`, limit);

@@ -19,15 +19,12 @@ export class Registry {
   private readonly byKind = new Map<unknown, Handler>();
   private readonly tests: Handler[] = [];
   /** What the walk up a prototype chain found, so that it happens once for each class. */
-  private readonly rulesByPrototype = new WeakMap<object, WriteRule | null>();
-
+  private readonly handlersByPrototype = new WeakMap<object, Handler | null>();
   private readonly isJson: boolean;
 
   constructor({ extensions, context, values }: Settings) {
     this.isJson = values === "json";
     for (const extension of extensions) this.register(handlerFrom(extension, context));
-    // A plain object that gives itself the tag of a Date must not speak for all the others.
-    this.rulesByPrototype.set(Object.prototype, this.byKind.get(Object.prototype) ?? null);
     this.tracker = this.byKind.get("references()");
     this.claimsStrings = this.byKind.has("string");
     // The encoder knows plain values by their constructor, which an old-style class may share.
@@ -44,20 +41,41 @@ export class Registry {
   /** What writes a value: its nearest registered class, a test, or a built-in rule. */
   ruleFor(value: unknown): WriteRule | undefined {
     if (value === null) return undefined;
-    let rule: WriteRule | null | undefined;
     if (typeof value === "object") {
       const prototype = Object.getPrototypeOf(value);
-      rule = prototype && this.rulesByPrototype.get(prototype);
-      if (rule === undefined) {
-        rule = nearestClass(value, this.byKind) ?? builtInRuleFor(value, this.isJson) ?? null;
-        this.rulesByPrototype.set(prototype, rule);
-      }
-    } else {
-      const handler = this.byKind.get(typeof value);
-      if (handler?.test?.(value as never) !== false) rule = handler;
+      const handler = prototype && this.handlerOfClass(value, prototype);
+      // A plain object is not the kind that it may give as its tag.
+      const isPlain = prototype === null || prototype === Object.prototype;
+      return (
+        handler ??
+        this.firstPassedTest(value) ??
+        (isPlain ? undefined : builtInRuleFor(value, this.isJson))
+      );
     }
-    const isFinal = rule?.type !== undefined || value === undefined;
-    return (isFinal ? rule : (this.firstPassedTest(value) ?? rule)) ?? undefined;
+    const handler = this.byKind.get(typeof value);
+    if (handler !== undefined && handler.test?.(value as never) !== false) return handler;
+    return value === undefined ? undefined : this.firstPassedTest(value);
+  }
+
+  /** Only what the prototype alone decides is remembered, so that no value speaks for another. */
+  private handlerOfClass(value: object, prototype: object): Handler | null {
+    let handler = this.handlersByPrototype.get(prototype);
+    if (handler === undefined) {
+      handler = this.nearestClass(prototype);
+      this.handlersByPrototype.set(prototype, handler);
+    }
+    if (handler !== null || value instanceof Object) return handler;
+    // A `Map` of another realm counts as one of this realm's.
+    const local = (globalThis as unknown as Record<string, { prototype?: object }>)[tagOf(value)];
+    return this.nearestClass(local?.prototype);
+  }
+
+  private nearestClass(first: object | undefined): Handler | null {
+    for (let prototype = first; prototype; prototype = Object.getPrototypeOf(prototype)) {
+      const handler = this.byKind.get(ownBrand(prototype) ?? prototype);
+      if (handler) return handler;
+    }
+    return null;
   }
 
   /** Whether an object needs `ruleFor` though it may look plain. It is quicker than that. */
@@ -92,19 +110,6 @@ export class Registry {
     if (primitive) claim(primitive, primitive);
     else if (test) this.tests.push(handler);
   }
-}
-
-function nearestClass(value: object, byKind: Map<unknown, Handler>): Handler | undefined {
-  // A `Map` of another realm counts as one of this realm's.
-  const local = (globalThis as unknown as Record<string, { prototype?: object }>)[tagOf(value)];
-  const foreign = value instanceof Object ? undefined : local?.prototype;
-  for (const first of [Object.getPrototypeOf(value), foreign]) {
-    for (let prototype = first; prototype; prototype = Object.getPrototypeOf(prototype)) {
-      const handler = byKind.get(ownBrand(prototype) ?? prototype);
-      if (handler) return handler;
-    }
-  }
-  return undefined;
 }
 
 function handlerFrom(extension: Extension, context: unknown): Handler {

@@ -2,13 +2,13 @@ import {
   bytesOf,
   decodeUtf8,
   type Extension,
+  inOrder,
   oneOf,
   readPayload,
   setOwn,
   type ValueReader,
   type ValueWriter,
   writePayload,
-  writePlainMap,
 } from "../codec/internal.js";
 import { type BuiltInOptions, builtIn, Code, failPayload } from "./built-in.js";
 import { readContainer } from "./collections.js";
@@ -34,7 +34,7 @@ export function error(options?: ErrorExtensionOptions): Extension {
       classes: [Error],
       yieldsToJson: true,
       write(writer: ValueWriter, value: Error, depth: number): void {
-        writePayload(writer, type, value, depth, writePairs, pairsOf(value, stack));
+        writePayload(writer, type, value, depth, stack ? writeWithStack : writeFields, value);
       },
       read(reader: ValueReader, size: number, depth: number): Error {
         const fields = readPayload(reader, size, depth, readContainer);
@@ -45,28 +45,27 @@ export function error(options?: ErrorExtensionOptions): Extension {
   );
 }
 
-function pairsOf(value: Error, withStack: boolean): [string, unknown][] {
-  const pairs: [string, unknown][] = [
-    ["name", String(value.name)],
-    ["message", String(value.message)],
-  ];
+function writeFields(writer: ValueWriter, value: Error, depth: number, stack?: unknown): void {
+  const texts: Record<string, unknown> = {
+    name: String(value.name),
+    message: String(value.message),
+  };
   // A stack that only repeats those two is made again on arrival, and could be over a limit.
-  const hasFrames = withStack && value.stack !== `${pairs[0]?.[1]}: ${pairs[1]?.[1]}`;
-  if (hasFrames && typeof value.stack === "string") pairs.push(["stack", value.stack]);
-  if ("cause" in value) pairs.push(["cause", value.cause]);
-  const fields = Object.entries(value).filter(([key]) => !HIDDEN.includes(key));
-  if (
-    value.name === "AggregateError" &&
-    "errors" in value &&
-    !Object.keys(value).includes("errors")
-  ) {
-    pairs.push(["errors", value.errors]);
-  }
-  return pairs.concat(fields);
+  if (typeof stack === "string" && stack !== `${texts.name}: ${texts.message}`) texts.stack = stack;
+  const names = Object.keys(texts);
+  const own = Object.keys(value).filter((key) => !HIDDEN.includes(key));
+  if ("cause" in value) names.push("cause");
+  if (texts.name === "AggregateError" && "errors" in value && !own.includes("errors"))
+    names.push("errors");
+  const keys = inOrder(writer, names.concat(own));
+  writer.writeEntries(keys, {}, depth, (index) => {
+    const key = keys[index] as keyof Error;
+    return key !== "cause" && HIDDEN.includes(key) ? texts[key] : value[key];
+  });
 }
 
-function writePairs(writer: ValueWriter, pairs: [string, unknown][], depth: number): void {
-  writePlainMap(writer, new Map(pairs), depth);
+function writeWithStack(writer: ValueWriter, value: Error, depth: number): void {
+  writeFields(writer, value, depth, value.stack);
 }
 
 function errorFrom(fields: Map<unknown, unknown>): Error {

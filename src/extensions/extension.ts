@@ -1,15 +1,17 @@
 import {
   bytesOf,
   checkDepth,
+  checkLength,
   type Extension,
   Fault,
   fail,
   type Handler,
+  inOrder,
   quote,
-  readEach,
   readPayload,
   type ValueReader,
   type ValueWriter,
+  whileWriting,
   writePayload,
 } from "../codec/internal.js";
 import { readContainer } from "./collections.js";
@@ -152,13 +154,12 @@ function fieldsForm({ type, class: claimed, fields: given, layout = "map" }: Spe
 
   function writeFields(writer: ValueWriter, value: Record<string, unknown>, depth: number): void {
     // The payload has an owner of its own, or it would be taken for a cycle back to the value.
-    if (layout === "map") {
-      writer.writeEntries([...fields], readEach(value, fields), {}, depth);
+    if (layout === "array") {
+      writeFieldList(writer, value, fields, depth);
       return;
     }
-    const items = fields.map((field) => value[field]);
-    while (items.length > 0 && items[items.length - 1] === undefined) items.pop();
-    writer.writeArray(items, items, depth);
+    const names = inOrder(writer, [...fields]);
+    writer.writeEntries(names, {}, depth, (index) => value[names[index] as string]);
   }
 
   return () => ({
@@ -184,6 +185,32 @@ function fieldsForm({ type, class: claimed, fields: given, layout = "map" }: Spe
       return instance;
     },
   });
+}
+
+/** Fields that are undefined at the end are left out, so such a field waits for the next that is not. */
+function writeFieldList(
+  writer: ValueWriter,
+  value: Record<string, unknown>,
+  fields: string[],
+  depth: number,
+): void {
+  writer.enter({}, depth);
+  const mark = writer.advance(1) - writer.start;
+  let length = 0;
+  for (const [index, field] of fields.entries()) {
+    try {
+      const item = value[field];
+      if (item === undefined) continue;
+      for (; length <= index; length++)
+        writer.writeValue(length < index ? undefined : item, depth + 1, length);
+    } catch (thrown) {
+      throw whileWriting(thrown, undefined, index);
+    }
+  }
+  checkLength(length, writer.settings.maxArrayLength, "Array");
+  const end = writer.mark();
+  writer.writeArrayHeader(length);
+  writer.moveHeader(end, mark, 1);
 }
 
 function writeValue(writer: ValueWriter, data: unknown, depth: number): void {

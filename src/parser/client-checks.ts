@@ -3,16 +3,16 @@ import {
   checkLength,
   type Decoder,
   type EncodeError,
+  type Encoder,
   type Engine,
   fail,
   Longest,
   type PlainObject,
-  readOne,
   type Settings,
   utf8Size,
   whileReading,
-  writeOne,
 } from "../codec/internal.js";
+import { allowHeadroom } from "./deep-packets.js";
 import { HANDSHAKE_FIELDS, LONGEST_TOKEN, type Packet, Type } from "./packet.js";
 import type { Receiver } from "./receiver.js";
 
@@ -25,10 +25,17 @@ const LONGEST_SCALAR_EXT = 16;
 export function checkClientPacket(decoder: Decoder, packet: Packet, receiver: Receiver): void {
   const { settings } = decoder;
   const { engine } = receiver;
-  engine.tracker?.checkRelay(decoder, engine, valuesOf(packet));
-  if (decoder.parseCost > 0) chargeConnection(receiver, decoder.parseCost / 1000);
   if (packet.type === Type.Connect && packet.data) checkAuth(packet.data as PlainObject, settings);
-  if (mayOutgrowLimits(settings, decoder.hasReadExtension)) checkEcho(engine, packet);
+  const mayOutgrow = mayOutgrowLimits(settings, decoder.hasReadExtension);
+  const isChecked = engine.tracker?.checkRelay(
+    decoder,
+    valuesOf(packet),
+    mayOutgrow,
+    (values, measure) => tryEcho(engine, values, measure),
+  );
+  if (decoder.parseCost > 0) chargeConnection(receiver, decoder.parseCost / 1000);
+  if (mayOutgrow && !isChecked) checkEcho(engine, packet);
+  if (decoder.isNearMaxDepth === true) allowHeadroom(packet.data, engine);
 }
 
 /** One request can hold thousands of frames, each within its own budget. */
@@ -70,15 +77,26 @@ export function mayOutgrowLimits(settings: Settings, hasExtensions: boolean): bo
 
 /** Refuses the sender now, so that neither `emit` nor another client has to refuse it later. */
 export function checkEcho(engine: Engine, packet: Packet): void {
+  for (const value of valuesOf(packet)) tryEcho(engine, [value], () => 0);
+}
+
+function tryEcho(engine: Engine, values: unknown[], measure: (encoder: Encoder) => number): number {
   try {
-    for (const value of valuesOf(packet)) {
-      const bytes = engine.write(writeOne, value);
-      // The old specification has binary read as text, which grows where it is not UTF-8.
-      if (engine.settings.oldSpec) engine.read(readOne, bytes);
-    }
+    let measured = 0;
+    const bytes = engine.write((encoder) => {
+      for (const value of values) encoder.writeValue(value, 1);
+      measured = measure(encoder);
+      return encoder.takeMessage();
+    }, undefined);
+    // The old specification has binary read as text, which grows where it is not UTF-8.
+    if (engine.settings.oldSpec)
+      engine.read((decoder) => values.map(() => decoder.readValue(1)), bytes);
+    return measured;
   } catch (error) {
     const { code, message } = error as EncodeError;
-    if (code === "MAX_LENGTH") fail(code, `it could not be sent on. ${message}`);
+    // Any other failure is that of the app's own extension, which need not write what it reads.
+    if (code !== "MAX_LENGTH" && code !== "MAX_DEPTH") return 0;
+    return fail(code, `it could not be sent on. ${message}`);
   }
 }
 

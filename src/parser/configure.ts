@@ -15,6 +15,7 @@ import {
   toDecodeError,
   wholeNumber,
 } from "../codec/internal.js";
+import { type Carrier, needsHeadroom, withHeadroom, writeCarrier } from "./deep-packets.js";
 import { offersRecovery, type Packet, protocol, Type } from "./packet.js";
 import { readPacket } from "./read-packet.js";
 import { emptyTable, type Receiver } from "./receiver.js";
@@ -125,6 +126,11 @@ export function configure<Context = unknown>(options?: ParserOptions<Context>): 
     private envelope: Envelope = "map";
     private readonly writeFrame = (encoder: FrameEncoder, packet: Packet, depth: number): Frame =>
       writePacket(encoder, packet, depth, this.envelope, this.recovers());
+    private readonly carryIfDeep = (thrown: unknown, packet: Packet): Frame | undefined => {
+      if (this.partner || !needsHeadroom(thrown)) return undefined;
+      const data = withHeadroom(engine).write(this.writeFrame, packet);
+      return engine.write(writeCarrier, { ...packet, data });
+    };
     frameOf = (packet: Packet): Uint8Array => this.frameIn(this.envelopeOf(packet), packet);
 
     constructor() {
@@ -152,7 +158,7 @@ export function configure<Context = unknown>(options?: ParserOptions<Context>): 
 
     frameIn(envelope: Envelope, packet: Packet): Uint8Array {
       this.envelope = envelope;
-      return engine.write(this.writeFrame, packet) as Uint8Array;
+      return engine.write(this.writeFrame, packet, this.carryIfDeep) as Uint8Array;
     }
 
     /** Without `serveAdaptive`, a server cannot tell its clients apart, and writes what all of them read. */
@@ -181,10 +187,12 @@ export function configure<Context = unknown>(options?: ParserOptions<Context>): 
     }
 
     add(frame: unknown): void {
-      let packet: Packet | undefined;
+      let packet: Carrier | undefined;
       try {
         if (typeof frame === "string") throw toDecodeError(new Fault("TEXT_FRAME", TEXT_PROBLEM));
         packet = engine.read(readPacket, frame, this as Receiver);
+        if (packet?.deep)
+          packet = withHeadroom(engine).read(readPacket, packet.deep, this as Receiver);
       } catch (error) {
         onError(error as DecodeError);
         throw error;

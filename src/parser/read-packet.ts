@@ -9,6 +9,7 @@ import {
   whileReading,
 } from "../codec/internal.js";
 import { checkClientPacket } from "./client-checks.js";
+import { type Carrier, DEEP_KEY } from "./deep-packets.js";
 import { Word } from "./envelope.js";
 import {
   failPacket,
@@ -40,22 +41,8 @@ export function readPacket(
       ? readAdaptive(decoder, depth, receiver, table)
       : readEnvelope(decoder, depth, receiver);
   if (packet === undefined) return undefined;
-  if (decoder.hasReadUndefined === true && decoder.settings.values === "json")
-    dropUndefined(packet.data);
   if (receiver.isClient === false) checkClientPacket(decoder, packet, receiver);
   return packet;
-}
-
-/** As JSON would have: an undefined property is left out, and an undefined item is null. */
-function dropUndefined(value: unknown): void {
-  const isList = Array.isArray(value);
-  if (!isList && Object.getPrototypeOf(value ?? 0) !== Object.prototype) return;
-  const container = value as PlainObject;
-  for (const key of Object.keys(container)) {
-    if (container[key] !== undefined) dropUndefined(container[key]);
-    else if (isList) container[key] = null;
-    else delete container[key];
-  }
 }
 
 function readEnvelope(decoder: Decoder, depth: number, receiver: Receiver): Packet {
@@ -96,11 +83,14 @@ function readFields(
   const length = decoder.readHeader();
   const fields: { type?: Packet["type"]; nsp?: string; id?: number; data?: unknown } = {};
   let dataStart = 0;
+  let deep: Uint8Array | undefined;
   for (let index = 0; index < length; index++) {
     const name = isCompact ? compactField(decoder, index, length) : decoder.readPlainScalar();
     const start = decoder.position;
     try {
-      if (name !== "type" && name !== "nsp" && name !== "id" && name !== "data") {
+      if (name === DEEP_KEY && receiver.isClient && decoder.peekByte() === Format.Bin32) {
+        deep = decoder.readBytes(decoder.readHeader());
+      } else if (name !== "type" && name !== "nsp" && name !== "id" && name !== "data") {
         if (name === undefined) decoder.skipValue();
         decoder.skipValue();
       } else if (name in fields) {
@@ -127,7 +117,8 @@ function readFields(
   if (type === undefined || (data === undefined && type > Type.Disconnect)) {
     failPacket("a packet must have a type, and the data that its type needs");
   }
-  const packet: Packet = { type, nsp };
+  const packet: Carrier = { type, nsp };
+  if (deep !== undefined) packet.deep = deep;
   if (data !== undefined) packet.data = data;
   if (id !== undefined) packet.id = id;
   return packet;
@@ -187,7 +178,9 @@ export function readHandshake(decoder: Decoder, depth: number): PlainObject {
     const isPlain = HANDSHAKE_FIELDS.includes(key) && isStr(decoder.peekByte());
     const read = (): unknown =>
       isPlain ? decoder.readPlainScalar() : decoder.readValue(depth + 1);
-    setOwn(fields, key, readAt(decoder, key, read), size);
+    const start = decoder.position;
+    const value = readAt(decoder, key, read);
+    if (start !== decoder.undefinedAt) setOwn(fields, key, value, size);
   }
   return fields;
 }

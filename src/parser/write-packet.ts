@@ -3,7 +3,8 @@ import {
   type Encoder,
   Format,
   failBlob,
-  readEach,
+  inOrder,
+  LEFT_OUT,
   type WriteKey,
   whileWriting,
 } from "../codec/internal.js";
@@ -79,7 +80,7 @@ export function writePacket(
 }
 
 /** The map's header, its `type` and its `nsp`. */
-function writeMapStart(encoder: Encoder, size: number, type: number, nsp: string): void {
+export function writeMapStart(encoder: Encoder, size: number, type: number, nsp: string): void {
   const at = encoder.advance(13);
   const { view } = encoder;
   view.setUint8(at, Format.Fixmap | size);
@@ -141,18 +142,18 @@ export function writeHandshake(
   depth: number,
   isRefusal = false,
 ): void {
-  // Socket.IO leaves its own fields undefined, and a peer would take an ext for a value.
-  const isUnset = (key: string): boolean =>
-    (isRefusal || HANDSHAKE_FIELDS.includes(key)) && fields[key as keyof object] === undefined;
-  const keys = Object.keys(fields).filter((key) => !isUnset(key));
-  const values = readEach(fields, keys);
   encoder.enter(fields, depth);
-  encoder.resolveEntries(keys, values, fields);
-  encoder.startMap(keys.length);
-  for (const [index, key] of keys.entries()) {
-    const value = values[index];
+  const mark = encoder.advance(1) - encoder.start;
+  let size = 0;
+  for (const key of inOrder(encoder, Object.keys(fields))) {
     const isSocketIos = HANDSHAKE_FIELDS.includes(key);
     try {
+      const given: unknown = fields[key as never];
+      // Socket.IO leaves its own fields undefined, and a peer would take an ext for a value.
+      if (given === undefined && (isRefusal || isSocketIos)) continue;
+      const value = encoder.resolve(given, key);
+      if (value === LEFT_OUT) continue;
+      size++;
       encoder.writeStr(key);
       if (isSocketIos && typeof value === "string") encoder.writeStr(value);
       else if (isSocketIos && typeof value === "number") encoder.writeNumber(value);
@@ -161,6 +162,9 @@ export function writeHandshake(
       throw whileWriting(thrown, fields, key);
     }
   }
+  const end = encoder.mark();
+  encoder.startMap(size);
+  encoder.moveHeader(end, mark, 1);
 }
 
 function spliceBlobs(bytes: Uint8Array, { blobs }: Encoder): Blob {

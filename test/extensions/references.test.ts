@@ -7,7 +7,15 @@ import { describe, expect, test } from "vitest";
 import { adaptiveServer } from "../support/adaptive-link.mjs";
 import { plainValue, seeded } from "../support/arbitraries.js";
 import { bytes, hex, nest, thrownBy } from "../support/bytes.js";
-import { CLONEABLE_KINDS, doubled, graphs, outlineOf, PLAIN_KINDS } from "../support/graphs.mjs";
+import {
+  board,
+  CLONEABLE_KINDS,
+  doubled,
+  graphs,
+  outlineOf,
+  PLAIN_KINDS,
+  players,
+} from "../support/graphs.mjs";
 import { Box, box, Money } from "../support/money.js";
 import { event, frameOf, readFrame } from "../support/packets.js";
 
@@ -202,16 +210,101 @@ test.each([
 });
 
 describe("growth", () => {
-  const trusting = createCodec({ extensions: [references({ maxGrowth: Infinity })] });
+  class Player {}
+  class Shy {
+    toJSON() {
+      return 0;
+    }
+  }
+  const all = (maxGrowth) => [
+    references({ maxGrowth }),
+    ...richTypes(),
+    box,
+    extension({ type: 20, class: Player, fields: ["name", "links"], layout: "array" }),
+    extension({ type: 21, class: Shy, fields: ["links"] }),
+  ];
+  const limitedTo = (maxGrowth) => createCodec({ extensions: all(maxGrowth) });
+  const trusting = limitedTo(Infinity);
   const tooLarge = { code: "MAX_LENGTH", message: expect.stringContaining("maxGrowth") };
 
-  test("sixty levels of [x, x] are refused both ways, with a cycle at the bottom too", () => {
-    const cyclic = doubled(60);
-    nest(60, ([inner]) => inner, cyclic).push(cyclic);
-    for (const value of [doubled(60), cyclic]) {
-      expect(thrownBy(() => codec.encode(value))).toMatchObject(tooLarge);
-      expect(thrownBy(() => codec.decode(trusting.encode(value)))).toMatchObject(tooLarge);
+  /** Sixty levels of `[x, x]`, with what `make` gives for their top at the bottom. */
+  function doubledOver(make) {
+    const top = doubled(60);
+    nest(60, ([inner]) => inner, top).push(make(top));
+    return top;
+  }
+
+  test.each([
+    ["nothing", () => 0],
+    ["a cycle that JSON does not see, in a Set", (top) => new Set([top])],
+    ["one in a Map", (top) => new Map([[top, top]])],
+    ["one in an error's cause", (top) => new Error("no", { cause: top })],
+    ["one that a toJSON may hide", (top) => Object.assign(new Shy(), { links: top })],
+    ["one in a type with serialize", () => new Box(players(2))],
+  ])("sixty levels of [x, x] over %s are refused both ways", (_, make) => {
+    const value = doubledOver(make);
+    expect(thrownBy(() => limitedTo().encode(value))).toMatchObject(tooLarge);
+    expect(thrownBy(() => limitedTo().decode(trusting.encode(value)))).toMatchObject(tooLarge);
+  });
+
+  test("so are those over a cycle whose key came twice", () => {
+    const frame = Buffer.from(trusting.encode(doubledOver((top) => ({ a: top, b: 0 }))));
+    expect(codec.decode(frame)).toHaveLength(2);
+    frame[frame.indexOf(bytes("a16200")) + 1] = 0x61;
+    expect(thrownBy(() => codec.decode(frame))).toMatchObject(tooLarge);
+  });
+
+  test("and a part of a Set that doubles through its owners", () => {
+    const top = { parts: new Set() };
+    let last = top;
+    for (let level = 0; level < 60; level++) {
+      const next = { twice: [last, last], parts: new Set() };
+      last.parts.add(next);
+      last = next;
     }
+    expect(thrownBy(() => codec.decode(trusting.encode(top)))).toMatchObject(tooLarge);
+  });
+
+  test.each([
+    ["a board whose cells know their neighbours", board(7)],
+    ["players who list each other", players(17)],
+    ["players in Sets", players(17, (others) => new Set(others))],
+    ["players in Maps", players(17, (others) => new Map(others.entries()))],
+    ["players of a class", players(17, undefined, () => new Player())],
+    ["sixty levels of [x, x] over a cycle", [doubledOver((top) => top)]],
+  ])("%s pass a server, as one argument and as many", (_, graph) => {
+    for (const wire of ["standard", "compact"]) {
+      const parser = configure({ wire, extensions: all(), maxExtLength: 10_000 });
+      for (const values of [[graph], graph.slice(0, 17)]) {
+        const echo = readFrame(
+          parser,
+          frameOf(parser, readFrame(parser, frameOf(parser, event("e", ...values)))),
+        );
+        expect(outlineOf(echo.data.slice(1))).toEqual(outlineOf(values));
+      }
+    }
+  });
+
+  test("a server refuses many references to what it would send on in full", () => {
+    const boxed = Object(1n << 32_000n);
+    const frame = (count) =>
+      frameOf(configure({ extensions }), event("e", Array(count).fill(boxed)));
+    const parser = configure({ extensions, onError() {} });
+    expect(readFrame(parser, frame(3)).data[1]).toEqual(Array(3).fill(1n << 32_000n));
+    expect(thrownBy(() => readFrame(parser, frame(100))).message).toMatch(
+      /copied when it is sent on/,
+    );
+  });
+
+  test("a server refuses a graph that is too deep in the order in which it would write it", () => {
+    const nodes = Array.from({ length: 600 }, () => ({}));
+    const hub = { b: nodes };
+    for (const [at, node] of nodes.entries()) Object.assign(node, { hub, next: nodes[at - 1] });
+    hub.a = nodes.at(-1);
+    const frame = frameOf(configure({ extensions }), event("e", hub));
+    expect(readFrame(configure({ extensions }), frame).data[1].b).toHaveLength(600);
+    const sorting = configure({ extensions, sortKeys: true, onError() {} });
+    expect(thrownBy(() => readFrame(sorting, frame)).code).toBe("MAX_DEPTH");
   });
 
   test("is counted alike by both ends", () => {

@@ -7,6 +7,7 @@ import { describe, expect, test, vi } from "vitest";
 import { adaptiveClient, adaptiveServer } from "../support/adaptive-link.mjs";
 import { plainValue, seeded } from "../support/arbitraries.js";
 import { bytes, hex, nest, thrownBy } from "../support/bytes.js";
+import { plans, realise } from "../support/effects.mjs";
 import { Money } from "../support/money.js";
 import { event, frameOf, readFrame } from "../support/packets.js";
 import * as reference from "../support/reference-codec.mjs";
@@ -58,6 +59,19 @@ describe("any conversation", () => {
     },
   );
 
+  test("arrives as JSON.stringify sees it, when getters and toJSONs have effects", () => {
+    const link = adaptiveServer(parser, { strings: true })();
+    const holds = (plan) => {
+      for (let round = 0; round < 4; round++) {
+        const [theirs, ours] = [realise(plan), realise(plan)];
+        const { data } = link.decode(link.encode(event("e", ours.value)));
+        expect(JSON.stringify(data)).toBe(JSON.stringify(["e", theirs.value]));
+        expect(ours.calls).toEqual(theirs.calls);
+      }
+    };
+    fc.assert(fc.property(plans, holds), seeded(600));
+  });
+
   test("is no larger than in the compact wire, once it has been told", () => {
     const holds = (value) => {
       const link = adaptiveServer(parser)();
@@ -66,6 +80,19 @@ describe("any conversation", () => {
     };
     fc.assert(fc.property(plainValue, holds), seeded(300));
   });
+});
+
+test("a member that is left out costs no bytes, and its key is not told", () => {
+  const connect = adaptiveServer(parser);
+  const [first, second] = [connect(), connect()];
+  settle(first, event("user", { name: "a", secret: 1 }));
+  const [sent, expected] = [
+    event("user", { name: "a", secret: undefined }),
+    event("user", { name: "a" }),
+  ];
+  const frames = many(6, () => deliver(second, sent, expected));
+  expect(Buffer.concat(frames.flat()).includes("secret")).toBe(false);
+  expect(frames.at(-1).map(hex)).toEqual(settle(second, expected).map(hex));
 });
 
 test("a record has its values and three bytes, and its event's name one", () => {

@@ -45,10 +45,20 @@ test("no state outlives a message", () => {
 test("a shape is the keys that are written", () => {
   const rows = [
     { a: 1, b: undefined },
-    { a: 2, c: { toJSON() {} } },
-    { a: { toJSON: () => 3 }, f() {} },
+    { a: 2, b: { toJSON() {} } },
+    { a: { toJSON: () => 3 } },
+    { a: 4, b: 5 },
+    { a: 6, b() {} },
+    { a: undefined, b: 7 },
   ];
-  expect(seenPlainly(rows)).toEqual([{ a: 1 }, { 0: [2] }, { 0: [3] }]);
+  expect(seenPlainly(rows)).toEqual([
+    { a: 1 },
+    { 0: [2] },
+    { 0: [3] },
+    { a: 4, b: 5 },
+    { 0: [6] },
+    { b: 7 },
+  ]);
 });
 
 test("slots are reused after 128 shapes", () => {

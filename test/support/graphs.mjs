@@ -61,3 +61,21 @@ export function outlineOf(top) {
 export function doubled(levels) {
   return levels === 0 ? [] : Array(2).fill(doubled(levels - 1));
 }
+
+/** Cells that know their neighbours. */
+export function board(side) {
+  const cells = Array.from({ length: side * side }, (_, at) => ({
+    x: at % side,
+    y: Math.floor(at / side),
+  }));
+  for (const cell of cells)
+    cell.near = cells.filter(({ x, y }) => Math.abs(x - cell.x) + Math.abs(y - cell.y) === 1);
+  return cells;
+}
+
+/** Players who each list all the others. */
+export function players(count, collect = (others) => others, make = () => ({})) {
+  const all = Array.from({ length: count }, (_, at) => Object.assign(make(), { name: `p${at}` }));
+  for (const player of all) player.links = collect(all.filter((other) => other !== player));
+  return all;
+}

@@ -7,7 +7,7 @@
 import { Ext } from "../ext.js";
 import type { Dialect, ValueReader } from "../handler.js";
 import type { Settings } from "../options.js";
-import { checkDepth, checkLength, failKey, failSlot } from "../refusals.js";
+import { checkDepth, checkLength, failKey, failSlot, RELAY_LEVELS } from "../refusals.js";
 import type { Registry } from "../registry.js";
 import { Shapes, type ToldTable } from "../shapes.js";
 import { failNeverUsed, failTruncated } from "../wire/byte-reader.js";
@@ -33,8 +33,10 @@ export class Decoder extends ScalarReader implements ValueReader {
   isTrusted = false;
   /** Whether an extension has read part of this message. */
   hasReadExtension = false;
-  /** Whether it had the `undefined` of notepack.io. */
-  hasReadUndefined = false;
+  /** Whether a few levels around a part of this message would take it over `maxDepth`. */
+  isNearMaxDepth = false;
+  /** Under `values: "json"`, where the last `undefined` of notepack.io began. It was read as null. */
+  undefinedAt = -1;
   callbackDepth = 0;
   longKeys = 0;
   /**
@@ -47,6 +49,7 @@ export class Decoder extends ScalarReader implements ValueReader {
 
   /** Short containers that are shallower than this pass every check, and so skip them. */
   protected uncheckedDepth: number;
+  private readonly nearMaxDepth: number;
 
   constructor(
     settings: Settings,
@@ -60,7 +63,9 @@ export class Decoder extends ScalarReader implements ValueReader {
       !settings.rawStrings &&
       settings.maps === "object" &&
       Math.min(maxArrayLength, maxMapLength) >= Longest.Fixcontainer;
-    this.uncheckedDepth = isUsual ? Math.min(maxDepth, SMALL_INTEGER) : 0;
+    // An ext and its payload can be two levels.
+    this.nearMaxDepth = Math.min(maxDepth - RELAY_LEVELS - 1, SMALL_INTEGER);
+    this.uncheckedDepth = isUsual ? this.nearMaxDepth : 0;
   }
 
   startMessage(bytes: Uint8Array): void {
@@ -79,7 +84,8 @@ export class Decoder extends ScalarReader implements ValueReader {
     this.unload();
     this.messageShapes.clear();
     this.shapes = undefined;
-    this.isTrusted = this.hasReadExtension = this.hasReadUndefined = false;
+    this.isTrusted = this.hasReadExtension = this.isNearMaxDepth = false;
+    this.undefinedAt = -1;
   }
 
   expectEnd(): void {
@@ -183,6 +189,7 @@ export class Decoder extends ScalarReader implements ValueReader {
     const { maxArrayLength, maxMapLength } = this.settings;
     checkLength(length, kind === "Map" ? maxMapLength : maxArrayLength, kind);
     checkDepth(depth, this.settings);
+    if (depth >= this.nearMaxDepth) this.isNearMaxDepth = true;
     if (length > this.itemsLeft) failTruncated();
     this.itemsLeft -= length;
   }
@@ -255,6 +262,7 @@ export class Decoder extends ScalarReader implements ValueReader {
     for (let index = 0; ; ) {
       const format = at < end ? view.getUint8(at) : Format.NeverUsed;
       let value: unknown;
+      let isLeftOut = false;
       if (format <= Format.PositiveFixintMax) {
         value = format;
         at++;
@@ -278,9 +286,12 @@ export class Decoder extends ScalarReader implements ValueReader {
         } catch (thrown) {
           throw whileReading(thrown, at, key.name);
         }
+        isLeftOut = at === this.undefinedAt;
         at = this.position;
       }
-      if (key.index < 0) {
+      if (isLeftOut === true) {
+        // As JSON leaves out a property that is undefined.
+      } else if (key.index < 0) {
         // A dictionary has no prototype yet, so no name is special.
         if (asDictionary) object[key.name] = value;
         else key.store(object, value);
@@ -392,6 +403,7 @@ export class Decoder extends ScalarReader implements ValueReader {
       try {
         this.callbackDepth = depth;
         this.hasReadExtension = true;
+        if (depth >= this.nearMaxDepth) this.isNearMaxDepth = true;
         return handler.read(this, size, depth);
       } catch (thrown) {
         throw toFault(thrown, "EXTENSION_FAILED", `extension ${type}`);
@@ -404,8 +416,10 @@ export class Decoder extends ScalarReader implements ValueReader {
       if (format === Format.Fixext8)
         return this.dateOrText(dateFromMilliseconds(this.readRoundedInt64(true)));
       if (format === Format.Fixext1 && this.peekByte() === 0) {
-        this.hasReadUndefined = true;
-        return void this.advance(1);
+        const start = this.advance(1) - 2;
+        if (this.settings.values === "typed") return undefined;
+        this.undefinedAt = start;
+        return null;
       }
     }
     if (this.settings.unknownExtensions === "error") {

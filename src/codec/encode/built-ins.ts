@@ -6,24 +6,32 @@ import { toFault } from "../wire/fault.js";
 import { ExtType, Format } from "../wire/formats.js";
 import { bytesOf, tagOf } from "../wire/platform.js";
 import { smallestTimestampSize, splitMilliseconds, writeTimestamp } from "../wire/timestamp.js";
-import { readEach } from "./entries.js";
+import { compareEntries, sortNames } from "./key-order.js";
 
-/** JSON knows only binary, through Socket.IO's attachments. */
+const BINARY: WriteRule = { write: writeBinary };
+const BLOB: WriteRule = { write: writeBlob };
+const EXT: WriteRule = { write: writeExt };
+const DATE: WriteRule = { write: writeDate, yieldsToJson: true };
+const MAP: WriteRule = { write: writePlainMap, yieldsToJson: true };
+const SET: WriteRule = { write: writeSet, yieldsToJson: true };
+const ERROR: WriteRule = { write: writeError, yieldsToJson: true };
+
+/**
+ * It asks each value anew, since a proxy or a look-alike shares its prototype with the real thing.
+ * JSON knows only binary, through Socket.IO's attachments.
+ */
 export function builtInRuleFor(value: object, isJson: boolean): WriteRule | undefined {
+  if (ArrayBuffer.isView(value)) return BINARY;
+  if (value instanceof Date) return isJson ? undefined : DATE;
   const tag = tagOf(value);
-  if (bytesOf(value)) return { write: writeBinary };
-  if (tag === "Blob" || tag === "File") return { write: writeBlob };
+  if (tag === "ArrayBuffer" || tag === "SharedArrayBuffer") return BINARY;
+  if (tag === "Blob" || tag === "File") return BLOB;
   if (isJson) return undefined;
-  if (value instanceof Ext) return { write: writeExt };
-  for (const [type, write] of [
-    [Date, writeDate],
-    [Map, writePlainMap],
-    [Set, writeSet],
-    [Error, writeError],
-  ] as const) {
-    if (tag === type.name || value instanceof type) return { write, yieldsToJson: true };
-  }
-  return undefined;
+  if (tag === "Date") return DATE;
+  if (tag === "Map" || value instanceof Map) return MAP;
+  if (tag === "Set" || value instanceof Set) return SET;
+  if (tag === "Error" || value instanceof Error) return ERROR;
+  return value instanceof Ext ? EXT : undefined;
 }
 
 function writeDate(writer: ValueWriter, date: Date): void {
@@ -52,7 +60,10 @@ export function writePlainMap(
   map: Map<unknown, unknown>,
   depth: number,
 ): void {
-  writer.writeEntries([...map.keys()], [...map.values()], map, depth);
+  const entries = [...map];
+  if (writer.settings.sortKeys) entries.sort(compareEntries);
+  const keys = entries.map(([key]) => key);
+  writer.writeEntries(keys, map, depth, (index) => entries[index]?.[1]);
 }
 
 function writeSet(writer: ValueWriter, set: Set<unknown>, depth: number): void {
@@ -63,7 +74,12 @@ function writeError(writer: ValueWriter, error: Error, depth: number): void {
   const keys = [...new Set(["name", "message", ...Object.keys(error)])].filter(
     (key) => key !== "stack",
   );
-  writer.writeEntries(keys, readEach(error, keys), error, depth);
+  writer.writeEntries(inOrder(writer, keys), error, depth);
+}
+
+/** The names of an object's properties, in the order that the options ask for. It may change the list. */
+export function inOrder({ settings }: ValueWriter, names: string[]): string[] {
+  return settings.sortKeys ? sortNames(names) : names;
 }
 
 function writeExt(writer: ValueWriter, { type, data }: Ext): void {

@@ -1,23 +1,24 @@
 /**
  * Values to bytes. `write` chooses by a value's type, and the loops over arrays and maps call it for
- * each member that is not a scalar. An option costs the usual case one comparison.
+ * each member that is not a scalar. As in `JSON.stringify`, a member is read once, resolved and
+ * written before the next is read. An option costs the usual case one comparison.
  *
  * The loops keep the position in `at`, a register, and hand it over only around a call. They spell
  * out `putNumber`, since a float is boxed whenever the engine does not put a call in line. Flags are
  * compared with `===`, because V8 tests a bare one against every falsy value.
  */
-import type { Dialect, ValueWriter } from "../handler.js";
+import type { Dialect, ReadMember, ValueWriter } from "../handler.js";
 import type { Settings } from "../options.js";
 import { checkDepth, checkLength, cycleFault, failKey } from "../refusals.js";
 import type { Registry } from "../registry.js";
-import { Shapes } from "../shapes.js";
 import { toFault, whileWriting } from "../wire/fault.js";
-import { Format, Longest } from "../wire/formats.js";
+import { Format } from "../wire/formats.js";
 import { isBoxed, tagOf } from "../wire/platform.js";
 import { NOT_WRITTEN, putConstant, putFraction, putInteger, SCALAR_ROOM } from "../wire/put.js";
-import { canBeRecord, ForInLoop, findSlot, isRegular, sortEntries, valuesOf } from "./entries.js";
 import { KEY_ROOM, NO_KEY, ROOT, type WriteKey } from "./key-cache.js";
-import { isScalar, ScalarWriter } from "./scalar-writer.js";
+import { sortNames } from "./key-order.js";
+import { findSlot, type Keys, MapFramer, NO_SLOT } from "./map-framer.js";
+import { isScalar } from "./scalar-writer.js";
 
 /** Most data is shallower than this, and is not watched for cycles. */
 const WATCH_FROM_DEPTH = 8;
@@ -26,20 +27,20 @@ const CHECK_ALL_FROM_DEPTH = 512;
 const ENTRY_ROOM = KEY_ROOM + SCALAR_ROOM;
 /** Stands for a value that JSON leaves out of an object, and writes as null in an array. */
 export const LEFT_OUT = /* @__PURE__ */ Symbol();
-const streaming = /* @__PURE__ */ new ForInLoop();
-const hasOwn = Object.prototype.hasOwnProperty;
+/** In place of a record's number: the members are written with their keys. */
+export const WITH_KEYS = -1;
 
-export class Encoder extends ScalarWriter implements ValueWriter {
+export class Encoder extends MapFramer implements ValueWriter {
   parseCost = 0;
   isTrusted = false;
   callbackDepth = 0;
-  blobs: ValueWriter["blobs"] = [];
-  shapes: Shapes<unknown[]> | undefined = undefined;
-  private readonly messageShapes = new Shapes<unknown[]>();
+  /** For a subclass that guesses shapes: the number of the innermost record, plus the index in it. */
+  protected place = WITH_KEYS;
   /** The owners being written, by depth. */
   private ancestors: unknown[] | undefined = undefined;
   private readonly checksFromDepth: number;
-  protected readonly streamsObjects: boolean;
+  /** An array at a lesser depth may write its pairs of numbers without `write`. */
+  private readonly pairsUntilDepth: number;
 
   constructor(
     settings: Settings,
@@ -49,25 +50,17 @@ export class Encoder extends ScalarWriter implements ValueWriter {
   ) {
     super(settings, dialect, registry);
     this.checksFromDepth = Math.min(WATCH_FROM_DEPTH, settings.maxDepth);
-    this.streamsObjects =
-      settings.maxStrLength >= Longest.Uint32 &&
-      !settings.sortKeys &&
-      settings.maxMapLength >= Longest.Fixcontainer;
+    const seesEveryArray = registry.claimsPlainValues || registry.tracker !== undefined;
+    this.pairsUntilDepth =
+      seesEveryArray || settings.maxArrayLength < 2 ? -Infinity : settings.maxDepth - 1;
   }
 
   /** Lets go of all that the message held. */
-  endMessage(): void {
-    this.shrink();
-    this.messageShapes.clear();
+  override endMessage(): void {
+    super.endMessage();
     this.parseCost = 0;
     this.isTrusted = false;
-    this.shapes = this.ancestors = undefined;
-    if (this.blobs.length > 0) this.blobs = [];
-  }
-
-  /** From here on, a map whose keys have been sent is written as a record. */
-  useRecords(): void {
-    this.shapes = this.messageShapes;
+    this.ancestors = undefined;
   }
 
   /** `key` is for `toJSON`. `parent` is the key that the value is under, which foretells its keys. */
@@ -77,15 +70,21 @@ export class Encoder extends ScalarWriter implements ValueWriter {
     key: unknown = "",
     parent = depth === 0 ? ROOT : NO_KEY,
   ): void {
-    const resolved = isFinal(value) ? value : this.resolve(value, key);
-    if (resolved === LEFT_OUT) this.writeByte(Format.Nil);
-    else this.write(resolved, depth, parent);
+    this.write(this.resolve(value, key), depth, parent);
   }
 
   /** What is written for a value: the result of its `toJSON`, `LEFT_OUT`, or else itself. */
-  resolve(given: unknown, key: unknown): unknown {
+  resolve(value: unknown, key: unknown): unknown {
+    if (value === null || isScalar(value)) return value;
+    const toJSON = (value as { toJSON?: unknown } | undefined)?.toJSON;
+    return toJSON === undefined && typeof value === "object"
+      ? value
+      : this.convert(value, toJSON, key);
+  }
+
+  /** `resolve`, once `toJSON` has been read. */
+  protected convert(given: unknown, toJSON: unknown, key: unknown): unknown {
     let value = given;
-    const { toJSON } = (value ?? {}) as { toJSON?: unknown };
     if (typeof toJSON === "function" && typeof value !== "symbol") {
       const rule = this.registry.ruleFor(value);
       if (rule !== undefined && (!rule.yieldsToJson || isPlatforms(toJSON))) return value;
@@ -101,25 +100,17 @@ export class Encoder extends ScalarWriter implements ValueWriter {
   /** Writes a value that has been resolved. */
   write(value: unknown, depth: number, parent = NO_KEY): void {
     if (typeof value !== "object" || value === null) {
-      const end = this.putScalar(this.reserve(SCALAR_ROOM), value);
+      const end = this.putScalar(this.reserve(SCALAR_ROOM), value === LEFT_OUT ? null : value);
       if (end === NOT_WRITTEN) this.writeByRule(value, depth, parent);
       else this.position = end;
     } else if (this.registry.claimsPlainValues === true && this.registry.mayClaimPlain(value)) {
       this.writeByRule(value, depth, parent);
     } else if (Array.isArray(value) && value.constructor === Array) {
       this.writeArray(value, value, depth, parent);
-    } else if (value.constructor !== Object) {
-      this.writeByRule(value, depth, parent);
-    } else if (
-      parent.holdsRegularObjects === true &&
-      this.streamsObjects === true &&
-      streaming.isSpoilt === false &&
-      // With no shape so far, it cannot be a record.
-      (this.shapes === undefined || this.shapes.count() === 0)
-    ) {
-      this.streamObject(value as Record<string, unknown>, depth, parent);
+    } else if (value.constructor === Object) {
+      this.writeObject(value, depth, parent);
     } else {
-      this.listObject(value, depth, parent);
+      this.writeByRule(value, depth, parent);
     }
   }
 
@@ -145,33 +136,44 @@ export class Encoder extends ScalarWriter implements ValueWriter {
     } else if ((JSON as { isRawJSON?: (value: unknown) => boolean }).isRawJSON?.(value)) {
       this.write(JSON.parse(JSON.stringify(value)), depth);
     } else {
-      this.listObject(value as object, depth, parent);
+      this.writeObject(value as object, depth, parent);
     }
   }
 
   writeArray(items: readonly unknown[], owner: object, depth: number, parent = NO_KEY): void {
     const { length } = items;
-    const { maxArrayLength, maxDepth } = this.settings;
     this.enter(owner, depth);
-    checkLength(length, maxArrayLength, "Array");
+    checkLength(length, this.settings.maxArrayLength, "Array");
     this.writeArrayHeader(length);
     const { isJson } = this;
-    const allowsPairs = depth + 1 < maxDepth && maxArrayLength > 1;
+    const allowsPairs = depth < this.pairsUntilDepth;
     let at = this.position;
     let index = 0;
     try {
       for (; index < length; index++) {
         const start = this.reserveAt(at, SCALAR_ROOM);
-        const item = items[index];
-        if (typeof item === "number" && this.hasUsualScalars === true)
+        let item = items[index];
+        if (typeof item === "number" && this.hasUsualScalars === true) {
           at = Number.isInteger(item)
             ? putInteger(this.view, start, item, isJson)
             : putFraction(this.view, start, item, isJson);
-        else if (allowsPairs && Array.isArray(item)) at = this.putPair(start, item);
-        else at = this.putScalar(start, item);
-        if (at !== NOT_WRITTEN) continue;
+          continue;
+        }
+        if (allowsPairs && Array.isArray(item)) {
+          // Not in `resolve`, where the engine has seen so many classes that it must look each one up.
+          const { toJSON } = item as { toJSON?: unknown };
+          if (toJSON !== undefined) item = this.convert(item, toJSON, index);
+          else if (item.length === 2 && item.constructor === Array) {
+            at = this.putPair(start, item, depth + 1, parent);
+            continue;
+          }
+        } else {
+          at = this.putScalar(start, item);
+          if (at !== NOT_WRITTEN) continue;
+          item = this.resolve(item, index);
+        }
         this.position = start;
-        this.writeValue(item, depth + 1, index, parent);
+        this.write(item, depth + 1, parent);
         at = this.position;
       }
       this.position = at;
@@ -180,56 +182,125 @@ export class Encoder extends ScalarWriter implements ValueWriter {
     }
   }
 
-  /** Two numbers, such as a point or a price level, where `writeArray` would cost more than they do. */
-  protected putPair(start: number, items: unknown[]): number {
-    if (items.length !== 2 || items.constructor !== Array) return NOT_WRITTEN;
-    // Not `isFinal`, where the engine has seen so many classes that it must look each one up.
-    if ((items as { toJSON?: unknown }).toJSON !== undefined) return NOT_WRITTEN;
-    const { isJson, hasUsualScalars } = this;
-    if (hasUsualScalars === false && this.registry.mayClaimPlain(items)) return NOT_WRITTEN;
+  /** Most often two numbers, such as a point or a price level, where `writeArray` would cost more than they do. */
+  private putPair(start: number, pair: unknown[], depth: number, parent: WriteKey): number {
+    const { isJson } = this;
     this.view.setUint8(start, Format.Fixarray | 2);
     let at = start + 1;
-    for (let index = 0; index < 2 && at !== NOT_WRITTEN; index++) {
-      const item = items[index];
-      if (typeof item !== "number") return NOT_WRITTEN;
-      if (hasUsualScalars === false) at = this.putScalar(at, item);
-      else
-        at = Number.isInteger(item)
-          ? putInteger(this.view, at, item, isJson)
-          : putFraction(this.view, at, item, isJson);
+    let index = 0;
+    try {
+      for (; index < 2; index++) {
+        const item = pair[index];
+        if (typeof item === "number" && this.hasUsualScalars === true) {
+          at = Number.isInteger(item)
+            ? putInteger(this.view, at, item, isJson)
+            : putFraction(this.view, at, item, isJson);
+        } else {
+          this.position = at;
+          this.enter(pair, depth);
+          this.writeValue(item, depth + 1, index, parent);
+          at = this.reserve(SCALAR_ROOM);
+        }
+      }
+    } catch (thrown) {
+      throw whileWriting(thrown, pair, index);
     }
     return at;
   }
 
-  /** Writes a small object as its properties come, which saves listing them. Its header comes last. */
-  protected streamObject(object: Record<string, unknown>, depth: number, parent: WriteKey): void {
-    this.enter(object, depth);
+  /** Not `for…in`: V8 makes such a loop several times slower for good once it has met one odd object. */
+  private writeObject(object: object, depth: number, parent: WriteKey): void {
+    const keys = Object.keys(object);
+    if (this.settings.sortKeys === true) sortNames(keys);
+    this.writeEntries(keys, object, depth, undefined, parent);
+  }
+
+  writeEntries(keys: Keys, owner: object, depth: number, read?: ReadMember, parent = NO_KEY): void {
+    const { shapes } = this;
+    const slot = shapes === undefined ? NO_SLOT : findSlot(shapes, keys);
+    if (slot === NO_SLOT && (shapes === undefined || findSlot(this.trimmed, keys) === NO_SLOT)) {
+      this.writeMap(keys, owner, depth, read, parent);
+      return;
+    }
     const mark = this.mark();
-    let at = this.reserve(1) + 1;
-    let size = 0;
+    const { added } = shapes as NonNullable<typeof shapes>;
+    this.writeRecordStart(slot, keys.length);
+    const first = this.mark();
+    const kept = this.writeMembers(keys, owner, depth, read, parent, 0);
+    const isRight = kept === keys && slot !== NO_SLOT;
+    if (!isRight && !this.mendRecord(kept, mark, first, added))
+      this.endMap(keys, kept, mark, shapes as NonNullable<typeof shapes>);
+  }
+
+  /** Gives the keys that were not left out. */
+  protected writeMap(
+    keys: Keys,
+    owner: object,
+    depth: number,
+    read: ReadMember | undefined,
+    parent: WriteKey,
+  ): Keys {
+    const isMarked = this.dialect.marksMaps === true && tagOf(owner) === "Map";
+    const mark = this.mark();
+    this.writeMapStart(keys.length, isMarked);
+    const first = this.mark();
+    const kept = this.writeMembers(keys, owner, depth, read, parent, WITH_KEYS);
+    checkLength(kept.length, this.settings.maxMapLength, "Map");
+    if (kept !== keys) {
+      const end = this.mark();
+      this.writeMapStart(kept.length, isMarked);
+      this.moveHeader(end, mark, first - mark);
+    }
+    if (this.shapes !== undefined) this.endMap(keys, kept, mark, this.shapes);
+    return kept;
+  }
+
+  /** The hottest loop, and the only one over a map's members. Gives `keys` itself if none is left out. */
+  protected writeMembers(
+    keys: Keys,
+    owner: object,
+    depth: number,
+    read: ReadMember | undefined,
+    parent: WriteKey,
+    record: number,
+  ): Keys {
+    this.enter(owner, depth);
+    const { isJson, valueMarks, valueCount } = this;
+    let count = valueCount;
+    let kept: unknown[] | undefined;
     let previous: WriteKey | undefined;
-    let current: string | undefined;
-    const { shapes, isJson } = this;
-    const names: string[] | undefined = shapes === undefined ? undefined : [];
+    let at = this.position;
+    let index = 0;
     try {
-      for (const name in object) {
-        if (!hasOwn.call(object, name)) continue;
-        current = name;
-        const value = object[name];
-        let start = this.reserveAt(at, ENTRY_ROOM);
-        const entryMark = start - this.start;
-        let key = previous === undefined ? parent.firstChild : previous.next;
-        if (key.name === name) {
-          start = key.put(this.view, start);
-        } else {
-          this.position = start;
-          if (previous === undefined) streaming.watch(name);
-          key = this.writeUnexpectedKey(name, previous, parent);
-          start = this.position;
+      for (; index < keys.length; index++) {
+        const name = keys[index];
+        let value = read === undefined ? owner[name as never] : read(index);
+        // A `Map`'s key may have a `toJSON` too, which must be done with before the value's runs.
+        if (!isScalar(value) && (typeof name !== "object" || typeof value !== "object")) {
+          value = this.resolve(value, typeof name === "string" ? name : "");
+          if (value === LEFT_OUT) {
+            kept ??= keys.slice(0, index);
+            continue;
+          }
         }
-        previous = key;
-        size++;
-        names?.push(name);
+        if (kept !== undefined) kept.push(name);
+        let start = this.reserveAt(at, ENTRY_ROOM);
+        if (record !== WITH_KEYS) {
+          valueMarks[count++] = start - this.start;
+        } else {
+          const key = previous === undefined ? parent.firstChild : previous.next;
+          if (key.name === name && this.allowsShortText === true) {
+            start = key.put(this.view, start);
+            previous = key;
+          } else {
+            this.position = start;
+            previous =
+              typeof name === "string"
+                ? this.writeUnexpectedKey(name, previous, parent)
+                : this.writeKeyOfOtherType(name, depth + 1);
+            start = this.position;
+          }
+        }
         if (typeof value === "number" && this.hasUsualScalars === true)
           at = Number.isInteger(value)
             ? putInteger(this.view, start, value, isJson)
@@ -237,130 +308,22 @@ export class Encoder extends ScalarWriter implements ValueWriter {
         else at = this.putScalar(start, value);
         if (at !== NOT_WRITTEN) continue;
         this.position = start;
-        const resolved = isFinal(value) ? value : this.resolve(value, name);
-        if (resolved === LEFT_OUT) {
-          this.seek(entryMark);
-          size--;
-          names?.pop();
-        } else {
-          this.write(resolved, depth + 1, key);
-        }
+        this.valueCount = count;
+        this.place = record === WITH_KEYS ? record : record + index;
+        if (typeof name === "object") this.writeValue(value, depth + 1);
+        else this.write(value, depth + 1, previous ?? parent);
         at = this.position;
       }
-    } catch (thrown) {
-      throw whileWriting(thrown, object, current);
-    }
-    this.position = at;
-    if (names !== undefined && size > 0) shapes?.add(canBeRecord(names) ? names : undefined);
-    if (size <= Longest.Fixcontainer) {
-      this.view.setUint8(this.start + mark, Format.Fixmap | size);
-    } else {
-      parent.holdsRegularObjects = false;
-      const end = this.mark();
-      this.startMap(size);
-      this.moveHeader(end, mark, 1);
-    }
-  }
-
-  protected listObject(object: object, depth: number, parent: WriteKey): void {
-    const keys = Object.keys(object);
-    parent.holdsRegularObjects = parent !== NO_KEY && isRegular(keys);
-    this.writeEntries(keys, valuesOf(object, keys), object, depth, parent);
-  }
-
-  writeEntries(
-    keys: unknown[],
-    values: unknown[],
-    owner: object,
-    depth: number,
-    parent = NO_KEY,
-  ): void {
-    this.enter(owner, depth);
-    this.resolveEntries(keys, values, owner);
-    this.writeResolved(keys, values, owner, depth, parent);
-  }
-
-  protected writeResolved(
-    keys: unknown[],
-    values: unknown[],
-    owner: object,
-    depth: number,
-    parent: WriteKey,
-  ): void {
-    const { shapes } = this;
-    const size = keys.length;
-    const slot = shapes === undefined ? -1 : findSlot(shapes, keys);
-    if (slot >= 0) {
-      this.writeFormat(Format.Fixmap | 1, 1, slot);
-      this.writeArrayHeader(size);
-    } else if (this.dialect.marksMaps === true && tagOf(owner) === "Map") {
-      this.writeFormat(Format.Map32, 4, size);
-    } else {
-      this.startMap(size);
-    }
-
-    let at = this.position;
-    let previous: WriteKey | undefined;
-    let key = parent;
-    let index = 0;
-    try {
-      for (; index < size; index++) {
-        let start = this.reserveAt(at, ENTRY_ROOM);
-        if (slot < 0) {
-          const name = keys[index];
-          key = previous === undefined ? parent.firstChild : previous.next;
-          if (key.name === name && this.allowsShortText === true) {
-            start = key.put(this.view, start);
-          } else {
-            this.position = start;
-            key =
-              typeof name === "string"
-                ? this.writeUnexpectedKey(name, previous, parent)
-                : this.writeKeyOfOtherType(name, depth + 1, size);
-            start = this.position;
-          }
-          previous = key;
-        }
-        at = this.putScalar(start, values[index]);
-        if (at !== NOT_WRITTEN) continue;
-        this.position = start;
-        this.write(values[index], depth + 1, key);
-        at = this.position;
-      }
-      this.position = at;
     } catch (thrown) {
       throw whileWriting(thrown, owner, keys[index]);
     }
-    if (shapes !== undefined && slot < 0 && size > 0)
-      shapes.add(canBeRecord(keys) ? keys : undefined);
-  }
-
-  /** Turns the two lists into what is written: in order, resolved, and without what is left out. */
-  resolveEntries(keys: unknown[], values: unknown[], owner: object): void {
-    if (this.settings.sortKeys === true) sortEntries(keys, values);
-    let size = 0;
-    for (let index = 0; index < values.length; index++) {
-      let value = values[index];
-      if (isFinal(value) && size === index) {
-        size++;
-        continue;
-      }
-      const key = keys[index];
-      try {
-        if (!isFinal(value)) value = this.resolve(value, typeof key === "string" ? key : "");
-      } catch (thrown) {
-        throw whileWriting(thrown, owner, key);
-      }
-      if (value === LEFT_OUT) continue;
-      keys[size] = key;
-      values[size++] = value;
-    }
-    while (keys.length > size) keys.pop();
+    this.position = at;
+    this.valueCount = valueCount;
+    return kept ?? keys;
   }
 
   /** A `Map`'s key that is no string. It leaves room for a scalar. */
-  protected writeKeyOfOtherType(key: unknown, depth: number, mapSize: number): WriteKey {
-    const mark = this.mark();
+  protected writeKeyOfOtherType(key: unknown, depth: number): WriteKey {
     if (this.settings.maps === "Map") {
       this.writeValue(key, depth);
     } else {
@@ -370,12 +333,6 @@ export class Encoder extends ScalarWriter implements ValueWriter {
       if (typeof key === "number") this.writeNumber(key);
       else if (typeof key === "bigint") this.writeBigint(key);
       else this.position = putConstant(this.view, this.position, key);
-    }
-    const format = this.view.getUint8(this.start + mark);
-    if (mapSize === 1 && this.shapes !== undefined && format <= Format.PositiveFixintMax) {
-      // As a fixint, it would make the map look like a record.
-      this.seek(mark);
-      this.writeFormat(Format.Uint8, 1, format);
     }
     this.reserve(SCALAR_ROOM);
     return NO_KEY;
@@ -395,18 +352,6 @@ export class Encoder extends ScalarWriter implements ValueWriter {
     // Objects that callbacks make anew on each lap can hide a cycle from it, up to here.
     if (depth >= CHECK_ALL_FROM_DEPTH && this.ancestors.indexOf(owner) < depth) throw cycleFault();
   }
-
-  override moveHeader(end: number, mark: number, reserved: number): number {
-    const shift = super.moveHeader(end, mark, reserved);
-    for (const splice of this.blobs) if (splice.mark > mark) splice.mark += shift;
-    return shift;
-  }
-}
-
-/** Whether a value is written as it is: it has no `toJSON`, and is not left out. */
-export function isFinal(value: unknown): boolean {
-  if (typeof value !== "object") return isScalar(value);
-  return value === null || (value as { toJSON?: unknown }).toJSON === undefined;
 }
 
 let lastNative: unknown;

@@ -23,8 +23,6 @@ export class WriteKey {
   otherNext: WriteKey = this;
   /** The first key of the last object found under this one. */
   firstChild: WriteKey = this;
-  /** Whether that object was one for which `for…in` is quick. */
-  holdsRegularObjects = false;
 
   constructor(readonly name: string) {
     for (let at = 0; at < KEY_ROOM; at += 4) spelling.setInt32(at, 0);

@@ -4,9 +4,6 @@ import type { Entry } from "./slots.js";
 const CELLS = 2 ** 14;
 const NO_SLOT = -1;
 
-/** Under a key of a map that has no slot, where objects of any shape may follow each other. */
-export const ANY_PLACE = -1;
-
 /**
  * The shape that was last at each place. A place is a number for where a value is: the hash of its
  * event's head, or that of the shape around it plus the index of its key.

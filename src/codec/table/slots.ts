@@ -14,10 +14,9 @@ export type Kind = "head" | "shape" | "string";
 export class Entry {
   /** False once the slot has gone to another. */
   isLive = true;
-  /** The last frame that used it. */
+  /** The last frame that used it, and how often. */
   lastFrame = -1;
-  /** Of a shape: whether `for…in` is quick on its objects. */
-  isRegular = false;
+  uses = 0;
   /** Of a shape: the last frame in which it took one of the message's slots, and which. */
   copiedInFrame = -1;
   copiedAt = 0;

@@ -1,5 +1,5 @@
 /** What a server has sent often enough to give it a slot: see "The adaptive wire" in docs/wire-format.md. */
-import { canBeRecord } from "../encode/entries.js";
+import { canBeRecord } from "../encode/map-framer.js";
 import { interned } from "../key-policy.js";
 import { LongestDefinition, MOST_SHAPE_KEYS, TableSlots } from "../shapes.js";
 import type { ByteWriter } from "../wire/byte-writer.js";
@@ -100,14 +100,6 @@ function finish(hash: number): number {
   return (mixed ^ (mixed >>> 15)) & HASH_MASK;
 }
 
-export function hasParts({ parts }: Entry, others: readonly unknown[]): boolean {
-  if (parts.length !== others.length) return false;
-  for (let index = 0; index < parts.length; index++) {
-    if (parts[index] !== others[index]) return false;
-  }
-  return true;
-}
-
 /** `[name, hasId, nsp]`, less what it need not say. */
 export function headFields(name: unknown, hasId: boolean, nsp: string): unknown[] {
   return nsp !== "/" ? [name, hasId, nsp] : hasId ? [name, hasId] : [name];
@@ -143,7 +135,7 @@ export function keepHead(fields: unknown[]): unknown[] | undefined {
   return copyWithin(fields, LongestDefinition.Head - LONGEST_CONTAINER_HEADER);
 }
 
-export function keepShape(keys: unknown[]): unknown[] | undefined {
+export function keepShape(keys: readonly unknown[]): unknown[] | undefined {
   if (!canBeRecord(keys)) return undefined;
   return copyWithin(keys, LongestDefinition.Shape - LONGEST_CONTAINER_HEADER);
 }
@@ -153,7 +145,7 @@ export function keepString(text: string): unknown[] | undefined {
 }
 
 /** A copy that holds on to no longer string, if the parts are written in this many bytes. */
-function copyWithin(parts: unknown[], room: number): unknown[] | undefined {
+function copyWithin(parts: readonly unknown[], room: number): unknown[] | undefined {
   let size = 0;
   for (const part of parts) {
     const length = typeof part === "string" ? utf8Size(part) : SCALAR_ROOM;

@@ -13,7 +13,7 @@ import { writingReferences } from "./writer.js";
 
 interface ReferenceOptions extends BuiltInOptions {
   /**
-   * The most bytes that a message may grow by if each reference were written out, as logging it or
+   * The most bytes that a message may grow by if its repeats were written out, as logging it or
    * sending it as JSON does. Default 8 MiB. A server takes a quarter of that from a client.
    */
   maxGrowth?: number;
@@ -38,7 +38,7 @@ export function references(options?: ReferenceOptions): Extension {
       claimsRepeats: true,
       encoder: (Base: typeof Encoder) => subclassOf(Base, writingReferences),
       decoder: (Base: typeof Decoder) => subclassOf(Base, readingReferences),
-      checkRelay: (decoder, engine, values) => checkRelay(decoder, engine, values, maxGrowth),
+      checkRelay: (...given) => checkRelay(...given, maxGrowth),
       // Its subclasses write and read each reference, so these see only an ext of another format.
       write(): void {},
       read: () => failPayload("a reference", "in a fixext 1, 2 or 4"),

@@ -1,41 +1,29 @@
 import {
+  bytesOf,
   checkLength,
   type Decoder,
   Format,
   fail,
+  isExt,
   isMap,
+  lastAtMost,
   lengthFieldSize,
   type ReadKey,
 } from "../../codec/internal.js";
-import { checkGrowth, OPEN, type ReferenceHandler, readDistance } from "./format.js";
+import { type ReferenceHandler, readDistance } from "./format.js";
+import { emptyTally, type Tally } from "./relay.js";
+import { CYCLIC, Growth, isPlain, OPEN, Scope } from "./scope.js";
 import { fillStandIn, standInFor } from "./stand-ins.js";
-
-export interface ReferenceReader {
-  readonly hasReferences: boolean;
-}
 
 const HINTS = 4096;
 
-/** Every container, bin and ext so far, in the order in which they began. */
-class Scope {
-  readonly starts: number[] = [];
-  /** While one is open, this has it if it is an array or an object, and else any stand-in. */
-  readonly values: unknown[] = [];
-  /** The bytes of each, were its own references written out. */
-  readonly sizes: number[] = [];
-  /** The innermost that is open. */
+/** While a value is open, `values` has it if it is an array or an object, and else any stand-in. */
+class ReadScope extends Scope {
+  /** The levels of each, were its own references written out. */
+  readonly heights: number[] = [];
+  /** The innermost value that is open, and the outermost. */
   current = -1;
-
-  /** -1 if none starts there. */
-  indexOf(start: number): number {
-    let [low, high] = [0, this.starts.length - 1];
-    while (low < high) {
-      const middle = (low + high) >> 1;
-      if ((this.starts[middle] as number) < start) low = middle + 1;
-      else high = middle;
-    }
-    return this.starts[low] === start ? low : -1;
-  }
+  outermost = 0;
 }
 
 function canBeShared(format: number): boolean {
@@ -46,11 +34,14 @@ function canBeShared(format: number): boolean {
 }
 
 export function readingReferences(Base: typeof Decoder): typeof Decoder {
-  return class extends Base implements ReferenceReader {
-    hasReferences = false;
+  return class extends Base {
     private readonly handler = this.registry.tracker as ReferenceHandler;
-    private scope: Scope | undefined = undefined;
-    private growth = 0;
+    readonly growth = new Growth(this.handler.maxGrowth);
+    /** There is one once the message has had a reference. */
+    tally: Tally | undefined = undefined;
+    /** The deepest level so far, were the references to values without a cycle written out. */
+    deepest = 0;
+    private scope: ReadScope | undefined = undefined;
     /** By the low bits of where a value starts, its likely index, which saves searching for it. */
     private readonly hints = new Int32Array(HINTS);
     /** Or the short cut for pairs of floats would pass `readValue` by. */
@@ -63,13 +54,12 @@ export function readingReferences(Base: typeof Decoder): typeof Decoder {
 
     override endMessage(): void {
       super.endMessage();
-      this.hasReferences = false;
       this.forget();
     }
 
     private forget(): void {
-      this.scope = undefined;
-      this.growth = 0;
+      this.scope = this.tally = undefined;
+      this.growth.bytes = this.deepest = 0;
     }
 
     readApart(depth: number): unknown {
@@ -85,18 +75,19 @@ export function readingReferences(Base: typeof Decoder): typeof Decoder {
       const format = this.peekByte();
       if (!canBeShared(format)) return super.readValue(depth, parent);
       if (depth <= 0) this.forget();
-      this.scope ??= new Scope();
-      const { scope, growth } = this;
+      this.scope ??= new ReadScope(this.growth);
+      const { scope, deepest } = this;
+      if (scope.openCount === 0) scope.outermost = scope.starts.length;
       const isShortExt =
         format >= Format.Fixext1 && format <= Format.Fixext4 && start + 1 < this.end;
       if (isShortExt && this.view.getInt8(start + 1) === this.handler.type)
-        return this.readReference(1 << (format - Format.Fixext1), scope);
+        return this.readReference(1 << (format - Format.Fixext1), depth, scope);
       const { current } = scope;
-      const index = scope.starts.push(start) - 1;
-      scope.values.push(undefined);
-      scope.sizes.push(OPEN);
+      const index = scope.open(start, undefined);
+      scope.heights.push(0);
       scope.current = index;
       this.hints[start & (HINTS - 1)] = index;
+      this.deepest = depth + 1;
       const built = super.readValue(depth, parent);
       const standIn = scope.values[index];
       const value =
@@ -105,12 +96,25 @@ export function readingReferences(Base: typeof Decoder): typeof Decoder {
           : fillStandIn(standIn as object, built as object);
       scope.current = current;
       scope.values[index] = value;
-      scope.sizes[index] = this.position - start + this.growth - growth;
+      scope.heights[index] = this.deepest - depth;
+      this.deepest = Math.max(this.deepest, deepest);
+      scope.close(index, this.position - start, this.isPayload(start, scope.starts[current]));
+      if (scope.sizes[index] === CYCLIC) {
+        const tally = this.tally as Tally;
+        tally.cyclicLevels += isPlain(value) ? 1 : 2;
+        tally.dependsOnOrder ||= scope.hasToJson;
+      }
       return value;
     }
 
+    private isPayload(start: number, outerStart: number | undefined): boolean {
+      if (this.tally === undefined || outerStart === undefined) return false;
+      const format = this.view.getUint8(outerStart);
+      return isExt(format) && start === outerStart + 2 + lengthFieldSize(format);
+    }
+
     protected override begin<Container>(container: Container): Container {
-      const scope = this.scope as Scope;
+      const scope = this.scope as ReadScope;
       scope.values[scope.current] = container;
       return container;
     }
@@ -120,18 +124,41 @@ export function readingReferences(Base: typeof Decoder): typeof Decoder {
       return standIn ? Object.setPrototypeOf(standIn, prototype) : Object.create(prototype);
     }
 
-    private readReference(size: number, scope: Scope): unknown {
-      checkLength(size, this.settings.maxExtLength, "Ext");
-      const start = this.advance(2) - readDistance(this, size);
+    private readReference(width: number, depth: number, scope: ReadScope): unknown {
+      checkLength(width, this.settings.maxExtLength, "Ext");
+      const start = this.advance(2) - readDistance(this, width);
+      const { starts, values } = scope;
       const hint = this.hints[start & (HINTS - 1)] as number;
-      const index = scope.starts[hint] === start ? hint : scope.indexOf(start);
-      if (index < 0) fail("INVALID_EXTENSION", "it refers to no earlier value of this message");
-      this.hasReferences = true;
-      const bytes = scope.sizes[index] as number;
-      if (bytes === OPEN) scope.values[index] ??= this.standInAt(start);
-      else this.growth += bytes;
-      checkGrowth(this.growth, this.handler.maxGrowth);
-      return scope.values[index];
+      const index = starts[hint] === start ? hint : lastAtMost(starts, start);
+      if (starts[index] !== start)
+        fail("INVALID_EXTENSION", "it refers to no earlier value of this message");
+      this.tally ??= emptyTally();
+      const size = scope.refer(index);
+      if (size === OPEN) values[index] ??= this.standInAt(start);
+      const value = values[index];
+      if (size >= 0) {
+        this.deepest = Math.max(this.deepest, depth + (scope.heights[index] as number));
+        if (!this.staysShared(value)) this.tally.copiedBytes += size;
+      }
+      if (index < scope.outermost) this.noteBorrower(scope, index, size === CYCLIC);
+      return value;
+    }
+
+    /** A writer refers to objects alone, and the old specification has binary written as text. */
+    private staysShared(value: unknown): boolean {
+      if (typeof value !== "object" || value === null) return false;
+      return this.settings.oldSpec === false || bytesOf(value) === undefined;
+    }
+
+    /** An argument has referred to a value of an earlier one. */
+    private noteBorrower(scope: ReadScope, target: number, isCyclic: boolean): void {
+      const { borrowers } = this.tally as Tally;
+      const index = scope.openCount === 0 ? target : scope.outermost;
+      const last = borrowers[borrowers.length - 1];
+      const isSame = scope.openCount > 0 && last?.values === scope.values && last.index === index;
+      const borrower = isSame ? last : { values: scope.values, index, cyclicBytes: 0 };
+      if (!isSame) borrowers.push(borrower);
+      if (isCyclic) borrower.cyclicBytes ||= scope.cyclicBytes;
     }
 
     private standInAt(start: number): object {

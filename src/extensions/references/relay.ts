@@ -1,56 +1,81 @@
-/** What a server asks of a client's references, so that the app can log them and send them on. */
+/**
+ * What a server asks of a client's references, so that the app can log them and send them on. The
+ * reader's counts settle that for most messages. Where they leave doubt, the message is tried.
+ */
 import {
   type Decoder,
-  type EncodeError,
-  type Encoder,
-  type Engine,
   fail,
   failOverLimit,
+  RELAY_LEVELS,
+  type TryEcho,
 } from "../../codec/internal.js";
-import type { ReferenceReader } from "./reader.js";
-import type { ReferenceWriter } from "./writer.js";
+import type { Growth } from "./scope.js";
 
 /** The same references stand for more bytes in one wire than in another, so a client gets less. */
 const CLIENTS_SHARE = 1 / 4;
+/** A record's byte can stand for about this many in the standard wire, and no byte for more. */
+const MOST_EXPANSION = 128;
 /** Growth of up to this many times the frame's size is not charged to its connection. */
 const FREE_GROWTH = 16;
 /** What writing a byte of growth as JSON may take. */
 const MICROSECONDS_PER_BYTE = 0.05;
+/** Arguments may be tried one at a time for this many bytes, beyond four times their frame. */
+const TRIAL_BYTES = 64 * 1024;
+
+/** What a reader has counted of one message's references. */
+export interface Tally {
+  /** The levels of all the values that reach a cycle. One order of writing could nest them all. */
+  cyclicLevels: number;
+  /** Growth that is no longer a reference when it is sent on, as with a bigint. */
+  copiedBytes: number;
+  dependsOnOrder: boolean;
+  /** The arguments that refer into earlier ones. Alone, each has those cycles in full. */
+  readonly borrowers: { values: unknown[]; index: number; cyclicBytes: number }[];
+}
+
+export function emptyTally(): Tally {
+  return { cyclicLevels: 0, copiedBytes: 0, dependsOnOrder: false, borrowers: [] };
+}
+
+interface Counts {
+  readonly growth: Growth;
+  readonly tally: Tally | undefined;
+  readonly deepest: number;
+}
 
 export function checkRelay(
   decoder: Decoder,
-  engine: Engine,
   values: unknown[],
+  mayOutgrowLimits: boolean,
+  tryEcho: TryEcho,
   maxGrowth: number,
-): void {
-  if (!(decoder as unknown as ReferenceReader).hasReferences) return;
-  const allowed = Math.floor(maxGrowth * CLIENTS_SHARE);
-  const check = (growth: number): void => {
-    if (growth > allowed)
-      failOverLimit("MAX_LENGTH", "a quarter of maxGrowth of references()", allowed);
-  };
-  const together = measure(engine, values);
-  check(together.growth);
-  // Alone, an argument has in full what it only referred to, and may be deeper.
-  let apart = -together.size;
-  for (const value of values.length > 1 ? values : []) {
-    const { size, growth } = measure(engine, [value]);
-    apart += size + growth;
-    check(apart);
-  }
-  const charged = Math.max(together.growth, apart) - FREE_GROWTH * decoder.end;
-  decoder.parseCost += Math.max(charged, 0) * MICROSECONDS_PER_BYTE;
-}
+): boolean {
+  const { end: size, settings, growth, tally, deepest } = decoder as Decoder & Counts;
+  if (tally === undefined) return false;
+  const { borrowers } = tally;
+  if (tally.copiedBytes > FREE_GROWTH * size)
+    fail("MAX_LENGTH", "it refers too often to a value that is copied when it is sent on");
 
-function measure(engine: Engine, values: unknown[]): { size: number; growth: number } {
-  try {
-    return engine.write((encoder: Encoder) => {
-      for (const value of values) encoder.writeValue(value, 1);
-      return { size: encoder.mark(), growth: (encoder as unknown as ReferenceWriter).growth };
-    }, undefined);
-  } catch (error) {
-    const { code, message } = error as EncodeError;
-    const isLimit = code === "MAX_DEPTH" || code === "MAX_LENGTH";
-    return fail(isLimit ? code : "INVALID_EXTENSION", `it could not be sent on. ${message}`);
+  const allowed = Math.floor(maxGrowth * CLIENTS_SHARE);
+  let most = 0;
+  function count(bytes: number): void {
+    most = Math.max(most, bytes);
+    if (most > allowed)
+      failOverLimit("MAX_LENGTH", "a quarter of maxGrowth of references()", allowed);
   }
+  count(borrowers.reduce((sum, { cyclicBytes }) => sum + cyclicBytes, growth.bytes));
+
+  // The innermost value may be an ext of two levels.
+  const spareLevels = settings.maxDepth - (deepest + 1 + tally.cyclicLevels);
+  decoder.isNearMaxDepth ||= spareLevels < RELAY_LEVELS;
+  const needsEach = mayOutgrowLimits || spareLevels < 0 || tally.dependsOnOrder;
+  if (needsEach && (borrowers.length - 4) * size > TRIAL_BYTES)
+    fail("MAX_LENGTH", "too many of its arguments share a large value; send them in one array");
+  const tryGroup = (group: unknown[]): void =>
+    count(tryEcho(group, (encoder) => (encoder as unknown as Counts).growth.bytes));
+  if (needsEach || growth.bytes > Math.min(2 * size, maxGrowth / MOST_EXPANSION)) tryGroup(values);
+  if (needsEach) for (const { values: all, index } of borrowers) tryGroup([all[index]]);
+
+  decoder.parseCost += Math.max(most - FREE_GROWTH * size, 0) * MICROSECONDS_PER_BYTE;
+  return true;
 }

@@ -3,42 +3,41 @@ import {
   Format,
   isScalar,
   isStr,
+  type Keys,
   Longest,
-  NOT_WRITTEN,
+  type ReadMember,
+  WITH_KEYS,
   type WriteKey,
 } from "../../codec/internal.js";
-import { checkGrowth, OPEN, type ReferenceHandler } from "./format.js";
+import type { ReferenceHandler } from "./format.js";
+import { Growth, OPEN, Scope } from "./scope.js";
 
 /** The most that a header grows by once its content is known. */
 const HEADER_GROWTH = 4;
+const LONGEST_STR_HEADER = 5;
 
-/** The objects that a reference may point at, in the order in which they began. */
-class Scope {
-  readonly indexes = new Map<object, number>();
-  readonly objects: object[] = [];
-  readonly starts: number[] = [];
-  /** The bytes of each, were its own references written out. */
-  readonly sizes: number[] = [];
+class WriteScope extends Scope {
+  readonly indexes = new Map<unknown, number>();
+  /** For an index that has the result of a `toJSON`, whose that was. */
+  readonly sources = new Map<number, unknown>();
   /** Headers move what follows them, so distances are filled in when the outermost object ends. */
   readonly references: { mark: number; target: number }[] = [];
-  openObjects = 0;
-}
-
-export interface ReferenceWriter {
-  /** The bytes that the references so far stand for. */
-  readonly growth: number;
 }
 
 export function writingReferences(Base: typeof Encoder): typeof Encoder {
-  return class extends Base implements ReferenceWriter {
+  return class extends Base {
     private readonly handler = this.registry.tracker as ReferenceHandler;
-    private scope: Scope | undefined = undefined;
-    growth = 0;
+    readonly growth = new Growth(this.handler.maxGrowth);
+    private scope: WriteScope | undefined = undefined;
+    /** The object whose `toJSON` gave the value that is written next. */
+    private source: unknown = undefined;
+    /** The most that the open records would gain, if their keys had to be written after all. */
+    private missingKeys = 0;
 
     override endMessage(): void {
       super.endMessage();
-      this.scope = undefined;
-      this.growth = 0;
+      this.scope = this.source = undefined;
+      this.growth.bytes = this.missingKeys = 0;
     }
 
     writeApart(value: unknown, depth: number): void {
@@ -51,51 +50,63 @@ export function writingReferences(Base: typeof Encoder): typeof Encoder {
       }
     }
 
+    protected override convert(given: unknown, toJSON: unknown, key: unknown): unknown {
+      const value = super.convert(given, toJSON, key);
+      if (value !== given && typeof value === "object" && value !== null) this.source = given;
+      return value;
+    }
+
     override write(value: unknown, depth: number, parent?: WriteKey): void {
       if (typeof value !== "object" || value === null) {
         super.write(value, depth, parent);
         return;
       }
       // Each value at the top stands alone, so that a stream of them can be cut between any two.
-      if (depth <= 0) this.growth = 0;
-      if (depth <= 0 || this.scope === undefined) this.scope = new Scope();
-      const { scope } = this;
+      if (depth <= 0) this.growth.bytes = 0;
+      if (depth <= 0 || this.scope === undefined) this.scope = new WriteScope(this.growth);
+      const { scope, source } = this;
+      this.source = undefined;
       const target = scope.indexes.get(value);
-      if (target === undefined) this.writeFirst(value, depth, parent, scope);
-      else this.writeReference(target, depth, scope);
-      if (scope.openObjects === 0) this.fillDistances(scope);
+      // The `toJSON`s of two objects may fill the same array, which is then two values.
+      const isRepeat =
+        target !== undefined &&
+        (scope.sizes[target] === OPEN || scope.sources.get(target) === source);
+      if (isRepeat) this.writeReference(target, depth, scope);
+      else this.writeFirst(value, source, depth, parent, scope);
+      if (scope.openCount === 0) this.fillDistances(scope);
     }
 
     private writeFirst(
       value: object,
+      source: unknown,
       depth: number,
       parent: WriteKey | undefined,
-      scope: Scope,
+      scope: WriteScope,
     ): void {
       const start = this.mark();
-      const index = scope.starts.push(start) - 1;
-      const { growth } = this;
-      scope.objects.push(value);
-      scope.sizes.push(OPEN);
+      const { openCount } = scope;
+      const index = scope.open(start, value);
       scope.indexes.set(value, index);
-      scope.openObjects++;
+      if (source !== undefined) scope.sources.set(index, source);
       try {
         super.write(value, depth, parent);
-      } finally {
-        scope.openObjects--;
+      } catch (thrown) {
+        // A `Map` may be tried again in another form.
+        scope.openCount = openCount;
+        throw thrown;
       }
-      scope.sizes[index] = this.bytesBetween(start, this.mark()) + this.growth - growth;
+      scope.close(index, this.bytesBetween(start, this.mark()));
       // A reader keeps no scalars, which is what a boxed number or an invalid date becomes.
       const format = this.view.getUint8(this.start + start);
       if (isScalar(format) || isStr(format)) scope.indexes.delete(value);
     }
 
-    private writeReference(target: number, depth: number, scope: Scope): void {
-      this.growth += Math.max(scope.sizes[target] as number, 0);
-      checkGrowth(this.growth, this.handler.maxGrowth);
+    private writeReference(target: number, depth: number, scope: WriteScope): void {
+      scope.refer(target);
       const mark = this.mark();
       const most =
         this.bytesBetween(scope.starts[target] as number, mark) +
+        this.missingKeys +
         HEADER_GROWTH * Math.max(depth, 1);
       const size = most <= Longest.Uint8 ? 1 : most <= Longest.Uint16 ? 2 : 4;
       this.startExt(this.handler.type, size);
@@ -103,7 +114,23 @@ export function writingReferences(Base: typeof Encoder): typeof Encoder {
       scope.references.push({ mark, target });
     }
 
-    private fillDistances({ references, starts }: Scope): void {
+    protected override writeMembers(
+      keys: Keys,
+      owner: object,
+      depth: number,
+      read: ReadMember | undefined,
+      parent: WriteKey,
+      record: number,
+    ): Keys {
+      const { missingKeys } = this;
+      if (record !== WITH_KEYS)
+        for (const key of keys) this.missingKeys += 3 * (key as string).length + LONGEST_STR_HEADER;
+      const kept = super.writeMembers(keys, owner, depth, read, parent, record);
+      this.missingKeys = missingKeys;
+      return kept;
+    }
+
+    private fillDistances({ references, starts }: WriteScope): void {
       const { view } = this;
       for (let reference = references.pop(); reference; reference = references.pop()) {
         const distance = this.bytesBetween(starts[reference.target] as number, reference.mark);
@@ -126,37 +153,28 @@ export function writingReferences(Base: typeof Encoder): typeof Encoder {
       return size;
     }
 
-    /** A pair is an object too. */
-    protected override putPair(): number {
-      return NOT_WRITTEN;
-    }
-
-    override moveHeader(end: number, mark: number, reserved: number): number {
-      const { scope } = this;
-      // The move's own `seek` drops nothing.
-      this.scope = undefined;
-      const shift = super.moveHeader(end, mark, reserved);
-      this.scope = scope;
-      if (scope === undefined) return shift;
-      const { starts, references } = scope;
-      for (let index = starts.length - 1; index >= 0 && (starts[index] as number) > mark; index--)
-        (starts[index] as number) += shift;
+    protected override relocate(from: number, shiftOf: (mark: number) => number): void {
+      super.relocate(from, shiftOf);
+      if (this.scope === undefined) return;
+      const { starts, references } = this.scope;
+      for (let index = starts.length - 1; index >= 0 && (starts[index] as number) > from; index--)
+        (starts[index] as number) += shiftOf(starts[index] as number);
       for (let index = references.length - 1; index >= 0; index--) {
-        const reference = references[index] as Scope["references"][number];
-        if (reference.mark <= mark) break;
-        reference.mark += shift;
+        const reference = references[index] as WriteScope["references"][number];
+        if (reference.mark <= from) break;
+        reference.mark += shiftOf(reference.mark);
       }
-      return shift;
     }
 
     /** What is written over can no longer be pointed at. */
     override seek(mark: number): void {
       super.seek(mark);
       if (this.scope === undefined) return;
-      const { indexes, objects, starts, sizes, references } = this.scope;
+      const { indexes, sources, values, starts, sizes, references } = this.scope;
       while ((references.at(-1)?.mark ?? -1) >= mark) references.pop();
       for (let index = starts.length - 1; index >= 0 && (starts[index] as number) > mark; index--) {
-        indexes.delete(objects.pop() as object);
+        indexes.delete(values.pop());
+        sources.delete(index);
         starts.pop();
         sizes.pop();
       }

@@ -10,6 +10,7 @@ import {
   writeDefinition,
 } from "../../codec/internal.js";
 import type { ServerEncoder } from "../../parser/configure.js";
+import { needsHeadroom } from "../../parser/deep-packets.js";
 import { isEventName, MAIN_NAMESPACE, type Packet, Type } from "../../parser/packet.js";
 import { writeItems } from "../../parser/write-packet.js";
 import type { Encoded, Format } from "../outgoing.js";
@@ -40,9 +41,17 @@ export class AdaptiveFormat implements Format {
     const { type, data } = packet as { type: number; data?: unknown };
     const hasHead =
       Array.isArray(data) && (type === Type.Event ? isEventName(data[0]) : type === Type.Ack);
-    if (hasHead) return this.engine.write(this.writeFrame, packet);
+    return hasHead
+      ? this.engine.write(this.writeFrame, packet, this.compactIfDeep)
+      : this.compact(packet);
+  }
+
+  private compact(packet: Packet): Encoded {
     return { frames: [this.plain.frameIn("array", packet)], entries: undefined };
   }
+
+  private readonly compactIfDeep = (thrown: unknown, packet: Packet): Encoded | undefined =>
+    needsHeadroom(thrown) ? this.compact(packet) : undefined;
 
   /** `[head, id?, ...values]` */
   private readonly writeFrame = (given: Encoder, packet: Packet, depth: number): Encoded => {

@@ -9,10 +9,12 @@ import {
   type Engine,
   failOverLimit,
   type PlainObject,
+  RELAY_LEVELS,
   whileReading,
 } from "../../codec/internal.js";
 import { checkAuth, checkEcho, mayOutgrowLimits } from "../../parser/client-checks.js";
 import type { ParserSettings } from "../../parser/configure.js";
+import { allowHeadroom } from "../../parser/deep-packets.js";
 import {
   failPacket,
   HANDSHAKE_FIELDS,
@@ -79,6 +81,7 @@ export class JsonReader {
     const { settings } = this.engine;
     const isEvent = (packet.type as number) === Type.Event;
     const count = { longKeys: 0 };
+    let deepest = 0;
 
     function takeAttachment({ num }: PlainObject): unknown {
       const attachment = typeof num === "number" ? attachments[num] : undefined;
@@ -89,6 +92,7 @@ export class JsonReader {
     }
 
     function visit(container: PlainObject, depth: number): void {
+      deepest = Math.max(deepest, depth);
       checkDepth(depth, settings);
       const keys = Array.isArray(container) ? undefined : Object.keys(container);
       const size = keys?.length ?? (container.length as number);
@@ -121,6 +125,7 @@ export class JsonReader {
     } catch (thrown) {
       throw whileReading(thrown, 0, "data");
     }
+    if (deepest + RELAY_LEVELS >= settings.maxDepth) allowHeadroom(data, this.engine);
     if (isRecord(data)) checkAuth(data, settings);
     if (mayOutgrowLimits(settings, false)) checkEcho(this.engine, packet);
     return packet;

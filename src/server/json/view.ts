@@ -14,9 +14,11 @@ export function isBinary(value: unknown): value is ArrayBufferView | ArrayBuffer
  * member that still fails, such as one with a cycle that an extension leaves out, becomes null.
  */
 export function jsonView<Data extends object>(data: Data): Data {
+  // What was open at a failure stays in it, so that no later member goes down that way again.
+  const ancestors = new Set<object>();
   return mapMembers(data, (member, key) => {
     try {
-      return viewOf(member, key, new Set());
+      return viewOf(member, key, ancestors);
     } catch {
       return null;
     }

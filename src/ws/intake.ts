@@ -9,6 +9,7 @@ import { ChannelError, channelError, type Failure } from "./errors.js";
 import { Queue } from "./queue.js";
 import { describeIssues, type Issue, type Schema, type Verdict } from "./schema.js";
 import { CloseCode } from "./socket.js";
+import { thrownIn, verdictOf } from "./verdict.js";
 
 /** Where the outcome of each message goes. */
 interface Recipient<Value> {
@@ -24,8 +25,10 @@ function readMessage(decoder: Decoder, depth: number): unknown {
   return readOne(decoder, depth);
 }
 
-/** All the issues are the error's `cause`. */
+/** The error's `cause` is what the schema threw, or else all the issues. */
 function invalidMessage(issues: readonly Issue[]): ChannelError {
+  const thrown = thrownIn(issues);
+  if (thrown) return channelError("INVALID_MESSAGE", "The schema threw", thrown.cause);
   const { path, text } = describeIssues(issues);
   return new ChannelError(text, { code: "INVALID_MESSAGE", path }, { cause: issues });
 }
@@ -94,22 +97,14 @@ export class Intake<Value> {
   }
 
   private validate(schema: Schema<Value>, value: unknown, size: number): void {
-    try {
-      const verdict = schema["~standard"].validate(value);
-      if ("then" in verdict) this.awaitVerdict(verdict, size);
-      else this.follow(verdict, size);
-    } catch (cause) {
-      this.refuseAsThrown(cause);
-    }
+    const verdict = verdictOf(schema, value);
+    if (verdict instanceof Promise) void this.awaitVerdict(verdict, size);
+    else this.follow(verdict, size);
   }
 
   private async awaitVerdict(verdict: Promise<Verdict<Value>>, size: number): Promise<void> {
     this.isValidating = true;
-    try {
-      this.follow(await verdict, size);
-    } catch (cause) {
-      this.refuseAsThrown(cause);
-    }
+    this.follow(await verdict, size);
     this.isValidating = false;
     this.proceed();
   }
@@ -117,11 +112,6 @@ export class Intake<Value> {
   private follow(verdict: Verdict<Value>, size: number): void {
     if (verdict.issues) this.refuse(invalidMessage(verdict.issues), CloseCode.InvalidPayload);
     else this.recipient.accept(verdict.value, size);
-  }
-
-  private refuseAsThrown(cause: unknown): void {
-    const error = channelError("INVALID_MESSAGE", "The schema threw", cause);
-    this.refuse(error, CloseCode.InvalidPayload);
   }
 
   /** Nothing that came after a bad message is delivered. */

@@ -2,4 +2,4 @@ export { acceptJsonClients, type JsonClients } from "./json-clients.js";
 export { serveAdaptive } from "./serve-adaptive.js";
 export { shareBroadcastFrames } from "./shared-frames.js";
 export { validateEvents } from "./validate-events.js";
-export type { EventsOf } from "./validation/types.js";
+export type { ClientEventsOf, EventsOf } from "./validation/types.js";

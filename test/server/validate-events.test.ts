@@ -238,7 +238,7 @@ test("a schema that throws, rejects or gives no array has refused, and tells the
   const closed = await validating({}, { auth: throws });
   for (let count = 0; count < 2; count++)
     expect((await next(dial(closed.url, { parser }), "connect_error")).message).toBe(
-      'The schema refused auth: "The schema threw"',
+      "The schema refused auth",
     );
   expect(warnings()).toEqual([expect.stringContaining('"secret"')]);
 });

@@ -1,7 +1,7 @@
 import { type Namespace, Server } from "socket.io";
 import type { Socket as Client } from "socket.io-client";
 import { Uuid } from "sockpack";
-import { type EventsOf, validateEvents } from "sockpack/server";
+import { type ClientEventsOf, type EventsOf, validateEvents } from "sockpack/server";
 import * as v from "valibot";
 import { expectTypeOf } from "vitest";
 import { z } from "zod";
@@ -47,6 +47,32 @@ io.on("connection", (socket) => {
 
 declare const client: Client<Record<string, never>, Incoming>;
 expectTypeOf(await client.emitWithAck("ask", "text")).toBeBoolean();
+
+const handWritten = { "~standard": { validate: (_: unknown) => ({ value: [1] as [number] }) } };
+const shaping = {
+  ...incoming,
+  list: z.tuple([z.object({ size: z.number().default(20) })]),
+  find: { args: v.tuple([v.object({ in: v.optional(v.string(), "all") })]), ack: incoming.say },
+  more: { args: z.tuple([z.string(), z.number().default(1)]), ack: incoming.say },
+  loose: z.preprocess((items) => items, z.tuple([z.string()])),
+  handWritten,
+};
+declare const sender: Client<Record<string, never>, ClientEventsOf<typeof shaping>>;
+sender.emit("list", {});
+sender.emit("bid", Uuid.random(), "250");
+sender.emit("sum", 1, 2);
+sender.emit("loose", 1, "a");
+sender.emit("handWritten", 1);
+sender.emit("more", "a", (text: string) => text);
+expectTypeOf(await sender.emitWithAck("find", {})).toBeString();
+expectTypeOf(await sender.emitWithAck("more", "a")).toBeString();
+expectTypeOf(await sender.emitWithAck("more", "a", 2)).toBeString();
+// @ts-expect-error: the schema takes a string
+sender.emit("bid", Uuid.random(), 250);
+// @ts-expect-error: it needs its ack
+sender.emit("ask", "text");
+// @ts-expect-error: a schema that declares no input takes its output
+sender.emit("handWritten", "1");
 
 // @ts-expect-error: a schema is of all the arguments
 validateEvents(io, { say: z.string() });

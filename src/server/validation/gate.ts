@@ -1,68 +1,35 @@
 import { Queue } from "../../ws/queue.js";
 import type { Verdict } from "../../ws/schema.js";
-import type { AnySocket, ArgumentsSchema, InvalidEvent } from "./types.js";
-import { refusal, verdictOf } from "./verdict.js";
+import { refusal, verdictOf } from "../../ws/verdict.js";
+import { ackOf, type EventPacket, interceptEvents } from "../socket-io/validation.js";
+import { measurePackets, sizeOf } from "./sizes.js";
+import type { AnySocket, Rules } from "./types.js";
 
 /** What a waiting event counts as at least, since its values take more than its frame did. */
 const LEAST_EVENT_BYTES = 512;
 
-interface EventPacket {
-  readonly data: unknown[];
-  readonly id?: number;
-}
-
-/** What this rests on beyond Socket.IO's public API. */
-interface SocketInternals {
-  /** Calls the `onAny` listeners, then the middleware and the handlers. */
-  onevent(packet: EventPacket): void;
-  ack(id: number): (...answer: unknown[]) => void;
-}
-
-export interface EventRule {
-  readonly args: ArgumentsSchema;
-  readonly needsAck: boolean;
-}
-
-export interface Rules {
-  readonly events: Map<string, EventRule>;
-  readonly onInvalid: (socket: AnySocket, invalid: InvalidEvent) => void;
-  readonly maxBufferedBytes: number;
-}
-
-export function putGateBefore(socket: AnySocket, rules: Rules): void {
-  const gate = new Gate(socket, rules);
-  (socket as unknown as SocketInternals).onevent = (packet) => gate.receive(packet);
-}
-
 /** Stands before one socket's listeners, and lets its valid events through in order. */
-class Gate {
-  private readonly internals: SocketInternals;
-  private readonly pass: SocketInternals["onevent"];
+export class Gate {
+  private readonly pass: (packet: EventPacket) => void;
   /** There is one only while an async schema is at work. */
   private waiting: Queue<EventPacket> | undefined = undefined;
-  /** What the connection has received since the last event was queued. */
-  private newBytes = 0;
+  private hasWaited = false;
   private hasOverflowed = false;
-  private readonly countBytes = (frame: string | Uint8Array): void => {
-    this.newBytes += Buffer.byteLength(frame);
-  };
 
   constructor(
     private readonly socket: AnySocket,
     private readonly rules: Rules,
   ) {
-    this.internals = socket as unknown as SocketInternals;
-    this.pass = this.internals.onevent;
+    this.pass = interceptEvents(socket, (packet) => this.receive(packet));
   }
 
-  receive(packet: EventPacket): void {
-    if (this.hasOverflowed) return;
+  private receive(packet: EventPacket): void {
+    if (!this.isOpen()) return;
     if (this.waiting === undefined) {
       this.check(packet);
       return;
     }
-    this.waiting.push(packet, Math.max(this.newBytes, LEAST_EVENT_BYTES));
-    this.newBytes = 0;
+    this.waiting.push(packet, Math.max(sizeOf(packet), LEAST_EVENT_BYTES));
     if (this.waiting.bytes > this.rules.maxBufferedBytes) this.overflow(packet);
   }
 
@@ -73,13 +40,21 @@ class Gate {
       this.follow(packet, verdict);
       return false;
     }
-    if (this.waiting === undefined) this.socket.conn.on("data", this.countBytes);
-    this.waiting ??= new Queue();
+    this.startWaiting();
     // Outside the promise, so that a listener's exception goes where it usually does.
     void verdict.then((settled) =>
       process.nextTick(() => this.proceed(() => this.follow(packet, settled))),
     );
     return true;
+  }
+
+  private startWaiting(): void {
+    this.waiting ??= new Queue();
+    if (this.hasWaited) return;
+    this.hasWaited = true;
+    measurePackets(this.socket);
+    // The verdict may never come, and its promise keeps this gate alive.
+    this.socket.once("disconnect", () => this.waiting?.clear());
   }
 
   private verdictOn({
@@ -102,9 +77,7 @@ class Gate {
       process.nextTick(() => this.proceed());
       throw thrown;
     }
-    this.socket.conn.off("data", this.countBytes);
     this.waiting = undefined;
-    this.newBytes = 0;
   }
 
   private isOpen(): boolean {
@@ -115,11 +88,11 @@ class Gate {
     if (verdict.issues) this.refuse(packet, verdict);
     else if (!Array.isArray(verdict.value))
       this.refuse(packet, refusal("The schema must give an array"));
-    else this.pass.call(this.socket, { ...packet, data: [packet.data[0], ...verdict.value] });
+    else this.pass({ ...packet, data: [packet.data[0], ...verdict.value] });
   }
 
   private refuse({ data, id }: EventPacket, { issues = [] }: Verdict<unknown>): void {
-    const ack = id == null ? undefined : this.internals.ack(id);
+    const ack = id == null ? undefined : ackOf(this.socket, id);
     this.rules.onInvalid(this.socket, { event: data[0] as string, issues, ack });
   }
 

@@ -1,6 +1,6 @@
 import { quote } from "../../codec/internal.js";
 import { describeIssues } from "../../ws/schema.js";
-import type { Rules } from "./gate.js";
+import type { Rules } from "./types.js";
 
 /** Names that have a handler may be made for each socket. */
 const MOST_UNDECLARED = 100;
@@ -26,7 +26,19 @@ export function logFirstOfEach(events: Rules["events"]): Rules["onInvalid"] {
   };
 }
 
-export function describeThrown(cause: unknown): string {
+/** Logs once, so that a client cannot flood the log. */
+export function logFirstThrowOfAuth(): (cause: unknown) => void {
+  let hasLogged = false;
+  return (cause) => {
+    if (hasLogged) return;
+    hasLogged = true;
+    console.warn(
+      `sockpack refused a client, since the schema of auth threw ${describeThrown(cause)}.`,
+    );
+  };
+}
+
+function describeThrown(cause: unknown): string {
   const message = (cause as Error | undefined)?.message;
   return quote(typeof message === "string" ? message : typeof cause, 200);
 }

@@ -1,0 +1,134 @@
+/** Every private field of Socket.IO that `validateEvents` rests on. */
+import { createRequire } from "node:module";
+import { hasRecovery } from "../../parser/stored-events.js";
+import type { AnyNamespace, AnySocket } from "../validation/types.js";
+
+export type Client = AnySocket["client"];
+export type Auth = Record<string, unknown>;
+
+export interface EventPacket {
+  readonly data: unknown[];
+  readonly id?: number;
+}
+
+interface SocketInternals {
+  /** Calls the `onAny` listeners, then the middleware and the handlers. */
+  onevent(packet: EventPacket): void;
+  ack(id: number): (...answer: unknown[]) => void;
+}
+
+interface ClientInternals {
+  /** Its packets are the very objects that `onevent` gets. */
+  readonly decoder: { on(event: "decoded", listener: (packet: object) => void): unknown };
+}
+
+interface NamespaceInternals {
+  /** Restores the session that `auth` names, and sends the missed events. Middleware runs after it. */
+  _createSocket(client: Client, auth: Auth): Promise<AnySocket>;
+}
+
+/** Of a dynamic namespace. */
+interface ParentInternals {
+  readonly children: Set<AnyNamespace>;
+  /** The child copies its parent's middleware and listeners. */
+  createChild(name: string): AnyNamespace;
+}
+
+const SOCKET_FIELDS = ["onevent", "ack"];
+const checkedServers = new WeakSet<object>();
+
+/** A patch on a field that Socket.IO has renamed would never be called, and so would check nothing. */
+export function checkInternals(namespace: AnyNamespace): void {
+  const { server } = namespace;
+  expectFields("Server", server, ["opts"]);
+  if (recovers(namespace)) expectFields("Namespace", namespace, ["_createSocket"]);
+  if (isParent(namespace)) expectFields("ParentNamespace", namespace, ["children", "createChild"]);
+  if (checkedServers.has(server)) return;
+  const prototype = socketPrototypeOf(server);
+  if (prototype) expectFields("Socket", prototype, SOCKET_FIELDS);
+  checkedServers.add(server);
+}
+
+function expectFields(kind: string, holder: object, fields: string[]): void {
+  const missing = fields.find((field) => !(holder as Record<string, unknown>)[field]);
+  if (missing === undefined) return;
+  throw new Error(
+    `validateEvents cannot guard this version of Socket.IO, which has no ${kind}.${missing}; update sockpack, or use an earlier Socket.IO`,
+  );
+}
+
+/**
+ * There is no socket yet, and an import could find another copy of Socket.IO or none. In a bundle
+ * this finds nothing, and the first socket is checked instead.
+ */
+function socketPrototypeOf(server: object): object | undefined {
+  for (const [path, loaded] of Object.entries(createRequire(process.execPath).cache ?? {})) {
+    if (!/socket\.io[\\/]dist[\\/]index\.js$/.test(path)) continue;
+    const { Server, Socket } = loaded?.exports ?? {};
+    if (Server && server instanceof Server) return Socket?.prototype;
+  }
+  return undefined;
+}
+
+/** Socket.IO 4.5 ignores the option, and its adapters have no sessions. */
+function recovers({ server }: AnyNamespace): boolean {
+  return hasRecovery(server) && "restoreSession" in server.sockets.adapter;
+}
+
+export function isParent(namespace: AnyNamespace): boolean {
+  return namespace.constructor !== namespace.server.sockets.constructor;
+}
+
+export function childrenOf(namespace: AnyNamespace): AnyNamespace[] {
+  return isParent(namespace) ? [...(namespace as unknown as ParentInternals).children] : [];
+}
+
+export function onChild(parent: AnyNamespace, use: (child: AnyNamespace) => void): void {
+  const internals = parent as unknown as ParentInternals;
+  const { createChild } = internals;
+  internals.createChild = (name) => {
+    const child = createChild.call(parent, name);
+    use(child);
+    return child;
+  };
+}
+
+/** Lets `intercept` make the socket of each client that names a session to restore. */
+export function interceptRecovery(
+  namespace: AnyNamespace,
+  intercept: (
+    client: Client,
+    auth: Auth,
+    create: (auth: Auth) => Promise<AnySocket>,
+  ) => Promise<AnySocket>,
+): void {
+  if (!recovers(namespace)) return;
+  const internals = namespace as unknown as NamespaceInternals;
+  const { _createSocket } = internals;
+  internals._createSocket = (client, auth) => {
+    const create = (given: Auth): Promise<AnySocket> =>
+      _createSocket.call(namespace, client, given);
+    return typeof auth.pid === "string" ? intercept(client, auth, create) : create(auth);
+  };
+}
+
+/** Sends a socket's events to `receive`. Gives the function that passes one on to the listeners. */
+export function interceptEvents(
+  socket: AnySocket,
+  receive: (packet: EventPacket) => void,
+): (packet: EventPacket) => void {
+  expectFields("Socket", socket, SOCKET_FIELDS);
+  expectFields("Client", socket.client, ["decoder"]);
+  const internals = socket as unknown as SocketInternals;
+  const pass = internals.onevent.bind(socket);
+  internals.onevent = receive;
+  return pass;
+}
+
+export function ackOf(socket: AnySocket, id: number): (...answer: unknown[]) => void {
+  return (socket as unknown as SocketInternals).ack(id);
+}
+
+export function onDecoded(client: Client, listener: (packet: object) => void): void {
+  (client as unknown as ClientInternals).decoder.on("decoded", listener);
+}

@@ -1,0 +1,28 @@
+import { onDecoded } from "../socket-io/validation.js";
+import type { AnySocket } from "./types.js";
+
+const measured = new WeakSet<object>();
+const sizes = new WeakMap<object, number>();
+
+/**
+ * From now on, notes the size of each packet on the socket's connection. Other namespaces share
+ * it, and a packet may take several frames, so only the decoder knows which bytes are whose.
+ */
+export function measurePackets(socket: AnySocket): void {
+  const { conn, client } = socket;
+  if (measured.has(conn)) return;
+  measured.add(conn);
+  let bytes = 0;
+  conn.on("packet", ({ type, data }: { type: string; data?: string | Uint8Array }) => {
+    if (type === "message") bytes += Buffer.byteLength(data ?? "");
+  });
+  onDecoded(client, (packet) => {
+    sizes.set(packet, bytes);
+    bytes = 0;
+  });
+}
+
+/** 0 for a packet that was decoded before its connection was measured. */
+export function sizeOf(packet: object): number {
+  return sizes.get(packet) ?? 0;
+}

@@ -23,6 +23,7 @@ export function startAuction(http: HttpServer): Server {
   const auction: Namespace<EventsOf<typeof incoming>, ServerToClient> = io.of(NAMESPACE);
   validateEvents(auction, incoming, {
     auth,
+    // A message can quote its schema. These schemas hold no secret.
     onInvalid: (_socket, { issues, ack }) => ack?.({ refused: issues[0]?.message }),
   });
 

@@ -1,5 +1,6 @@
 import {
   bytesOf,
+  checkTextSize,
   decodeUtf8,
   type Extension,
   oneOf,
@@ -38,7 +39,7 @@ export function error(options?: ErrorExtensionOptions): Extension {
       },
       read(reader: ValueReader, size: number, depth: number): Error {
         const fields = readPayload(reader, size, depth, readContainer);
-        return fields instanceof Map ? errorFrom(fields) : failPayload("an Error", "a map");
+        return fields instanceof Map ? errorFrom(fields, reader) : failPayload("an Error", "a map");
       },
     }),
     { stack: oneOf(false, true) },
@@ -69,9 +70,9 @@ function writePairs(writer: ValueWriter, pairs: [string, unknown][], depth: numb
   writePlainMap(writer, new Map(pairs), depth);
 }
 
-function errorFrom(fields: Map<unknown, unknown>): Error {
-  const name = textOf(fields.get("name"));
-  const message = textOf(fields.get("message"));
+function errorFrom(fields: Map<unknown, unknown>, reader: ValueReader): Error {
+  const name = textOf(fields.get("name"), reader);
+  const message = textOf(fields.get("message"), reader);
   const standard = [EvalError, RangeError, ReferenceError, SyntaxError, TypeError, URIError];
   const aggregate = name === "AggregateError" && fields.has("errors");
   const result = aggregate
@@ -82,7 +83,7 @@ function errorFrom(fields: Map<unknown, unknown>): Error {
   };
   if (result.name !== name) hide("name", name);
   // The decoder's own stack would only mislead.
-  hide("stack", fields.has("stack") ? textOf(fields.get("stack")) : `${name}: ${message}`);
+  hide("stack", fields.has("stack") ? textOf(fields.get("stack"), reader) : `${name}: ${message}`);
   for (const [key, value] of fields) {
     if (typeof key !== "string") failPayload("an Error", "a map with string keys");
     if (key === "cause" || (aggregate && key === "errors")) hide(key, value);
@@ -93,9 +94,16 @@ function errorFrom(fields: Map<unknown, unknown>): Error {
   return result;
 }
 
-/** Under `rawStrings`, text arrives as bytes. */
-function textOf(value: unknown): string {
+/** Text is never shared, so each reference to one of these would be sent on as a whole copy. */
+const readAsText = /* @__PURE__ */ new WeakSet<object>();
+
+/** Under `rawStrings`, text arrives as bytes. It goes back as a string, so it has a string's limit. */
+function textOf(value: unknown, { settings }: ValueReader): string {
   if (typeof value === "string") return value;
   const bytes = bytesOf(value) ?? failPayload("an Error", "a map with a name and a message");
-  return decodeUtf8(bytes, 0, bytes.length);
+  if (readAsText.has(value as object)) failPayload("an Error", "a map with text of its own");
+  readAsText.add(value as object);
+  const text = decodeUtf8(bytes, 0, bytes.length);
+  checkTextSize(text, settings.maxStrLength, "Str");
+  return text;
 }

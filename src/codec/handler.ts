@@ -84,6 +84,8 @@ export interface Handler extends WriteRule {
   readonly type: number;
   /** Claims instances of these classes and of their subclasses. */
   readonly classes?: readonly { readonly prototype: object; readonly name: string }[];
+  /** Claims objects of no registered class by `Symbol.toStringTag`, which every copy of a polyfill has. */
+  readonly tags?: readonly string[];
   /** Claims the values that pass. It sees every value but `null` and `undefined`. */
   readonly test?: (value: never) => boolean;
   /** Claims a primitive type; for strings, those that pass `test`. */

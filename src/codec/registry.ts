@@ -15,7 +15,7 @@ export class Registry {
   private readonly claimsPlainClass: boolean;
   /** Indexed by the code's byte, so -1 is at 255. */
   private readonly byType = new Array<Handler | undefined>(256).fill(undefined);
-  /** By code, by prototype, by the brand of a class that both copies of this package have, or by `typeof`. */
+  /** By code, by prototype, by the brand of a class that both copies of this package have, by `[tag]`, or by `typeof`. */
   private readonly byKind = new Map<unknown, Handler>();
   private readonly tests: Handler[] = [];
   /** What the walk up a prototype chain found, so that it happens once for each class. */
@@ -77,7 +77,7 @@ export class Registry {
   }
 
   private register(handler: Handler): void {
-    const { type, classes = [], test, primitive } = handler;
+    const { type, classes = [], tags = [], test, primitive } = handler;
     if (!Number.isInteger(type) || type < ExtType.Timestamp || type > 127) {
       throw new TypeError("An extension's type must be an integer from 0 to 127, or -1");
     }
@@ -88,6 +88,7 @@ export class Registry {
     claim(type, `Extension type ${type}`);
     this.byType[type & 0xff] = handler;
     for (const { prototype, name } of classes) claim(ownBrand(prototype) ?? prototype, name);
+    for (const tag of tags) claim(`[${tag}]`, tag);
     if (handler.claimsRepeats) claim("references()", "references()");
     if (primitive) claim(primitive, primitive);
     else if (test) this.tests.push(handler);
@@ -104,7 +105,7 @@ function nearestClass(value: object, byKind: Map<unknown, Handler>): Handler | u
       if (handler) return handler;
     }
   }
-  return undefined;
+  return byKind.get(`[${tagOf(Object.getPrototypeOf(value))}]`);
 }
 
 function handlerFrom(extension: Extension, context: unknown): Handler {

@@ -7,6 +7,7 @@ import {
   isArray,
   Longest,
   readPayload,
+  tagOf,
   type ValueReader,
   type ValueWriter,
   writePayload,
@@ -113,22 +114,22 @@ export function temporal(options?: TemporalOptions): Extension {
         );
       }
       const all = kinds();
-      const classesOf = (source: object): Class[] => all.map(({ name }) => source[name as never]);
-      const built = classesOf(Temporal);
-      // Beside a polyfill, the platform's values would otherwise go as their `toJSON` text.
-      const classes = [...built, ...(native ? classesOf(native) : [])];
+      const classes = all.map(({ name }): Class => Temporal[name as never]);
+      // The values of the platform, or of another polyfill, would otherwise go as their `toJSON` text.
+      const tags = all.map(({ name }) => `Temporal.${name}`);
       return {
         type,
-        classes: [...new Set(classes)],
+        classes,
+        tags,
         write(writer: ValueWriter, value: Value, depth: number): void {
-          const index =
-            classes.findIndex(({ prototype }) => prototype.isPrototypeOf(value)) % all.length;
+          const own = classes.findIndex(({ prototype }) => prototype.isPrototypeOf(value));
+          const index = own < 0 ? tags.indexOf(tagOf(value)) : own;
           writePayload(writer, type, value, depth, writeParts, partsOf(value, index, all));
         },
         read(reader: ValueReader, size: number, depth: number): Value {
           const [index, ...parts] = readPayload(reader, size, depth, readParts);
           const kind = typeof index === "number" ? all[index] : undefined;
-          return kind ? build(built[index as number] as Class, kind, parts) : failParts();
+          return kind ? build(classes[index as number] as Class, kind, parts) : failParts();
         },
       };
     },

@@ -13,6 +13,7 @@ export function url(options?: BuiltInOptions): Extension {
   return builtIn(Code.Url, options, ({ type }) => ({
     type,
     classes: typeof URL === "function" ? [URL] : [],
+    tags: ["URL"],
     write(writer: ValueWriter, { href }: URL): void {
       checkQuickToParse(href);
       writeTextPayload(writer, type, href);

@@ -1,4 +1,7 @@
-/** Reads the default parser's format, with the checks of its latest version and the parser's limits. */
+/**
+ * Reads the default parser's format, with the checks of its latest version and the parser's limits.
+ * A refusal starts with that parser's words for it, which apps and Socket.IO's own tests look for.
+ */
 import {
   bytesOf,
   checkDepth,
@@ -7,7 +10,7 @@ import {
   countLongKey,
   defineOwn,
   type Engine,
-  failOverLimit,
+  fail,
   type PlainObject,
   whileReading,
 } from "../../codec/internal.js";
@@ -24,7 +27,7 @@ import {
 import { isRecord } from "../../parser/plain-json.js";
 
 /** The type or `<binary type><attachments>-`, then `<namespace>,` and the id if there are any. */
-const HEADER = /^(?:([0-4])|([56])(\d+)-)(?:(\/[^,]*),?)?(\d*)/;
+const HEADER = /^(?:([0-4])|([56])(?:(\d+)-)?)(?:(\/[^,]*),?)?(\d*)/;
 
 /** The frames of one JSON client. */
 export class JsonReader {
@@ -41,10 +44,12 @@ export class JsonReader {
     const { waiting } = this;
     this.waiting = undefined;
     if (typeof frame === "string") {
-      return waiting ? failPacket("an attachment must come next") : this.readText(frame);
+      if (waiting) failPacket("got plaintext data when reconstructing a packet");
+      return this.readText(frame);
     }
     const bytes = bytesOf(frame);
-    if (!waiting || !bytes) failPacket("a JSON client sends binary only as an attachment");
+    if (!bytes) failPacket("Unknown type: a frame must be text or binary");
+    if (!waiting) failPacket("got binary data when not reconstructing a packet");
     checkLength(bytes.length, this.engine.settings.maxBinLength, "Bin");
     // Node cuts small frames from a pool that all connections share.
     const isShared = bytes.length < bytes.buffer.byteLength;
@@ -58,7 +63,8 @@ export class JsonReader {
 
   private readText(text: string): Packet | undefined {
     const [header, plainType, binaryType, count, nsp = MAIN_NAMESPACE, id] =
-      HEADER.exec(text) ?? failPacket("it must start with a packet's type");
+      HEADER.exec(text) ?? failPacket(`unknown packet type ${Number(text[0])}`);
+    if (binaryType) checkAttachments(Number(count ?? 0), this.maxAttachments);
     const type = plainType ? Number(plainType) : Number(binaryType) - Type.BinaryEvent + Type.Event;
     const packet = { type, nsp } as Packet;
     if (id) packet.id = Number(id);
@@ -66,10 +72,6 @@ export class JsonReader {
     if (header.length < text.length) packet.data = parseJson(text.slice(header.length));
     checkPayload(packet, (this.engine.settings as ParserSettings).maxArguments);
     if (!count) return this.finish(packet, []);
-    if (Number(count) === 0) failPacket("a binary packet must have attachments");
-    if (Number(count) > this.maxAttachments) {
-      failOverLimit("MAX_LENGTH", "maxAttachments", this.maxAttachments);
-    }
     this.waiting = { packet, count: Number(count), attachments: [] };
     return undefined;
   }
@@ -83,7 +85,7 @@ export class JsonReader {
     function takeAttachment({ num }: PlainObject): unknown {
       const attachment = typeof num === "number" ? attachments[num] : undefined;
       // Each use would be a copy in a MessagePack frame, so a small packet could grow without bound.
-      if (!attachment) failPacket("it must name an attachment that is not yet used");
+      if (!attachment) failPacket("illegal attachments: it must name one that is not yet used");
       attachments[num as number] = undefined;
       return attachment;
     }
@@ -127,29 +129,45 @@ export class JsonReader {
   }
 }
 
+function checkAttachments(count: number, most: number): void {
+  if (count === 0) failPacket("Illegal attachments: a binary packet must say how many it has");
+  if (count > most)
+    fail("MAX_LENGTH", `too many attachments: ${overLimit("maxAttachments", most)}`);
+}
+
+function overLimit(option: string, limit: number): string {
+  return `it is over ${option} (${limit}); raise that option, or send less`;
+}
+
+function failPayload(reason: string): never {
+  failPacket(`invalid payload: ${reason}`);
+}
+
 function parseJson(text: string): unknown {
   try {
     return JSON.parse(text);
   } catch {
-    failPacket("its data must be JSON");
+    failPayload("its data must be JSON");
   }
 }
 
 function checkPayload({ type, data }: Packet, maxArguments: number): void {
   switch (type as number) {
     case Type.Connect:
-      if (data !== undefined && !isRecord(data)) failPacket("its data must be an object");
+      if (data !== undefined && !isRecord(data)) failPayload("its data must be an object");
       return;
     case Type.Disconnect:
-      if (data !== undefined) failPacket("it must have no data");
+      if (data !== undefined) failPayload("it must have no data");
       return;
     case Type.ConnectError:
-      if (typeof data !== "string" && !isRecord(data)) failPacket("its data must be an object");
+      if (typeof data !== "string" && !isRecord(data)) failPayload("its data must be an object");
       return;
   }
-  if (!Array.isArray(data)) failPacket("its data must be an array");
-  if (data.length > maxArguments) failOverLimit("MAX_ARGUMENTS", "maxArguments", maxArguments);
+  if (!Array.isArray(data)) failPayload("its data must be an array");
+  if (data.length > maxArguments) {
+    fail("MAX_ARGUMENTS", `invalid payload: ${overLimit("maxArguments", maxArguments)}`);
+  }
   if ((type as number) === Type.Event && !isEventName(data[0])) {
-    failPacket("it must start with an event name that is not reserved");
+    failPayload("it must start with an event name that is not reserved");
   }
 }

@@ -12,7 +12,13 @@ export {
   encode,
   engineOf,
 } from "./codec.js";
-export { checkCollisions, countLongKey } from "./decode/collisions.js";
+export {
+  checkCollisions,
+  checkKeysRead,
+  checkKeysToWrite,
+  countLongKey,
+  MESSAGE_BUDGET,
+} from "./decode/collisions.js";
 export type { Decoder } from "./decode/decoder.js";
 export { NO_KEY, type ReadKey } from "./decode/key-cache.js";
 export { defineOwn, type PlainObject, setOwn } from "./decode/own-property.js";

@@ -1,5 +1,7 @@
 import {
   checkCollisions,
+  checkKeysRead,
+  checkKeysToWrite,
   type Extension,
   type Fault,
   isArray,
@@ -42,15 +44,15 @@ export function set(options?: BuiltInOptions): Extension {
     classes: [Set],
     yieldsToJson: true,
     write(writer: ValueWriter, value: Set<unknown>, depth: number): void {
+      checkKeysToWrite(value, writer);
       writePayload(writer, type, value, depth, writeItems, [...value]);
     },
     read(reader: ValueReader, size: number, depth: number): unknown {
       const items = readPayload(reader, size, depth, readContainer);
       if (!Array.isArray(items)) failPayload("a Set", "an array");
-      if (reader.isTrusted) return new Set(items);
-      checkCollisions(items, items.length);
+      checkCollisions(items, reader);
       const members = new Set(items);
-      if (members.size < items.length) checkCollisions(members, members.size);
+      checkKeysRead(members, items.length, reader);
       return members;
     },
   }));
@@ -89,6 +91,7 @@ function writeEitherForm(
  * count as one level, or what `maps: "Map"` has read could be too deep to send on.
  */
 function writeMap(writer: ValueWriter, value: Map<unknown, unknown>, depth: number): void {
+  checkKeysToWrite(value, writer);
   const pairs = [...value];
   writer.startMap(pairs.length);
   for (const [key, item] of pairs) {

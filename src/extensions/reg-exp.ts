@@ -1,6 +1,7 @@
 import {
   type Extension,
   fail,
+  MESSAGE_BUDGET,
   type Message,
   oneOf,
   type ValueReader,
@@ -9,9 +10,6 @@ import {
 import { type BuiltInOptions, builtIn, Code, failPayload } from "./built-in.js";
 import { patternCost } from "./pattern-cost.js";
 import { checkRewritable, parseOrRefuse, writeTextPayload } from "./text-payload.js";
-
-/** Microseconds that the costly patterns of one message may take to parse, at worst. */
-const MESSAGE_BUDGET = 100_000;
 
 interface RegExpOptions extends BuiltInOptions {
   /** Take patterns however slow they are to parse, for bytes of your own. Default `false`. */

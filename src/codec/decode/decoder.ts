@@ -14,7 +14,7 @@ import { failNeverUsed, failTruncated } from "../wire/byte-reader.js";
 import { Fault, fail, toFault, whileReading } from "../wire/fault.js";
 import { ExtType, Format, isScalar, isStr, Longest } from "../wire/formats.js";
 import { dateFromMilliseconds, dateFromTimestamp, readTimestamp } from "../wire/timestamp.js";
-import { checkCollisions, countLongKey, watchKeys } from "./collisions.js";
+import { checkKeysRead, countLongKey, watchKeys } from "./collisions.js";
 import { areFloats, FLOAT64_SIZE, isOrdinaryFloat, readFloatPair, readFloats } from "./floats.js";
 import { NO_KEY, ReadKey, readCacheableKey } from "./key-cache.js";
 import {
@@ -315,7 +315,7 @@ export class Decoder extends ScalarReader implements ValueReader {
     const size = record === undefined ? length : record.length;
     this.checkHeader(size, depth, "Map");
     const map = new Map<unknown, unknown>();
-    const watch = this.isTrusted === true ? undefined : watchKeys(size);
+    const watch = watchKeys(size, this);
     const shape: ReadKey[] = [];
     let previous: ReadKey | undefined;
     for (let index = 0; index < size; index++) {
@@ -338,7 +338,7 @@ export class Decoder extends ScalarReader implements ValueReader {
       if (shapes !== undefined && key !== undefined) shape.push(key);
       previous = key;
     }
-    if (watch !== undefined && map.size < size) checkCollisions(map.keys(), map.size);
+    if (watch !== undefined) checkKeysRead(map, size, this);
     if (record !== undefined) endRecord(this, shapes as Shapes<ReadKey[]>, record, position);
     else if (size > 0) shapes?.add(shape.length === size && canBeRecord(shape) ? shape : undefined);
     return map;

@@ -1,4 +1,5 @@
 /** How the language's own kinds of object are written when no extension claims them. */
+import { checkKeysToWrite } from "../decode/collisions.js";
 import { Ext } from "../ext.js";
 import type { ValueWriter, WriteRule } from "../handler.js";
 import { failBlob } from "../refusals.js";
@@ -52,6 +53,7 @@ export function writePlainMap(
   map: Map<unknown, unknown>,
   depth: number,
 ): void {
+  if (writer.settings.maps === "Map") checkKeysToWrite(map, writer);
   writer.writeEntries([...map.keys()], [...map.values()], map, depth);
 }
 

@@ -25,6 +25,8 @@ export interface Message {
   parseCost: number;
   /** Whether it is the app's own, and so may be as slow to build as it likes. */
   isTrusted: boolean;
+  /** Whether binary takes the form that `JSON.stringify` gives it, as in the default parser's `auth`. */
+  spellsBinary: boolean;
   /** Where the running callback is, so that depth still counts if it calls the codec again. */
   callbackDepth: number;
   /** The slots for records, while a compact payload is under way. */

@@ -16,11 +16,14 @@ export function writePayload<Data>(
   writer.enter(owner, depth);
   // With room for the longest header, a long payload is not moved once for each level.
   const mark = writer.advance(LONGEST_HEADER) - writer.start;
-  const { shapes, blobs } = writer;
+  const { shapes, blobs, spellsBinary } = writer;
   const firstBlob = blobs.length;
   // A peer without the extension skips the payload, so it takes no part in the message's shapes.
   writer.shapes = undefined;
+  // A registered type keeps its binary, wherever it is.
+  writer.spellsBinary = false;
   write(writer, data, depth + 1);
+  writer.spellsBinary = spellsBinary;
   writer.shapes = shapes;
   const end = writer.mark();
   let size = end - mark - LONGEST_HEADER;
@@ -37,10 +40,12 @@ export function readPayload<Data>(
   read: (reader: ValueReader, depth: number) => Data,
 ): Data {
   checkDepth(depth, reader.settings);
-  const { end, shapes } = reader;
+  const { end, shapes, spellsBinary } = reader;
   reader.end = reader.position + size;
   reader.shapes = undefined;
+  reader.spellsBinary = false;
   const data = read(reader, depth + 1);
+  reader.spellsBinary = spellsBinary;
   if (reader.position !== reader.end) fail("INVALID_EXTENSION", "the payload must be one value");
   reader.end = end;
   reader.shapes = shapes;

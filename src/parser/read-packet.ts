@@ -170,6 +170,7 @@ function readData(
   if (type === Type.Disconnect)
     return isCompact ? failPacket("it must be nil") : decoder.skipValue();
   if (type === Type.ConnectError && isStr(decoder.peekByte())) return decoder.readPlainScalar();
+  decoder.spellsBinary = decoder.settings.values === "json";
   const data = readHandshake(decoder, depth);
   if (type === Type.Connect && receiver.isClient) noteRecovery(data, receiver);
   return data;

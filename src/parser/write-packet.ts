@@ -59,6 +59,8 @@ export function writePacket(
     } else if (typeof data === "string") {
       encoder.writeStr(data);
     } else if (hasData) {
+      // The default parser has attachments only in events and acks.
+      encoder.spellsBinary = encoder.settings.values === "json";
       writeHandshake(
         encoder,
         encoder.resolve(data, "") as object,

@@ -31,6 +31,7 @@ import { ScalarReader, SMALL_INTEGER } from "./scalar-reader.js";
 export class Decoder extends ScalarReader implements ValueReader {
   parseCost = 0;
   isTrusted = false;
+  spellsBinary = false;
   /** Whether an extension has read part of this message. */
   hasReadExtension = false;
   /** Whether it had the `undefined` of notepack.io. */
@@ -79,7 +80,7 @@ export class Decoder extends ScalarReader implements ValueReader {
     this.unload();
     this.messageShapes.clear();
     this.shapes = undefined;
-    this.isTrusted = this.hasReadExtension = this.hasReadUndefined = false;
+    this.isTrusted = this.spellsBinary = this.hasReadExtension = this.hasReadUndefined = false;
   }
 
   expectEnd(): void {
@@ -141,7 +142,7 @@ export class Decoder extends ScalarReader implements ValueReader {
       case Format.Bin8:
       case Format.Bin16:
       case Format.Bin32:
-        return this.readBin(this.readLength(format));
+        return this.readBinOrSpell(this.readLength(format), depth);
       case Format.Array16:
       case Format.Array32:
         return this.readArray(this.readLength(format), depth, parent);
@@ -154,6 +155,15 @@ export class Decoder extends ScalarReader implements ValueReader {
         if (format >= Format.NegativeFixint) return format - 0x100;
         return this.readExt(format, this.readLength(format), depth);
     }
+  }
+
+  private readBinOrSpell(size: number, depth: number): unknown {
+    if (this.spellsBinary === false) return this.readBin(size);
+    checkLength(size, this.settings.maxBinLength, "Bin");
+    // It goes back as a map around an array, and under their limits.
+    this.checkHeader(size, depth + 1, "Array");
+    checkLength(2, this.settings.maxMapLength, "Map");
+    return { type: this.checkText("Buffer"), data: [...this.readBytes(size)] };
   }
 
   /** No writer needs a signed format for these numbers, so in an adaptive frame they are slots. */
@@ -400,7 +410,7 @@ export class Decoder extends ScalarReader implements ValueReader {
     if (type === ExtType.Timestamp)
       return this.dateOrText(readTimestamp(this, size, dateFromTimestamp));
     if (type === ExtType.Notepack && this.dialect.readsNotepack) {
-      if (format <= Format.Ext32) return this.readBin(size);
+      if (format <= Format.Ext32) return this.readBinOrSpell(size, depth);
       if (format === Format.Fixext8)
         return this.dateOrText(dateFromMilliseconds(this.readRoundedInt64(true)));
       if (format === Format.Fixext1 && this.peekByte() === 0) {

@@ -42,7 +42,16 @@ function writeDate(writer: ValueWriter, date: Date): void {
   }
 }
 
-function writeBinary(writer: ValueWriter, value: object): void {
+function spellBinary(writer: ValueWriter, value: { toJSON?: () => unknown }, depth: number): void {
+  if (value.toJSON) writer.writeValue(value.toJSON(), depth);
+  else writer.writeEntries(Object.keys(value), Object.values(value), value, depth);
+}
+
+function writeBinary(writer: ValueWriter, value: object, depth: number): void {
+  if (writer.spellsBinary) {
+    spellBinary(writer, value, depth);
+    return;
+  }
   const bytes = bytesOf(value) as Uint8Array;
   writer.startBin(bytes.length);
   writer.writeBytes(bytes);
@@ -81,7 +90,11 @@ function writeExt(writer: ValueWriter, { type, data }: Ext): void {
   }
 }
 
-function writeBlob(writer: ValueWriter, blob: Blob): void {
+function writeBlob(writer: ValueWriter, blob: Blob, depth: number): void {
+  if (writer.spellsBinary) {
+    spellBinary(writer, blob as object, depth);
+    return;
+  }
   if (!writer.dialect.splicesBlobs) failBlob();
   writer.startBin(blob.size);
   writer.blobs.push({ mark: writer.mark(), blob });

@@ -32,6 +32,7 @@ const hasOwn = Object.prototype.hasOwnProperty;
 export class Encoder extends ScalarWriter implements ValueWriter {
   parseCost = 0;
   isTrusted = false;
+  spellsBinary = false;
   callbackDepth = 0;
   blobs: ValueWriter["blobs"] = [];
   shapes: Shapes<unknown[]> | undefined = undefined;
@@ -60,7 +61,7 @@ export class Encoder extends ScalarWriter implements ValueWriter {
     this.shrink();
     this.messageShapes.clear();
     this.parseCost = 0;
-    this.isTrusted = false;
+    this.isTrusted = this.spellsBinary = false;
     this.shapes = this.ancestors = undefined;
     if (this.blobs.length > 0) this.blobs = [];
   }

@@ -43,7 +43,11 @@ export function typedArrays(options?: BuiltInOptions): Extension {
   return builtIn(Code.TypedArray, options, ({ type }) => ({
     type,
     classes: kinds.filter((kind) => kind !== undefined),
-    write(writer: ValueWriter, value: object): void {
+    write(writer: ValueWriter, value: object, depth: number): void {
+      if (writer.spellsBinary && nodeBuffer?.isBuffer(value)) {
+        writer.writeValue((value as { toJSON(): unknown }).toJSON(), depth);
+        return;
+      }
       const index = KINDS.indexOf(tagOf(value));
       const bytes = bytesOf(value) as Uint8Array;
       // What arrived as bin must be able to go back, though it is too long for an ext.

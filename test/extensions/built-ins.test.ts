@@ -234,3 +234,17 @@ test.each([
     path: "[0]",
   });
 });
+
+test("a polyfill's URL arrives as a URL", () => {
+  class Polyfilled {
+    href = "https://example.com/a";
+    toJSON() {
+      return this.href;
+    }
+    get [Symbol.toStringTag]() {
+      return "URL";
+    }
+  }
+  const copy = through(createCodec({ extensions: richTypes() }), new Polyfilled());
+  expect([copy instanceof URL, copy.href]).toEqual([true, "https://example.com/a"]);
+});

@@ -1,5 +1,6 @@
 import { temporal } from "sockpack";
 import { createCodec, Ext, encode } from "sockpack/codec";
+import { Temporal as Other } from "temporal-polyfill/full/implementation";
 import { Temporal } from "temporal-polyfill/implementation";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { thrownBy } from "../support/bytes.js";
@@ -13,6 +14,35 @@ test("a value arrives as the polyfill's, and a Date stays a Date", () => {
     "2030-01-02",
     new Date(5),
   ]);
+});
+
+test("every kind from another copy of the polyfill arrives as this one's", () => {
+  const zoned = Other.ZonedDateTime.from("2030-10-27T02:30+01:00[Europe/Berlin]");
+  const date = zoned.toPlainDate();
+  const values = {
+    Instant: zoned.toInstant(),
+    ZonedDateTime: zoned,
+    PlainDate: date,
+    PlainTime: zoned.toPlainTime(),
+    PlainDateTime: zoned.toPlainDateTime(),
+    PlainYearMonth: date.toPlainYearMonth(),
+    PlainMonthDay: date.toPlainMonthDay(),
+    Duration: new Other.Duration(1, 2),
+  };
+  for (const [kind, value] of Object.entries(values)) {
+    const copy = codec.decode(codec.encode(value));
+    expect([value instanceof Temporal[kind], copy instanceof Temporal[kind], String(copy)]).toEqual(
+      [false, true, String(value)],
+    );
+  }
+});
+
+test("an object's own tag claims neither it nor the rest of its class", () => {
+  class Day {
+    day = 1;
+  }
+  const tagged = Object.assign(new Day(), { [Symbol.toStringTag]: "Temporal.PlainDate" });
+  expect(codec.decode(codec.encode([tagged, new Day()]))).toEqual([{ day: 1 }, { day: 1 }]);
 });
 
 test.each([

@@ -16,9 +16,9 @@ import { describe, expect, onTestFinished, test } from "vitest";
 import { inputs } from "../safety/fuzz-inputs.mjs";
 import { plainValue, seeded } from "../support/arbitraries.js";
 import { thrownBy } from "../support/bytes.js";
-import { Money } from "../support/money.js";
+import { Box, box, Money } from "../support/money.js";
 import { event, frameOf, readFrame } from "../support/packets.js";
-import { connect, listen, serve } from "../support/sockets.js";
+import { connect, dial, listen, next, serve } from "../support/sockets.js";
 
 const json = configure({ values: "json" });
 
@@ -190,6 +190,58 @@ test("each binary has an aligned buffer of its own, which can be transferred", (
   expect(new Float64Array(first.buffer)).toEqual(floats);
   structuredClone(first.buffer, { transfer: [first.buffer] });
   expect([first.length, second]).toEqual([0, Buffer.of(1)]);
+});
+
+describe("binary outside events and acks, where the default parser has no attachments", () => {
+  const binaries = {
+    buffer: Buffer.of(1, 2),
+    nested: [{ view: Uint8Array.of(3), floats: Float32Array.of(0.5, Number.NaN) }],
+    opaque: [new ArrayBuffer(2), new DataView(new ArrayBuffer(2)), new Blob(["a"])],
+  };
+
+  test("arrives in auth and in a refusal's data as with the default parser", async () => {
+    const seen = [];
+    for (const parser of [undefined, json]) {
+      const { io, url } = await serve({ parser });
+      let auth = null;
+      io.use((socket, done) => {
+        ({ auth } = socket.handshake);
+        done(Object.assign(new Error("no"), { data: binaries }));
+      });
+      const { data } = await next(dial(url, { parser, auth: binaries }), "connect_error");
+      seen.push({ auth, data });
+    }
+    expect(seen[1]).toStrictEqual(seen[0]);
+  });
+
+  test.each([0, 4])("in a packet of type %d, whichever end has JSON values", (type) => {
+    const packet = { type, nsp: "/", data: { data: [Buffer.of(1, 2)] } };
+    const rich = configure({ values: "json", extensions: richTypes() });
+    for (const [writer, reader] of [
+      [typed, json],
+      [json, typed],
+      [rich, typed],
+    ]) {
+      expect(through(writer, reader, packet)).toStrictEqual(byDefaultParser(packet));
+    }
+    expect(through(json, json, event("e", Buffer.of(1)))).toStrictEqual(event("e", Buffer.of(1)));
+  });
+
+  test("a registered type keeps its own", () => {
+    const parser = configure({ values: "json", extensions: [box] });
+    const [boxed, after] = [new Box(Buffer.of(1)), Buffer.of(2)];
+    const { data } = through(parser, parser, { type: 0, nsp: "/", data: { boxed, after } });
+    expect(data).toStrictEqual({ boxed, after: after.toJSON() });
+  });
+
+  test.each([{ maxArrayLength: 2 }, { maxDepth: 2 }, { maxMapLength: 1 }, { maxStrLength: 5 }])(
+    "a bin whose JSON form could not be sent on under %j is refused",
+    (limit) => {
+      const packet = { type: 0, nsp: "/", data: { a: Buffer.of(1, 2, 3) } };
+      const reader = configure({ values: "json", ...limit });
+      expect(thrownBy(() => through(typed, reader, packet)).code).toMatch(/^MAX_/);
+    },
+  );
 });
 
 test("registered types still apply, one at a time", () => {

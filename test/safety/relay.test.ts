@@ -241,7 +241,7 @@ test("a client takes the most arguments with the sender's id before them", async
 describe("what could not be sent on costs its sender alone", () => {
   const floats = new Writer().arrayHeader(15);
   for (let index = 0; index < 15; index++) floats.float32(index + 0.5);
-  const colliding = Array.from({ length: 2000 }, (_, index) => collidingInteger(index));
+  const colliding = Array.from({ length: 6000 }, (_, index) => collidingInteger(index));
 
   test.each([
     [
@@ -270,9 +270,36 @@ describe("what could not be sent on costs its sender alone", () => {
       "MAX_LENGTH",
     ],
     [
+      "an Error's message that becomes text",
+      { extensions: richTypes(), maxStrLength: 1000 },
+      new Ext(117, encode({ name: "Error", message: Buffer.alloc(2000, "a") })),
+      "MAX_LENGTH",
+    ],
+    [
+      "an Error's name that grows as UTF-8",
+      { extensions: richTypes(), maxStrLength: 1000, rawStrings: true },
+      new Ext(117, encode({ name: Buffer.alloc(400, 0xff), message: "" })),
+      "MAX_LENGTH",
+    ],
+    [
+      "colliding keys behind undefined values",
+      { maps: "Map" },
+      new Map([
+        ...colliding.slice(1000).map((key) => [key, 0]),
+        ...Array.from({ length: 110_000 }, (_, key) => [key, new Ext(0, Buffer.of(0))]),
+      ]),
+      "ENGINE_LIMIT",
+    ],
+    [
+      "members that round to one float",
+      { extensions: richTypes(), floats: "float32" },
+      new Ext(114, encode(colliding.map((_, index) => 1e12 + index + 0.5))),
+      "ENGINE_LIMIT",
+    ],
+    [
       "colliding members behind repeats",
       { extensions: richTypes() },
-      new Ext(114, encode([...colliding, ...Array(30_000).fill("a")])),
+      new Ext(114, encode([...colliding, ...Array(150_000).fill("a")])),
       "ENGINE_LIMIT",
     ],
   ])("%s", async (_, options, value, code) => {

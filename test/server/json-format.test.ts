@@ -138,10 +138,20 @@ function outcome(decoder, frames) {
   try {
     for (const frame of frames) decoder.add(frame);
     return packets;
-  } catch {
-    return "refused";
+  } catch (error) {
+    return error;
   }
 }
+
+test.each([
+  ["5", "Illegal attachments"],
+  ["5woooot", "Illegal attachments"],
+  ["511-", "too many attachments"],
+])("a JSON client's frame %s is a socket error that says %s", async (frame, words) => {
+  const { client, socket } = await connect(await mixed());
+  client.io.engine.write(frame);
+  expect((await next(socket, "error")).message).toContain(words);
+});
 
 test("any packet is written as socket.io-parser writes it", async () => {
   const server = await mixed({ limits: { maxAttachments: 1000 } });
@@ -160,7 +170,7 @@ test("any packet is written as socket.io-parser writes it", async () => {
   fc.assert(fc.property(fc.array(value, { maxLength: 3 }), holds), seeded(1000));
 });
 
-test("any frames are read, or refused, as socket.io-parser does", () => {
+test("any frames are read as socket.io-parser does, or refused in its words", () => {
   const io = new Server();
   acceptJsonClients(io, configure({ onError() {} }));
   const data = fc.constantFrom(
@@ -208,12 +218,18 @@ test("any frames are read, or refused, as socket.io-parser does", () => {
     .map((parts) => parts.join(""));
   const holds = (first, rest) => {
     const frames = [first, ...rest];
-    expect(outcome(new io._parser.Decoder(), frames)).toEqual(
-      outcome(new jsonParser.Decoder(), frames),
+    const [ours, theirs] = [io._parser, jsonParser].map(({ Decoder }) =>
+      outcome(new Decoder(), frames),
     );
+    if (theirs instanceof Error) expect(ours.message).toContain(theirs.message.split(":")[0]);
+    else expect(ours).toEqual(theirs);
   };
   fc.assert(
-    fc.property(text, fc.array(fc.oneof(text, binary, binary), { maxLength: 2 }), holds),
+    fc.property(
+      text,
+      fc.array(fc.oneof(text, binary, binary, fc.constant(7)), { maxLength: 2 }),
+      holds,
+    ),
     seeded(10_000),
   );
 });

@@ -303,6 +303,8 @@ export function inputs(seed) {
       if (int(50) === 0) corpus[int(corpus.length)] = seedFrame();
       return mutate(pick(corpus));
     },
+    /** One value out of a frame, changed. */
+    nextValue: () => mutate(seedFrame(Buffer.from(someValue()))),
     /** A changed frame of the adaptive wire, after the true ones that came before it. */
     nextAdaptive() {
       if (conversations.length < 100) conversations.push(seedConversation());

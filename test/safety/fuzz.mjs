@@ -11,6 +11,7 @@ import { decodeArrayStream, decodeStream } from "sockpack/stream";
 import { adaptiveClient, adaptiveServer } from "../support/adaptive-link.mjs";
 import * as reference from "../support/reference-codec.mjs";
 import { extensionsOf, inputs, NEWER_EXTENSIONS, OPTIONS } from "./fuzz-inputs.mjs";
+import { asAuth, asPacket, repeated } from "./hostile-inputs.mjs";
 
 const REPORT_EVERY = 1000;
 const HANG_MS = 60_000;
@@ -91,7 +92,9 @@ async function drain(values) {
 
 async function fuzz({ inputs: count, seed, minutes }) {
   Error.stackTraceLimit = 0;
-  const { next, nextAdaptive, pick, int } = inputs(seed);
+  // The main thread has no use for this, and it takes a while to load.
+  const { checkGrowth, checkWork, PAIRS, SCALE } = await import("./hostile-work.mjs");
+  const { next, nextValue, nextAdaptive, pick, int } = inputs(seed);
   const settings = [
     ...OPTIONS,
     { values: "json", extensions: [] },
@@ -213,6 +216,22 @@ async function fuzz({ inputs: count, seed, minutes }) {
     }
   }
 
+  /** Under a pair of options: the frame, then a few and many copies of some value. */
+  function checkCost(frame) {
+    const names = [
+      ...new Set([...pick([[], ["richTypes", "references", "classes"]]), ...pick(PAIRS)]),
+    ];
+    const [value, place] = [nextValue(), pick([asPacket, asAuth])];
+    const [few, many] = [2, 2 * SCALE].map((count) => place(repeated(count * value.length, value)));
+    try {
+      checkWork(names, frame);
+      checkGrowth(names, few, many);
+    } catch (error) {
+      console.error(`With ${names.join(", ")}, the frame below or ${many.toString("hex")}`);
+      throw error;
+    }
+  }
+
   let done = 0;
   while (done < count && Date.now() < deadline) {
     const isAdaptive = done % 5 === 4;
@@ -222,6 +241,7 @@ async function fuzz({ inputs: count, seed, minutes }) {
       const outcome = isAdaptive ? checkAdaptive(end, frames) : checkPacket(end, frame);
       if (done % 3 === 0) checkAgainstReference(frame);
       outcomes[outcome] = (outcomes[outcome] ?? 0) + 1;
+      if (done % 8 === 3) checkCost(frame);
       if (done % 16 === 0) await checkStreams(end, frame);
       if (done % 16 === 1) checkReader(end, frame);
       if (done % 16 === 2) assert.doesNotMatch(inspect(frame), /[^\P{Cc}\n]/u);

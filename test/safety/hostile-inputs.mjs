@@ -1,17 +1,17 @@
 // Frames made to be costly, each of about `size` bytes, with what must come of them.
 import { encode } from "sockpack/codec";
 
-const join = (...parts) =>
+export const join = (...parts) =>
   Buffer.concat(parts.map((part) => (typeof part === "string" ? Buffer.from(part, "hex") : part)));
-const header = (format, length) => join(format, length.toString(16).padStart(8, "0"));
-const ext = (type, payload) => join(header("c9", payload.length), Buffer.of(type), payload);
+export const header = (format, length) => join(format, length.toString(16).padStart(8, "0"));
+export const ext = (type, payload) => join(header("c9", payload.length), Buffer.of(type), payload);
 const text = (value) => Buffer.from(value);
-const copy = (value) => Buffer.from(encode(value));
+export const copy = (value) => Buffer.from(encode(value));
 
 /** An array of copies of one item. */
-function repeated(size, hexOrBytes) {
+export function repeated(size, hexOrBytes) {
   const item = join(hexOrBytes);
-  const count = Math.floor(size / item.length);
+  const count = Math.floor(size / item.length) || 0;
   return join(header("dd", count), Buffer.alloc(count * item.length, item));
 }
 
@@ -57,15 +57,15 @@ function nestedExts(size, levels) {
 }
 
 /** Each level is `[x, x]`, where the second is a reference to the first. */
-function doubled(levels) {
-  let value = join("90");
+export function doubled(levels, core = "90") {
+  let value = join(core);
   for (let level = 0; level < levels; level++)
     value = join("92", value, header("d678", value.length));
   return value;
 }
 
 /** An array whose first item is `target`, and whose others all refer to that, or to the array. */
-function referring(size, target, isCycle = false) {
+export function referring(size, target, isCycle = false) {
   const count = Math.floor((size - target.length) / 6);
   const first = target.length + (isCycle ? 5 : 0);
   const others = generated("dd", count * 6, 6, (body, at) => {
@@ -337,3 +337,6 @@ export const SETS = { cases, newerCases };
 
 /** The value as an event's argument, in the wire that also reads records. */
 export const asPacket = (value) => join("920292a165", value);
+
+/** The value as the one field of a CONNECT's `auth`. */
+export const asAuth = (value) => join("920081a161", value);

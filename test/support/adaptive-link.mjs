@@ -22,9 +22,9 @@ export function adaptiveClient(parser) {
   };
 }
 
-export function adaptiveServer(parser, options) {
+export function adaptiveServer(parser, options, serve = serveAdaptive) {
   const io = new Server({ parser });
-  serveAdaptive(io, parser, options);
+  serve(io, parser, options);
   const engine = Object.assign(new EventEmitter(), { clients: {} });
   io.bind(engine);
   // Socket.IO's own listener would start a session.

@@ -1,0 +1,39 @@
+import { expect, test } from "vitest";
+import { KINDS } from "./hostile-pairs.mjs";
+import { checkGrowth, PAIRS, SCALE } from "./hostile-work.mjs";
+
+const SMALL = 300;
+
+// Most of the time would go on the stacks of decoded Errors and of refusals.
+Error.stackTraceLimit = 0;
+
+test.each(Object.keys(KINDS))(
+  "under every pair of options, linear work and an echo: %s",
+  (kind) => {
+    const { needs, places } = KINDS[kind];
+    const choices = new Map(
+      PAIRS.map((pair) => [...new Set([...needs, ...pair])].sort()).map((names) => [
+        names.join(),
+        names,
+      ]),
+    );
+    /** The choices under which each fault shows. */
+    const faults = new Map();
+    for (const [place, make] of Object.entries(places)) {
+      const frames = [make(SMALL), make(SMALL * SCALE)];
+      for (const names of choices.values()) {
+        try {
+          checkGrowth(names, ...frames);
+        } catch (error) {
+          const fault = `${place}: ${error.message.replace(/\d+/g, "N").slice(0, 120)}`;
+          faults.set(fault, [...(faults.get(fault) ?? []), names]);
+        }
+      }
+    }
+    const report = [...faults].map(([fault, all]) => {
+      const [fewest] = all.sort((a, b) => a.length - b.length);
+      return `${fault} (${all.length} of ${choices.size}, such as ${fewest.join(" + ")})`;
+    });
+    expect(report.length, report.join("\n")).toBe(0);
+  },
+);

@@ -25,6 +25,8 @@ export interface Message {
   parseCost: number;
   /** Whether it is the app's own, and so may be as slow to build as it likes. */
   isTrusted: boolean;
+  /** Whether binary takes the form that `JSON.stringify` gives it, as in the default parser's `auth`. */
+  spellsBinary: boolean;
   /** Where the running callback is, so that depth still counts if it calls the codec again. */
   callbackDepth: number;
   /** The slots for records, while a compact payload is under way. */
@@ -87,6 +89,8 @@ export interface Handler extends WriteRule {
   readonly type: number;
   /** Claims instances of these classes and of their subclasses. */
   readonly classes?: readonly { readonly prototype: object; readonly name: string }[];
+  /** Claims objects of no registered class by `Symbol.toStringTag`, which every copy of a polyfill has. */
+  readonly tags?: readonly string[];
   /** Claims the values that pass. It sees every value but `null` and `undefined`. */
   readonly test?: (value: never) => boolean;
   /** Claims a primitive type; for strings, those that pass `test`. */

@@ -61,6 +61,8 @@ describe("any conversation", () => {
 
   test("arrives as JSON.stringify sees it, when getters and toJSONs have effects", () => {
     const link = adaptiveServer(parser, { strings: true })();
+    // A server's first packet is also encoded in the standard wire.
+    deliver(link, event("first"));
     const holds = (plan) => {
       for (let round = 0; round < 4; round++) {
         const [theirs, ours] = [realise(plan), realise(plan)];

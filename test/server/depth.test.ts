@@ -12,7 +12,7 @@ describe.each([
   [512, "standard", []],
   [512, "adaptive", [references()]],
   [20, "compact", richTypes()],
-  [4, "adaptive", []],
+  [13, "adaptive", []],
 ])("under a maxDepth of %d in the %s wire", (maxDepth, wire, extensions) => {
   const parser = configure({ maxDepth, wire, extensions });
   const deepest = nest(maxDepth - 1);

@@ -14,7 +14,7 @@ import { failNeverUsed, failTruncated } from "../wire/byte-reader.js";
 import { Fault, fail, toFault, whileReading } from "../wire/fault.js";
 import { ExtType, Format, isScalar, isStr, Longest } from "../wire/formats.js";
 import { dateFromMilliseconds, dateFromTimestamp, readTimestamp } from "../wire/timestamp.js";
-import { checkCollisions, countLongKey, watchKeys } from "./collisions.js";
+import { checkKeysRead, countLongKey, watchKeys } from "./collisions.js";
 import { areFloats, FLOAT64_SIZE, isOrdinaryFloat, readFloatPair, readFloats } from "./floats.js";
 import { NO_KEY, ReadKey, readCacheableKey } from "./key-cache.js";
 import {
@@ -31,6 +31,7 @@ import { ScalarReader, SMALL_INTEGER } from "./scalar-reader.js";
 export class Decoder extends ScalarReader implements ValueReader {
   parseCost = 0;
   isTrusted = false;
+  spellsBinary = false;
   /** Whether an extension has read part of this message. */
   hasReadExtension = false;
   /** Whether a few levels around a part of this message would take it over `maxDepth`. */
@@ -84,7 +85,7 @@ export class Decoder extends ScalarReader implements ValueReader {
     this.unload();
     this.messageShapes.clear();
     this.shapes = undefined;
-    this.isTrusted = this.hasReadExtension = this.isNearMaxDepth = false;
+    this.isTrusted = this.spellsBinary = this.hasReadExtension = this.isNearMaxDepth = false;
     this.undefinedAt = -1;
   }
 
@@ -147,7 +148,7 @@ export class Decoder extends ScalarReader implements ValueReader {
       case Format.Bin8:
       case Format.Bin16:
       case Format.Bin32:
-        return this.readBin(this.readLength(format));
+        return this.readBinOrSpell(this.readLength(format), depth);
       case Format.Array16:
       case Format.Array32:
         return this.readArray(this.readLength(format), depth, parent);
@@ -160,6 +161,15 @@ export class Decoder extends ScalarReader implements ValueReader {
         if (format >= Format.NegativeFixint) return format - 0x100;
         return this.readExt(format, this.readLength(format), depth);
     }
+  }
+
+  private readBinOrSpell(size: number, depth: number): unknown {
+    if (this.spellsBinary === false) return this.readBin(size);
+    checkLength(size, this.settings.maxBinLength, "Bin");
+    // It goes back as a map around an array, and under their limits.
+    this.checkHeader(size, depth + 1, "Array");
+    checkLength(2, this.settings.maxMapLength, "Map");
+    return { type: this.checkText("Buffer"), data: [...this.readBytes(size)] };
   }
 
   /** No writer needs a signed format for these numbers, so in an adaptive frame they are slots. */
@@ -326,7 +336,7 @@ export class Decoder extends ScalarReader implements ValueReader {
     const size = record === undefined ? length : record.length;
     this.checkHeader(size, depth, "Map");
     const map = new Map<unknown, unknown>();
-    const watch = this.isTrusted === true ? undefined : watchKeys(size);
+    const watch = watchKeys(size, this);
     const shape: ReadKey[] = [];
     let previous: ReadKey | undefined;
     for (let index = 0; index < size; index++) {
@@ -349,7 +359,7 @@ export class Decoder extends ScalarReader implements ValueReader {
       if (shapes !== undefined && key !== undefined) shape.push(key);
       previous = key;
     }
-    if (watch !== undefined && map.size < size) checkCollisions(map.keys(), map.size);
+    if (watch !== undefined) checkKeysRead(map, size, this);
     if (record !== undefined) endRecord(this, shapes as Shapes<ReadKey[]>, record, position);
     else if (size > 0) shapes?.add(shape.length === size && canBeRecord(shape) ? shape : undefined);
     return map;
@@ -412,7 +422,7 @@ export class Decoder extends ScalarReader implements ValueReader {
     if (type === ExtType.Timestamp)
       return this.dateOrText(readTimestamp(this, size, dateFromTimestamp));
     if (type === ExtType.Notepack && this.dialect.readsNotepack) {
-      if (format <= Format.Ext32) return this.readBin(size);
+      if (format <= Format.Ext32) return this.readBinOrSpell(size, depth);
       if (format === Format.Fixext8)
         return this.dateOrText(dateFromMilliseconds(this.readRoundedInt64(true)));
       if (format === Format.Fixext1 && this.peekByte() === 0) {

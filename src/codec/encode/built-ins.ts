@@ -1,4 +1,5 @@
 /** How the language's own kinds of object are written when no extension claims them. */
+import { checkKeysToWrite } from "../decode/collisions.js";
 import { Ext } from "../ext.js";
 import type { ValueWriter, WriteRule } from "../handler.js";
 import { failBlob } from "../refusals.js";
@@ -49,7 +50,16 @@ function writeDate(writer: ValueWriter, date: Date): void {
   }
 }
 
-function writeBinary(writer: ValueWriter, value: object): void {
+function spellBinary(writer: ValueWriter, value: { toJSON?: () => unknown }, depth: number): void {
+  if (value.toJSON) writer.writeValue(value.toJSON(), depth);
+  else writer.writeEntries(Object.keys(value), value, depth);
+}
+
+function writeBinary(writer: ValueWriter, value: object, depth: number): void {
+  if (writer.spellsBinary) {
+    spellBinary(writer, value, depth);
+    return;
+  }
   const bytes = bytesOf(value) as Uint8Array;
   writer.startBin(bytes.length);
   writer.writeBytes(bytes);
@@ -60,6 +70,7 @@ export function writePlainMap(
   map: Map<unknown, unknown>,
   depth: number,
 ): void {
+  if (writer.settings.maps === "Map") checkKeysToWrite(map, writer);
   const entries = [...map];
   if (writer.settings.sortKeys) entries.sort(compareEntries);
   const keys = entries.map(([key]) => key);
@@ -95,7 +106,11 @@ function writeExt(writer: ValueWriter, { type, data }: Ext): void {
   }
 }
 
-function writeBlob(writer: ValueWriter, blob: Blob): void {
+function writeBlob(writer: ValueWriter, blob: Blob, depth: number): void {
+  if (writer.spellsBinary) {
+    spellBinary(writer, blob as object, depth);
+    return;
+  }
   if (!writer.dialect.splicesBlobs) failBlob();
   writer.startBin(blob.size);
   writer.blobs.push({ mark: writer.mark(), blob });

@@ -33,6 +33,7 @@ export const WITH_KEYS = -1;
 export class Encoder extends MapFramer implements ValueWriter {
   parseCost = 0;
   isTrusted = false;
+  spellsBinary = false;
   callbackDepth = 0;
   /** For a subclass that guesses shapes: the number of the innermost record, plus the index in it. */
   protected place = WITH_KEYS;
@@ -59,7 +60,7 @@ export class Encoder extends MapFramer implements ValueWriter {
   override endMessage(): void {
     super.endMessage();
     this.parseCost = 0;
-    this.isTrusted = false;
+    this.isTrusted = this.spellsBinary = false;
     this.ancestors = undefined;
   }
 

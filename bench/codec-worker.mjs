@@ -1,10 +1,13 @@
 import assert from "node:assert";
 import { contenders } from "./contenders.mjs";
 import { answer, workerSettings } from "./turns.mjs";
+import { ODD, usualOddValues } from "./workloads/odd.mjs";
 import { pastEvents } from "./workloads/past.mjs";
 
 const SLICE_MS = 12;
-const { contender, set } = workerSettings();
+const { contender: title, set } = workerSettings();
+/** A title such as "sockpack after odd arrays" names what the process is to carry once it is warm. */
+const [contender, odd] = title.split(" after ");
 const { encode, decode, adapt = (value) => value } = contenders[contender]();
 const { workloads } = await import(`./workloads/${set}.mjs`);
 /** Keeps the optimiser from dropping the work. */
@@ -23,9 +26,12 @@ function nanosPerCall(run, inputs) {
   return ((user + system) * 1000) / calls;
 }
 
-for (const data of pastEvents()) {
+function carry(data) {
   decode(encode({ type: 2, nsp: "/", data }).map((frame) => Buffer.from(frame)));
 }
+
+for (const data of pastEvents()) carry(data);
+if (!odd) for (const value of usualOddValues()) carry(["odd", value]);
 
 const jobs = {};
 for (const [name, messages] of Object.entries(workloads())) {
@@ -43,4 +49,8 @@ for (const [name, messages] of Object.entries(workloads())) {
   };
 }
 for (let pass = 0; pass < 3; pass++) for (const job of Object.values(jobs)) job();
+for (const value of Array(10)
+  .fill(ODD[odd]?.() ?? [])
+  .flat())
+  carry(Buffer.isBuffer(value) ? decode([value]).data : ["odd", value]);
 answer(Object.keys(jobs), (name) => jobs[name]());

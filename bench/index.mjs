@@ -14,6 +14,7 @@ import { compareBinaries, compareBroadcasts, compareEchoes, memoryPerConnection 
 import { measureScale } from "./scale.mjs";
 import { compareStreams, measureLongStreams } from "./streams.mjs";
 import { geometricMean, nodeOf, onOneCore, startWorker } from "./turns.mjs";
+import { ODD } from "./workloads/odd.mjs";
 
 const PAGE = "docs/performance.md";
 const PACKERS = ["json-pack", "msgpackr", "@msgpack/msgpack", "socket.io-msgpack-parser"];
@@ -102,6 +103,22 @@ const sections = {
   },
 
   unfavourable: async () => [peersTable(await compareWires("unfavourable", 26, 11))],
+
+  async odd() {
+    const body = [];
+    for (const name of Object.keys(ODD)) {
+      const cells = [];
+      for (const wire of ["sockpack", "sockpack compact"]) {
+        const contenders = [`${wire} after nothing`, `${wire} after ${name}`];
+        const rows = await compareCodecs({ set: "events", contenders, rounds: 11 });
+        const times = rows.slice(0, -1).map(({ leads }) => leads[contenders[0]][contenders[1]]);
+        cells.push(fixed(geometricMean(times)), fixed(Math.max(...times)));
+      }
+      body.push([name, ...cells]);
+    }
+    const head = ["standard: mean", "worst", "compact: mean", "worst"];
+    return [table(["times the time before", ...head], body)];
+  },
 
   async options() {
     const contenders = ["sockpack", ...Object.keys(OPTIONS)];

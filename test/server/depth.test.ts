@@ -29,7 +29,7 @@ describe.each([
 
   test.each([parser, undefined])("admin-ui gets a client's deepest argument %#", async (sender) => {
     const server = await start();
-    instrument(server.io, { auth: false });
+    instrument(server.io, { auth: false, mode: "development" });
     const admin = dial(`${server.url}/admin`, { parser });
     await next(admin, "connect");
     const received = new Promise((resolve) =>

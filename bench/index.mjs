@@ -6,7 +6,8 @@ import { availableParallelism, cpus, platform } from "node:os";
 import { bundleSize, USUAL_IMPORT } from "../scripts/bundle-size.mjs";
 import { compareInBrowser } from "./browser.mjs";
 import { compareBytes } from "./bytes.mjs";
-import { barChart } from "./chart.mjs";
+import { measureCapacity, measureIdleDelay } from "./capacity.mjs";
+import { barChart, delayChart } from "./chart.mjs";
 import { compareAdapters } from "./cluster.mjs";
 import { compareCodecs } from "./codec.mjs";
 import { OPTIONS } from "./contenders.mjs";
@@ -220,6 +221,58 @@ const sections = {
     for (const count of [100, 1000])
       tables.push(ratioTable(`broadcast to ${count}`, await compareBroadcasts(count), columns));
     return tables;
+  },
+
+  async capacity() {
+    const titles = {
+      accelerate: "`accelerate` and sockpack",
+      "accelerate, JSON": "`accelerate`, JSON",
+      JSON: "JSON",
+    };
+    const thousands = ({ held }) => `${Math.round(held / 1000).toLocaleString("en")}k`;
+    const cellsOf = (runs) =>
+      runs.map((run) => `${thousands(run)} (${(run.held / runs[2].held).toFixed(1)}×)`);
+    const measureAll = async (names, size, major) => {
+      const runs = [];
+      for (const name of names) runs.push(await measureCapacity(name, size, major));
+      return runs;
+    };
+    const body = [];
+    for (const size of [2, 20, 200]) {
+      const runs = await measureAll(Object.keys(titles), size, 26);
+      body.push([`rooms of ${size}`, ...cellsOf(runs), ""]);
+      if (size !== 20) continue;
+      const names = Object.values(titles).map((name) => name.replaceAll("`", ""));
+      const series = runs.map(({ points }, index) => ({ name: names[index], points }));
+      const title = `Delay of the 99th message in 100, against messages a second (rooms of 20, Node ${versionOf()})`;
+      writeFileSync("docs/capacity.svg", delayChart({ title, series }));
+    }
+    const onNode20 = await measureAll([...Object.keys(titles), "uWebSockets.js"], 20, 20);
+    body.push(["rooms of 20, Node 20", ...cellsOf(onNode20)]);
+    return [table(["messages a second", ...Object.values(titles), "JSON on uWebSockets.js"], body)];
+  },
+
+  async accelerate() {
+    const contenders = ["JSON", "accelerate", "accelerate, JSON"];
+    const [delays, bytes] = [[], []];
+    for (const name of contenders) {
+      delays.push(await measureIdleDelay(name));
+      bytes.push(await memoryPerConnection(name));
+    }
+    const broadcasts = await compareBroadcasts(1000, contenders, "game");
+    return [
+      table(
+        ["", "JSON", "`accelerate` and sockpack", "`accelerate`, JSON"],
+        [
+          ["one message through an idle server, ms", ...delays.map((delay) => delay.toFixed(3))],
+          ["an idle connection, bytes", ...bytes.map((size) => Math.round(size))],
+          ...broadcasts.map(({ name, leads }) => [
+            `CPU for each of 1,000 recipients: ${name}`,
+            ...contenders.map((contender) => fixed(leads.JSON[contender])),
+          ]),
+        ],
+      ),
+    ];
   },
 
   async "adaptive-bytes"() {

@@ -83,6 +83,21 @@ const roles = {
     });
   },
 
+  /** Relays each cursor to the rest of its room of `count`, and answers with how many it has. */
+  async "relay server"() {
+    const { io: server, port } = await startServer(contender);
+    let [members, relayed] = [0, 0];
+    server.on("connection", (socket) => {
+      const room = `room ${Math.floor(members++ / count)}`;
+      socket.join(room);
+      socket.on("cursor", (cursor) => {
+        socket.to(room).emit("cursor", cursor);
+        relayed++;
+      });
+    });
+    answer(port, () => relayed);
+  },
+
   async "socket.io clients"() {
     const connect = async () => {
       const client = io(`http://127.0.0.1:${port}`, {

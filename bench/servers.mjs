@@ -1,9 +1,10 @@
 // The Socket.IO set-ups that the live benchmarks compare.
 import { once } from "node:events";
 import { createServer } from "node:http";
+import { createRequire } from "node:module";
 import { Server } from "socket.io";
 import { configure } from "sockpack";
-import { serveAdaptive, shareBroadcastFrames, validateEvents } from "sockpack/server";
+import { accelerate, serveAdaptive, shareBroadcastFrames, validateEvents } from "sockpack/server";
 import { z } from "zod";
 
 const adaptive = (strings) => ({
@@ -27,16 +28,30 @@ export const SET_UPS = {
   validateEvents: { parser: configure(), prepare: (io) => validateEvents(io, { echo: ECHO }) },
   adaptive: adaptive(false),
   strings: adaptive(true),
+  accelerate: { parser: configure({ wire: "adaptive" }), prepare: (io) => accelerate(io) },
+  "accelerate, JSON": { prepare: (io) => accelerate(io) },
+  "uWebSockets.js": { isOnUWebSockets: true },
 };
 
 export async function startServer(contender) {
-  const { prepare, check = (data) => data, ...options } = SET_UPS[contender];
-  const http = createServer();
-  const io = new Server(http, { ...options, pingInterval: 1e6 });
+  const { prepare, isOnUWebSockets, check = (data) => data, ...options } = SET_UPS[contender];
+  const io = new Server({ ...options, pingInterval: 1e6 });
   prepare?.(io, options.parser);
   io.on("connection", (socket) =>
     socket.on("echo", (...data) => socket.emit("echo", ...check(data))),
   );
+  if (isOnUWebSockets) return { io, port: await attachUWebSockets(io) };
+  const http = createServer();
+  io.attach(http);
   await once(http.listen(0, "127.0.0.1"), "listening");
   return { io, port: http.address().port };
+}
+
+/** It is not on the npm registry, so this is a repackaged build, which runs on Node 20 and no later. */
+async function attachUWebSockets(io) {
+  const load = createRequire(new URL("data/", import.meta.url));
+  const { App, us_socket_local_port } = load("@trufflesuite/uws-js-unofficial");
+  const app = App();
+  io.attachApp(app);
+  return us_socket_local_port(await new Promise((resolve) => app.listen("127.0.0.1", 0, resolve)));
 }

@@ -48,7 +48,7 @@ export async function startWorker(script, settings, options = {}) {
  * Runs `measure` with this process, and all that it starts, on one core. Left to choose, contenders
  * land on cores of different speeds. It needs `taskset`, and without that only says so.
  */
-export async function onOneCore(measure) {
+export async function onOneCore(measure, which = "first") {
   const taskset = (...args) =>
     execFileSync("taskset", ["--all-tasks", "--cpu-list", "--pid", ...args, String(process.pid)], {
       encoding: "utf8",
@@ -60,7 +60,7 @@ export async function onOneCore(measure) {
     progress("There is no taskset here, so contenders may run on different cores.");
     return measure();
   }
-  taskset(String(Number.parseInt(cores, 10)));
+  taskset(cores.match(which === "first" ? /^\d+/ : /\d+$/)[0]);
   try {
     return await measure();
   } finally {

@@ -8,6 +8,7 @@ import { Server } from "socket.io";
 import { io } from "socket.io-client";
 import { Uuid } from "sockpack";
 import { withCodec } from "sockpack/cluster";
+import { accelerate } from "sockpack/server";
 import { Money, parser } from "../protocol.js";
 
 async function startNode() {
@@ -19,6 +20,7 @@ async function startNode() {
     parser,
     adapter: withCodec(createAdapter(pub, sub), parser.codec),
   });
+  accelerate(server);
   await once(http.listen(0, "127.0.0.1"), "listening");
   return {
     server,

@@ -1,7 +1,7 @@
 import type { Server as HttpServer } from "node:http";
 import { type Namespace, Server } from "socket.io";
 import { Uuid } from "sockpack";
-import { type EventsOf, serveAdaptive, validateEvents } from "sockpack/server";
+import { accelerate, type EventsOf, validateEvents } from "sockpack/server";
 import {
   type Binary,
   type Lot,
@@ -19,7 +19,7 @@ const LAST_CALL_MS = 10_000;
 
 export function startAuction(http: HttpServer): Server {
   const io = new Server(http, { parser });
-  serveAdaptive(io, parser);
+  accelerate(io);
   const auction: Namespace<EventsOf<typeof incoming>, ServerToClient> = io.of(NAMESPACE);
   validateEvents(auction, incoming, {
     auth,

@@ -26,7 +26,7 @@ export { canBeRecord } from "./decode/records.js";
 export { inOrder, writePlainMap } from "./encode/built-ins.js";
 export { type Encoder, LEFT_OUT, WITH_KEYS } from "./encode/encoder.js";
 export type { WriteKey } from "./encode/key-cache.js";
-export { type Keys, lastAtMost } from "./encode/map-framer.js";
+export { areSame, type Keys, lastAtMost } from "./encode/map-framer.js";
 export { Engine, readOne, type Tracker, type TryEcho, writeOne } from "./engine.js";
 // Failures: a fault gathers its path on the way out, and becomes a public error at the entry point.
 export {
@@ -100,7 +100,7 @@ export {
 } from "./wire/formats.js";
 export { type Kind, kindOf } from "./wire/kinds.js";
 export { nodeBuffer } from "./wire/node-buffer.js";
-export { bytesOf, isBoxed, requireBytes, tagOf } from "./wire/platform.js";
+export { bytesOf, isBoxed, platformView, requireBytes, tagOf } from "./wire/platform.js";
 export { NOT_WRITTEN, putFloat32, putFloat64, SCALAR_ROOM } from "./wire/put.js";
 export {
   dateFromMilliseconds,

@@ -161,10 +161,10 @@ export function configure<Context = unknown>(options?: ParserOptions<Context>): 
       return engine.write(this.writeFrame, packet, this.carryIfDeep) as Uint8Array;
     }
 
-    /** Without `serveAdaptive`, a server cannot tell its clients apart, and writes what all of them read. */
+    /** A client cannot tell at first what its server reads, nor can a server on its own tell its clients apart. */
     private envelopeOf({ type, data }: Packet): Envelope {
       if (wire !== "adaptive") return wire === "compact" ? "array" : "map";
-      if (type !== Type.Connect) return this.partner ? "array" : "map";
+      if (type !== Type.Connect) return this.partner?.table?.isFromSockpack ? "array" : "map";
       return this.partner || !(data as { sid?: unknown } | undefined)?.sid ? "offer" : "map";
     }
   }

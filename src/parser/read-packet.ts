@@ -36,6 +36,7 @@ export function readPacket(
   // Node cuts frames from a pool. On a server, other clients' messages are in it.
   decoder.mustLeaveBuffer = receiver.isPaired === true ? "ifMuchLarger" : "always";
   const { table } = receiver;
+  if (table !== undefined) table.isFromSockpack ||= isArray(decoder.peekByte());
   const packet =
     table !== undefined && isAdaptive(decoder)
       ? readAdaptive(decoder, depth, receiver, table)

@@ -9,6 +9,8 @@ export interface Head {
 
 export interface ClientTable extends ToldTable<ReadKey[]> {
   readonly heads: (Head | undefined)[];
+  /** Whether the server has sent an array, which only sockpack does. */
+  isFromSockpack?: boolean;
 }
 
 export function emptyTable(): ClientTable {

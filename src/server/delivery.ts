@@ -1,60 +1,55 @@
 /**
- * How a packet reaches each connection in that connection's format. JSON clients, shared frames
- * and the adaptive wire all go through this.
- *
- * Socket.IO encodes a packet once, and gives the frame to the `write` of each recipient's
- * connection. So the encoder marks that frame with its packet, and `write` swaps it for what this
- * connection reads. `write` runs after a volatile packet is dropped, and keeps order through an upgrade.
+ * The way out of a server, which every public call sets up a part of. It takes the place of each
+ * connection's `write`, which Socket.IO calls after it has dropped a volatile packet. There it joins
+ * what is made once for a packet, in `formats/`, with what is kept for a connection, in `outbox/`.
  */
-import { bytesOf, isArray, NO_BYTES } from "../codec/internal.js";
-import type { Parser, ParserSettings, ServerEncoder } from "../parser/configure.js";
-import type { Packet } from "../parser/packet.js";
-import { announceRecovery } from "../parser/stored-events.js";
-import type { Envelope } from "../parser/write-packet.js";
-import type { AdaptiveFormat } from "./adaptive/format.js";
-import { offersAdaptive } from "./adaptive/offer.js";
-import { markTold, type Seat, untoldOf } from "./adaptive/seats.js";
+import type { AdaptiveFormat } from "./formats/adaptive.js";
+import type { GreetedDecoder } from "./formats/decoder.js";
+import { Formats, type SockpackParser } from "./formats/formats.js";
+import { type Greeting, greetingOf } from "./formats/greeting.js";
+import type { Message } from "./formats/message.js";
+import { OtherFrames } from "./formats/other-frames.js";
+import type { Outgoing } from "./formats/outgoing.js";
+import { Batches, type BatchOptions } from "./outbox/batches.js";
+import { Outbox } from "./outbox/outbox.js";
+import { markTold, untoldOf } from "./outbox/seats.js";
+import { Reporter } from "./reporter.js";
 import {
-  type AnyServer,
   type Connection,
-  connectionsOf,
+  canBeLinked,
+  corkBursts,
   type EngineServer,
-  isOnUWebSockets,
-  onEngine,
+  missingForBatches,
   onFirstMessage,
   type WriteOptions,
-} from "./connections.js";
-import { type Format, type OnFailure, Outgoing } from "./outgoing.js";
-import { corkBursts, optionsToShare } from "./sharing.js";
-import { skipReporter } from "./skipped.js";
+} from "./socket-io/connection.js";
+import {
+  type AnyServer,
+  type Client,
+  connectionsOf,
+  isOnUWebSockets,
+  missingFieldOf,
+  onClientJoining,
+  onEngine,
+} from "./socket-io/server.js";
+import type { EventStats } from "./stats.js";
 
 /** Registered, so that both copies of the package find the same ones. */
 const DELIVERY = Symbol.for("sockpack.delivery");
 const LINK = Symbol.for("sockpack.link");
-const OUTGOING = Symbol("sockpack outgoing");
 
-/** What the server keeps for a connection. */
-interface Link extends Seat {
-  readonly delivery: Delivery;
-  readonly write: Connection["write"];
-  /** Undefined for the parser's own wire. */
-  format: Format | undefined;
+class Link extends Outbox {
+  greeting: Greeting | undefined = undefined;
+
+  constructor(
+    connection: Connection,
+    readonly delivery: Delivery,
+  ) {
+    super(connection);
+  }
 }
 
 type Linked = Connection & { [LINK]: Link };
-type Marked = { [OUTGOING]?: Outgoing };
-
-/** What there is once the server's encoder has been replaced. */
-interface Wires {
-  readonly parser: Parser;
-  readonly encoder: ServerEncoder;
-  readonly standard: Format;
-  readonly compact: Format;
-  readonly own: Format;
-  /** The one that was last needed. A packet is encoded in it at once, so that `emit` throws. */
-  likely: Format;
-  readonly reportSkipped: OnFailure;
-}
 
 export function deliveryOf(io: AnyServer): Delivery {
   const delivery = (io as { [DELIVERY]?: Delivery } | undefined)?.[DELIVERY] ?? new Delivery(io);
@@ -62,160 +57,204 @@ export function deliveryOf(io: AnyServer): Delivery {
   return delivery;
 }
 
-export function formatOf(connection: object): Format | undefined {
-  return (connection as Partial<Linked>)[LINK]?.format;
+/** Undefined for a connection that has said nothing since it was found. */
+export function greetingOn(connection: object): Greeting | undefined {
+  return (connection as Partial<Linked>)[LINK]?.greeting;
 }
 
 export class Delivery {
-  json: Format | undefined = undefined;
-  adaptive: AdaptiveFormat | undefined = undefined;
+  /** There are some once the server's parser is known to be sockpack. */
+  formats: Formats | undefined = undefined;
+  readonly otherFrames = new OtherFrames();
+  readonly reporter = new Reporter();
+  /** The private field of the server that is not as expected, if any. */
+  readonly missingField: string | undefined;
+  /** What each call was first given, and what it gave. */
+  readonly calls = new Map<string, { options: object; result?: unknown }>();
   private sharesBinary = false;
-  private wires: Wires | undefined = undefined;
-  private readonly engines: EngineServer[] = [];
+  private batches: Batches | undefined = undefined;
+  private readonly engines = new Set<EngineServer>();
 
   constructor(private readonly io: AnyServer) {
-    onEngine(io, (engine) => {
-      this.engines.push(engine);
-      for (const connection of connectionsOf(engine)) this.link(connection);
-      engine.on("connection", (connection) => this.accept(connection, engine));
+    this.missingField = missingFieldOf(io);
+    onEngine(io, (engine) => this.adopt(engine));
+    if (this.missingField === undefined) onClientJoining(io, (client) => this.find(client));
+  }
+
+  /** Makes `parser` the server's. `caller` is for the errors. */
+  useParser(parser: SockpackParser, caller: string): Formats {
+    if (this.missingField !== undefined) {
+      throw new Error(`${caller} cannot work on a Socket.IO that has no ${this.missingField}`);
+    }
+    this.formats ??= new Formats(this.io, parser);
+    this.reporter.onError ??= this.formats.settings.onError;
+    if (this.formats.parser.Encoder === parser.Encoder) return this.formats;
+    throw new TypeError(`${caller} must be given the same parser as the calls before it`);
+  }
+
+  checkUnconnected(caller: string): void {
+    if (this.links().length > 0) throw new Error(`Call ${caller} before the first client connects`);
+  }
+
+  /** Calls `use` if the server is on uWebSockets.js, now or later. Only the parser's own wire is left then. */
+  onUWebSockets(use: () => void): void {
+    onEngine(this.io, (engine) => {
+      if (!isOnUWebSockets(engine)) return;
+      use();
+      this.formats?.keepToOwn();
     });
   }
 
   shareBinaryFrames(): void {
-    if (this.sharesBinary) return;
     this.sharesBinary = true;
-    for (const connection of this.engines.flatMap(connectionsOf)) corkBursts(connection);
+    for (const link of this.links()) this.equip(link);
   }
 
-  /** Makes `parser` the server's, and gives its encoder. `caller` is for the error. */
-  useParser(parser: Parser, caller: string): ServerEncoder {
-    if (this.engines.flatMap(connectionsOf).length > 0) {
-      throw new Error(`Call ${caller} before the first client connects`);
-    }
-    this.wires ??= this.replaceEncoder(parser);
-    if (this.wires.parser === parser) return this.wires.encoder;
-    throw new TypeError("acceptJsonClients and serveAdaptive must be given the same parser");
+  batch(options: BatchOptions): void {
+    const onOverflow = (unsent: number): void =>
+      this.reporter.overflowed(unsent, options.maxBufferedBytes);
+    this.batches = new Batches(options, onOverflow);
+    this.shareBinaryFrames();
   }
 
-  private replaceEncoder(parser: Parser): Wires {
-    const encoder = new parser.Encoder() as ServerEncoder;
-    const { wire, onError } = encoder.engine.settings as ParserSettings;
-    const plain = (name: Format["name"], envelope: Envelope): Format => ({
-      name,
-      encode: (packet) => ({ frames: [encoder.frameIn(envelope, packet)], entries: undefined }),
+  private links(): Link[] {
+    return [...this.engines].flatMap(connectionsOf).flatMap((each) => (each as Linked)[LINK] ?? []);
+  }
+
+  private adopt(engine: EngineServer): void {
+    if (this.engines.has(engine)) return;
+    this.engines.add(engine);
+    for (const connection of connectionsOf(engine)) this.link(connection, engine);
+    engine.on("connection", (connection) => {
+      const link = this.link(connection, engine);
+      if (link === undefined) return;
+      // In Engine.IO 3 the server speaks first, and sockpack needs a newer client.
+      if (connection.protocol === 3) this.greet(link, "JSON");
+      else onFirstMessage(connection, (first) => this.greet(link, greetingOf(first)));
     });
-    const [standard, compact] = [plain("standard", "map"), plain("compact", "array")];
-    const own = wire === "compact" ? compact : standard;
-    const reportSkipped = skipReporter(onError);
-    const wires = { parser, encoder, standard, compact, own, likely: own, reportSkipped };
-
-    encoder.frameOf = (packet) => {
-      const { likely } = wires;
-      const encoded = likely.encode(packet);
-      const frame = encoded.frames[0] as Uint8Array & Marked;
-      frame[OUTGOING] = new Outgoing(packet, likely, encoded);
-      return frame;
-    };
-    announceRecovery(this.io, encoder);
-    // Clients and adapters hold the server's encoder itself, so its method is what changes.
-    Object.assign(this.io.encoder, { encode: (packet: Packet) => encoder.encode(packet) });
-    Object.assign(this.io, { _parser: parser });
-    return wires;
   }
 
-  private link(connection: Connection): Link | undefined {
-    if (typeof connection.write !== "function" || !connection.transport) return undefined;
-    const link = {
-      delivery: this,
-      write: connection.write,
-      format: undefined,
-      row: undefined,
-      bit: 0,
-    };
-    // One function for all connections, so that the broadcast loop always calls the same.
-    Object.assign(connection, { [LINK]: link, write });
+  /** For a connection that was there before its engine was known. */
+  private find({ conn, decoder }: Client): void {
+    if (!(LINK in conn) && conn.server !== undefined) this.adopt(conn.server);
+    const link = (conn as Linked)[LINK];
+    const greeting = conn.protocol === 3 ? "JSON" : (decoder as GreetedDecoder).greeting;
+    if (link !== undefined && greeting !== undefined) this.greet(link, greeting);
+  }
+
+  private link(connection: Connection, engine: EngineServer): Link | undefined {
+    if (LINK in connection) return (connection as Linked)[LINK];
+    // A broadcast would overtake whatever waited for one of its connections.
+    if (isOnUWebSockets(engine)) this.batches = undefined;
+    if (!canBeLinked(connection)) {
+      this.formats?.keepToOwn();
+      return undefined;
+    }
+    const link = new Link(connection, this);
+    // The same functions for all connections, so that the broadcast loop always calls one.
+    Object.assign(connection, { [LINK]: link, write, sendPacket, close });
+    this.equip(link);
     return link;
   }
 
-  private accept(connection: Connection, engine: EngineServer): void {
-    const link = this.link(connection);
-    if (this.sharesBinary) corkBursts(connection);
-    if (link === undefined || this.wires === undefined || isOnUWebSockets(engine)) return;
-    // In Engine.IO 3 the server speaks first, and sockpack needs a newer client.
-    if (connection.protocol === 3) link.format = this.json;
-    else onFirstMessage(connection, (first) => this.chooseFormat(connection, link, first));
-  }
-
-  /** A connection keeps the format that its first frame asks for. */
-  private chooseFormat(connection: Connection, link: Link, first: unknown): void {
-    const { adaptive } = this;
-    const bytes = bytesOf(first) ?? NO_BYTES;
-    if (typeof first === "string") {
-      link.format = this.json;
-    } else if (adaptive !== undefined && offersAdaptive(bytes)) {
-      link.format = adaptive;
-      adaptive.seats.take(link);
-      connection.on("close", leaveSeat);
-    } else if (adaptive !== undefined && isArray(bytes[0] as number)) {
-      link.format = this.wires?.compact;
+  private equip(link: Link): void {
+    const { connection } = link;
+    if (this.sharesBinary && !link.sharesBinary) corkBursts(connection);
+    link.sharesBinary = this.sharesBinary;
+    if (this.batches === undefined) return;
+    const missing = missingForBatches(connection);
+    if (missing === undefined) link.batches = this.batches;
+    else {
+      const message = `accelerate cannot batch writes or apply maxBufferedBytes on this engine, which has no ${missing}. The rest works.`;
+      this.reporter.warnOnce("accelerate", message);
     }
   }
 
-  /** Writes what the server's encoder made, or any other frame as it is. */
-  deliver(connection: Linked, data: unknown, options?: WriteOptions, callback?: unknown): void {
-    const outgoing = (data as Marked | undefined)?.[OUTGOING];
+  private greet(link: Link, greeting: Greeting): void {
+    if (link.greeting !== undefined) return;
+    link.greeting = greeting;
+    link.format = this.formats?.formatFor(greeting);
+    if (link.format?.name !== "adaptive") return;
+    (link.format as AdaptiveFormat).seats.take(link);
+    link.connection.on("close", leaveSeat);
+  }
+
+  /** Queues a ticket's packet in the connection's format, or any other frame as it is. */
+  deliver(link: Link, data: unknown, options: WriteOptions | undefined, callback: unknown): void {
+    if (!link.isOpen()) return;
+    const outgoing = this.formats?.outgoingOf(data);
     if (outgoing === undefined) {
-      this.writeFrame(connection, data, options, callback);
-      return;
-    }
-    const wires = this.wires as Wires;
-    const link = connection[LINK];
-    const { format = wires.own } = link;
-    // JSON's rules are looser, so it cannot stand in for the others in `emit`.
-    if (format !== this.json) wires.likely = format;
-    const { frames, entries } = outgoing.encodedIn(format, wires.reportSkipped);
-    const untold = entries && untoldOf(link, entries);
-    if (untold === undefined) {
-      this.writeFrames(connection, frames, options, callback);
-    } else if (untold.every(({ isLive }) => isLive)) {
-      const told = (format as AdaptiveFormat).withDefinitions(frames[0] as Uint8Array, untold);
-      this.writeFrames(connection, told, options, callback);
-      markTold(link, untold);
+      const { message, row, packets } = this.otherFrames.find(data, options);
+      queue(link, message, row, options, callback);
+      if (row !== undefined) row.messages += packets;
     } else {
-      // A listener has sent other packets since this was encoded, and one took a slot that it uses.
-      const plain = outgoing.encodedIn(wires.compact, wires.reportSkipped);
-      this.writeFrames(connection, plain.frames, options, callback);
+      const messages = this.messagesFor(link, outgoing, this.formats as Formats);
+      const { row } = outgoing;
+      const last = messages.length - 1;
+      for (let index = 0; index <= last; index++)
+        queue(
+          link,
+          messages[index] as Message,
+          row,
+          options,
+          index === last ? callback : undefined,
+        );
+      if (row !== undefined && last >= 0) row.messages++;
     }
+    link.commit();
   }
 
-  private writeFrames(
-    connection: Linked,
-    frames: readonly unknown[],
-    options: WriteOptions | undefined,
-    callback: unknown,
-  ): void {
-    for (let index = 0; index < frames.length; index++) {
-      const isLast = index === frames.length - 1;
-      this.writeFrame(connection, frames[index], options, isLast ? callback : undefined);
-    }
+  private messagesFor(link: Link, outgoing: Outgoing, formats: Formats): readonly Message[] {
+    const { format = formats.own } = link;
+    // JSON's rules are looser, so it cannot stand in for the others in `emit`.
+    if (format.name !== "JSON" && formats.adaptive !== undefined) formats.likely = format;
+    const encoded = outgoing.encodedIn(format, this.reporter.skipped);
+    const untold = encoded.entries && untoldOf(link, encoded.entries);
+    if (untold === undefined) return encoded.messages;
+    // A listener may have sent other packets since this was encoded, and one taken a slot that it uses.
+    if (!untold.every(({ isLive }) => isLive))
+      return outgoing.encodedIn(formats.compact, this.reporter.skipped).messages;
+    markTold(link, untold);
+    return (format as AdaptiveFormat).withDefinitions(encoded, untold);
   }
+}
 
-  private writeFrame(
-    connection: Linked,
-    frame: unknown,
-    options: WriteOptions | undefined,
-    callback: unknown,
-  ): void {
-    const shared = optionsToShare(connection, frame, options, this.sharesBinary);
-    connection[LINK].write.call(connection, frame, shared, callback);
-  }
+function queue(
+  link: Link,
+  message: Message,
+  row: EventStats | undefined,
+  options: WriteOptions | undefined,
+  callback: unknown,
+): void {
+  message.options ??= options;
+  link.add(callback === undefined ? message : message.withCallback(callback));
+  if (row !== undefined) row.bytes += message.size;
 }
 
 function write(this: Linked, data: unknown, options?: WriteOptions, callback?: unknown): Linked {
-  this[LINK].delivery.deliver(this, data, options, callback);
+  const link = this[LINK];
+  if (typeof options === "function") link.delivery.deliver(link, data, undefined, options);
+  else link.delivery.deliver(link, data, options, callback);
   return this;
 }
 
+/** A ping or a `send` must not overtake the batch, and a ticket that has got past `write` is swapped here. */
+function sendPacket(this: Linked, ...given: Parameters<Connection["sendPacket"]>): void {
+  const link = this[LINK];
+  const [, data, options, callback] = given;
+  if (link.delivery.formats?.outgoingOf(data) !== undefined) {
+    write.call(this, data, options, callback);
+    return;
+  }
+  link.flush();
+  link.engineSendPacket.apply(this, given);
+}
+
+function close(this: Linked, discard?: boolean): void {
+  this[LINK].close(discard);
+}
+
 function leaveSeat(this: Linked): void {
-  this[LINK].delivery.adaptive?.seats.leave(this[LINK]);
+  const link = this[LINK];
+  (link.format as AdaptiveFormat).seats.leave(link);
 }

@@ -1,27 +1,21 @@
-import { engineOf, resolveOptions, wholeNumber } from "../codec/internal.js";
-import { JSON_VIEWS } from "../parser/json-views.js";
-import { type AnyServer, isOnUWebSockets, onEngine } from "./connections.js";
-import { deliveryOf, formatOf } from "./delivery.js";
-import { eitherDecoder } from "./json/either-decoder.js";
-import { JsonFormat } from "./json/format.js";
-import type { JsonLimits } from "./json/write.js";
-import { type ParserArgument, parserFrom } from "./parser-argument.js";
+import {
+  isRepeat,
+  type JsonClientOptions,
+  jsonLimitsFrom,
+  type ParserArgument,
+  parserFrom,
+} from "./calls.js";
+import { deliveryOf, greetingOn } from "./delivery.js";
+import type { AnyServer } from "./socket-io/server.js";
 
 export interface JsonClients {
   /** The format that a socket of this server speaks. Once none is `"json"`, the migration is over. */
   formatOf(socket: { readonly conn: object }): "json" | "msgpack";
 }
 
-/** For JSON clients whose decoders take more than socket.io-parser does by default. */
-interface JsonClientOptions {
-  /** Binary values in one packet, both ways. Default 10. */
-  maxAttachments?: number;
-  /** Items in a payload that is sent to them, the event's name included. Default 100. */
-  maxArguments?: number;
-}
-
+const NAME = "acceptJsonClients";
 const CLIENTS: JsonClients = {
-  formatOf: ({ conn }) => (formatOf(conn)?.name === "JSON" ? "json" : "msgpack"),
+  formatOf: ({ conn }) => (greetingOn(conn) === "JSON" ? "json" : "msgpack"),
 };
 
 /**
@@ -34,21 +28,14 @@ export function acceptJsonClients(
   options?: JsonClientOptions,
 ): JsonClients {
   const delivery = deliveryOf(io);
-  if (delivery.json) return CLIENTS;
+  const limits = jsonLimitsFrom(options);
+  if (isRepeat(delivery, NAME, options && limits)) return CLIENTS;
   const parser = parserFrom(given);
-  const limits = resolveOptions<JsonLimits>(options, {
-    maxAttachments: wholeNumber(10, 0),
-    maxArguments: wholeNumber(100, 1),
+  delivery.onUWebSockets(() => {
+    throw new Error(`${NAME} cannot serve uWebSockets.js, which broadcasts one format`);
   });
-  onEngine(io, (engine) => {
-    if (!isOnUWebSockets(engine)) return;
-    throw new Error("acceptJsonClients cannot serve uWebSockets.js, which broadcasts one format");
-  });
-
-  delivery.useParser(parser, "acceptJsonClients");
-  delivery.json = new JsonFormat(limits);
-  Object.assign(io.encoder, { [JSON_VIEWS]: delivery.json });
-  const Decoder = eitherDecoder(parser, engineOf(parser.codec), limits);
-  Object.assign(io, { _parser: { ...parser, Decoder } });
+  delivery.checkUnconnected(NAME);
+  delivery.useParser(parser, NAME).acceptJson(limits);
+  delivery.calls.set(NAME, { options: limits });
   return CLIENTS;
 }

@@ -1,9 +1,10 @@
 import { engineOf, oneOf, resolveOptions } from "../codec/internal.js";
 import type { ParserSettings } from "../parser/configure.js";
-import { AdaptiveFormat } from "./adaptive/format.js";
-import { type AnyServer, isOnUWebSockets, onEngine } from "./connections.js";
+import { isRepeat, type ParserArgument, parserFrom } from "./calls.js";
 import { deliveryOf } from "./delivery.js";
-import { type ParserArgument, parserFrom } from "./parser-argument.js";
+import type { AnyServer } from "./socket-io/server.js";
+
+const NAME = "serveAdaptive";
 
 interface AdaptiveOptions {
   /**
@@ -33,14 +34,13 @@ export function serveAdaptive(
   if (wire !== "adaptive" && wire !== "notepack") {
     throw new TypeError('serveAdaptive needs a parser from configure({ wire: "adaptive" })');
   }
-  if (delivery.adaptive) return;
-
-  delivery.adaptive = new AdaptiveFormat(delivery.useParser(parser, "serveAdaptive"), strings);
+  if (isRepeat(delivery, NAME, options && { strings })) return;
+  delivery.checkUnconnected(NAME);
+  delivery.useParser(parser, NAME).serveAdaptive(strings);
+  delivery.calls.set(NAME, { options: { strings } });
   delivery.shareBinaryFrames();
-  onEngine(io, (engine) => {
-    if (!isOnUWebSockets(engine)) return;
-    process.emitWarning(
-      "serveAdaptive cannot serve uWebSockets.js, which broadcasts one frame to all. Clients get the standard wire.",
-    );
+  delivery.onUWebSockets(() => {
+    const message = `${NAME} cannot serve uWebSockets.js, which broadcasts one frame to all. Clients get the standard wire.`;
+    delivery.reporter.warnOnce(NAME, message);
   });
 }

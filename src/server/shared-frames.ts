@@ -1,5 +1,5 @@
-import type { AnyServer } from "./connections.js";
 import { deliveryOf } from "./delivery.js";
+import type { AnyServer } from "./socket-io/server.js";
 
 /**
  * Builds a broadcast's WebSocket frame once for all its recipients, as Socket.IO does only for

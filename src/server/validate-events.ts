@@ -1,6 +1,6 @@
 import { quote, resolveOptions, wholeNumber } from "../codec/internal.js";
 import { isSchema } from "../ws/schema.js";
-import type { AnyServer } from "./connections.js";
+import type { AnyServer } from "./socket-io/server.js";
 import { checkInternals } from "./socket-io/validation.js";
 import { logFirstOfEach } from "./validation/log.js";
 import { guardNamespace } from "./validation/namespaces.js";

@@ -13,7 +13,7 @@ import { createAdapter as oldPostgres } from "postgres-adapter-0.4";
 import { createClient } from "redis";
 import { Server } from "socket.io";
 import { withCodec } from "sockpack/cluster";
-import { acceptJsonClients, serveAdaptive } from "sockpack/server";
+import { accelerate, acceptJsonClients, serveAdaptive } from "sockpack/server";
 import { PRESETS, parserOf, SAMPLES } from "./protocol.mjs";
 
 const { kind, url, modes, preset } = JSON.parse(process.argv[2]);
@@ -64,6 +64,7 @@ async function serve(mode) {
   });
   acceptJsonClients(io, parser);
   if (PRESETS[preset].wire === "adaptive") serveAdaptive(io, parser, { strings: true });
+  if (PRESETS[preset].wire === "adaptive") accelerate(io);
 
   const heard = [];
   io.on("tell", (value) => heard.push(value));

@@ -34,7 +34,8 @@ describeWith(tool, "python-socketio", () => {
       const url = await pythonServer("--plain");
       const refusal = await next(dial(url, options), "connect_error");
       expect([refusal.message, refusal.data]).toEqual(["Wrong token", { retry: false }]);
-      const client = dial(url, { ...options, auth });
+      // An adaptive client writes the standard wire to a server that is not sockpack.
+      const client = dial(url, { ...options, parser: configure({ wire: "adaptive" }), auth });
       const record = { serial: -(2n ** 63n), photo: Buffer.of(1), at: new Date(5) };
       // Before 5.11.3 the stock packet class loses ack id 0.
       client.emit("describe", {}, () => {});

@@ -14,7 +14,7 @@ const EXPORTS = {
   codec: `createCodec decode encode Reader Writer ${TYPES}`,
   stream: "decodeArrayStream decodeAsync decodeStream DecoderStream EncoderStream",
   ws: "broadcast channel ChannelError",
-  server: "acceptJsonClients serveAdaptive shareBroadcastFrames validateEvents",
+  server: "accelerate acceptJsonClients serveAdaptive shareBroadcastFrames validateEvents",
   cluster: "redisParser withCodec",
   inspect: "inspect",
 };
@@ -23,7 +23,7 @@ const OPTIONS = `binary context copyBinary extensions floats int64 integersAsFlo
 const CODES = {
   EncodeErrorCode:
     "BIGINT_RANGE CALLBACK_FAILED CIRCULAR EXTENSION_FAILED INVALID_EXTENSION INVALID_KEY MAX_DEPTH MAX_LENGTH OUT_OF_RANGE UNSUPPORTED_BLOB WRONG_TYPE",
-  DecodeErrorCode: `ENGINE_LIMIT EXTENSION_FAILED INVALID_EXTENSION INVALID_FORMAT INVALID_INPUT INVALID_KEY INVALID_PACKET INVALID_RECORD
+  DecodeErrorCode: `BUFFER_FULL ENGINE_LIMIT EXTENSION_FAILED INVALID_EXTENSION INVALID_FORMAT INVALID_INPUT INVALID_KEY INVALID_PACKET INVALID_RECORD
     MAX_ARGUMENTS MAX_DEPTH MAX_LENGTH OUT_OF_RANGE TEXT_FRAME TRAILING_BYTES TRUNCATED UNKNOWN_EXTENSION UNKNOWN_SLOT WRONG_TYPE`,
   ChannelErrorCode: "BUFFER_FULL CLOSED INVALID_MESSAGE SOCKET_ERROR TEXT_FRAME",
 };

@@ -60,6 +60,8 @@ export const setUps = (adapters) =>
     extensions: fc.constantFrom("none", "rich", "rich", "graphs", "others"),
     adapter: fc.constantFrom(...adapters),
     acceptsJson: fc.boolean(),
+    accelerates: fc.boolean(),
+    emitsFromListeners: fc.boolean(),
     sharesFrames: fc.boolean(),
     learnsStrings: fc.boolean(),
     recovers: fc.boolean(),

@@ -8,7 +8,12 @@ import { Server } from "socket.io";
 import { io as connect } from "socket.io-client";
 import { configure, EncodeError } from "sockpack";
 import { withCodec } from "sockpack/cluster";
-import { acceptJsonClients, serveAdaptive, shareBroadcastFrames } from "sockpack/server";
+import {
+  accelerate,
+  acceptJsonClients,
+  serveAdaptive,
+  shareBroadcastFrames,
+} from "sockpack/server";
 import { expect } from "vitest";
 import WebSocket from "ws";
 import { listen } from "../support/sockets.js";
@@ -117,6 +122,7 @@ export class Relay {
     if (setUp.acceptsJson) acceptJsonClients(io, parser);
     if (setUp.sharesFrames) shareBroadcastFrames(io);
     if (this.isAdaptive) serveAdaptive(io, parser, { strings: setUp.learnsStrings });
+    if (setUp.accelerates) accelerate(io, { jsonClients: setUp.acceptsJson });
     io.engine.on("connection", (connection) => this.timeFrames(connection));
     io.on("connection", (socket) => this.serve(io, socket));
     return { io, ...(await listen(http)) };
@@ -132,7 +138,10 @@ export class Relay {
 
   serve(io, socket) {
     mayBeOverLimit(() => socket.emit("auth", socket.handshake.auth));
-    socket.on("say", (n) => io.emit("said", { n }));
+    socket.on("say", (n) => {
+      if (this.setUp.emitsFromListeners) this.interject(io, n);
+      io.emit("said", { n });
+    });
     socket.on("sync", (ack) => ack());
     socket.on("relay", (...values) => {
       // Often enough for the table to learn them.
@@ -150,6 +159,16 @@ export class Relay {
       io.to([room]).emit("noise", 1);
       io.except([room]).emit("noise", 1);
     });
+  }
+
+  /** Has each connection's next write emit again, from inside one of Engine.IO's events. */
+  interject(io, n) {
+    const event = ["packetCreate", "flush", "drain"][n % 3];
+    for (const socket of io.sockets.sockets.values())
+      socket.conn.once(
+        event,
+        () => socket.volatile.emit("aside", { [`k${n}`]: n }) && io.volatile.emit("aside", n),
+      );
   }
 
   /** Sends packets as the hostile client, and resolves with whether it is still connected. */

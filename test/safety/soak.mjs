@@ -11,7 +11,7 @@ import { parseArgs } from "node:util";
 import { Server } from "socket.io";
 import { io } from "socket.io-client";
 import { configure, Uuid, uuid } from "sockpack";
-import { serveAdaptive } from "sockpack/server";
+import { accelerate, serveAdaptive } from "sockpack/server";
 import WebSocket from "ws";
 import { inputs } from "./fuzz-inputs.mjs";
 
@@ -29,8 +29,12 @@ async function serve() {
   const parser = configure({ wire: "adaptive", extensions: [uuid()], onError: () => refused++ });
   const server = new Server(http, { parser, pingTimeout: 60_000 });
   serveAdaptive(server, parser, { strings: true });
+  accelerate(server);
   server.of("/soak").on("connection", (socket) => {
     socket.on("message", (message) => {
+      // Some connections take the long way through Engine.IO, and are written to from inside it.
+      if (message.index % 7 === 0)
+        socket.conn.once("drain", () => socket.emit("aside", message.body));
       // Every other answer goes the way of a broadcast.
       (message.number % 2 ? socket : socket.nsp.to(socket.id)).emit("message", message);
     });

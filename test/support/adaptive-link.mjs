@@ -35,6 +35,7 @@ export function adaptiveServer(parser, options, serve = serveAdaptive) {
     const client = adaptiveClient(clientParser);
     let frames;
     const connection = Object.assign(new EventEmitter(), {
+      readyState: "open",
       transport: {},
       write: (frame) => frames.push(frame),
     });

@@ -10,7 +10,7 @@ const [how, engineName] = process.argv.slice(2);
 const require = createRequire(import.meta.url);
 const load = how === "require" ? require : (name) => import(name);
 const { configure, extension, Uuid, uuid } = await load("sockpack");
-const { acceptJsonClients, serveAdaptive, shareBroadcastFrames, validateEvents } =
+const { accelerate, acceptJsonClients, serveAdaptive, shareBroadcastFrames, validateEvents } =
   await load("sockpack/server");
 const { Server } = require("socket.io");
 const { io } = require("socket.io-client");
@@ -48,17 +48,22 @@ async function listen(server) {
   return http.address().port;
 }
 
-for (const [wire, transport] of [
+for (const [wire, transport, accelerates] of [
   ["standard", "websocket"],
   ["compact", "polling"],
   ["adaptive", "websocket"],
   ["adaptive", "polling"],
+  ["adaptive", "websocket", true],
+  ["adaptive", "polling", true],
 ]) {
   const parser = configure({ wire, extensions: [uuid(), money] });
   const server = new Server({ parser });
-  acceptJsonClients(server, parser);
-  if (wire === "adaptive") serveAdaptive(server, parser, { strings: true });
-  else shareBroadcastFrames(server);
+  if (accelerates) accelerate(server);
+  else {
+    acceptJsonClients(server, parser);
+    if (wire === "adaptive") serveAdaptive(server, parser, { strings: true });
+    else shareBroadcastFrames(server);
+  }
   validateEvents(server, { echo: passes }, { auth: passes });
   server.on("connection", (socket) => {
     socket.on("echo", (value, ack) => {

@@ -30,6 +30,12 @@ export const redisTool = {
   install: "apt-get install redis-server",
 };
 
+export const opensslTool = {
+  found: onPath("openssl"),
+  name: "OpenSSL's command",
+  install: "apt-get install openssl",
+};
+
 /** Debian keeps the server's programs off the PATH. `found` is their folder. */
 export function postgresTool() {
   const debian = "/usr/lib/postgresql";

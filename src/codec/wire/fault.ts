@@ -14,6 +14,7 @@ export type EncodeErrorCode =
   | "WRONG_TYPE";
 
 export type DecodeErrorCode =
+  | "BUFFER_FULL"
   | "ENGINE_LIMIT"
   | "EXTENSION_FAILED"
   | "INVALID_EXTENSION"

@@ -1,7 +1,7 @@
 import { Engine, ExtType, resolveSettings } from "../../codec/internal.js";
 import type { Packet } from "../../parser/packet.js";
 import type { ClientTable } from "../../parser/receiver.js";
-import { jsonFrames } from "../../server/json/write.js";
+import { jsonFrames } from "../../server/formats/json/write.js";
 import { readAsClient } from "../report.js";
 import type { Node } from "../tree.js";
 

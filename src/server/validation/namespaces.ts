@@ -1,4 +1,4 @@
-import type { AnyServer } from "../connections.js";
+import type { AnyServer } from "../socket-io/server.js";
 import { childrenOf, isParent, onChild } from "../socket-io/validation.js";
 import { Guard } from "./guard.js";
 import type { AnyNamespace, Rules } from "./types.js";

@@ -14,10 +14,10 @@ import {
   type PlainObject,
   RELAY_LEVELS,
   whileReading,
-} from "../../codec/internal.js";
-import { checkAuth, checkEcho, mayOutgrowLimits } from "../../parser/client-checks.js";
-import type { ParserSettings } from "../../parser/configure.js";
-import { allowHeadroom } from "../../parser/deep-packets.js";
+} from "../../../codec/internal.js";
+import { checkAuth, checkEcho, mayOutgrowLimits } from "../../../parser/client-checks.js";
+import type { ParserSettings } from "../../../parser/configure.js";
+import { allowHeadroom } from "../../../parser/deep-packets.js";
 import {
   failPacket,
   HANDSHAKE_FIELDS,
@@ -25,8 +25,8 @@ import {
   MAIN_NAMESPACE,
   type Packet,
   Type,
-} from "../../parser/packet.js";
-import { isRecord } from "../../parser/plain-json.js";
+} from "../../../parser/packet.js";
+import { isRecord } from "../../../parser/plain-json.js";
 
 /** The type or `<binary type><attachments>-`, then `<namespace>,` and the id if there are any. */
 const HEADER = /^(?:([0-4])|([56])(?:(\d+)-)?)(?:(\/[^,]*),?)?(\d*)/;

@@ -63,11 +63,6 @@ export function untoldOf({ row, bit }: Seat, entries: readonly Entry[]): Entry[]
   return untold;
 }
 
-/** Engine.IO's listeners may have sent more during the write, so an entry may have lost its slot. */
 export function markTold({ row, bit }: Seat, entries: readonly Entry[]): void {
-  if (row === undefined) return;
-  for (const { column, isLive } of entries) {
-    if (isLive) (row[column] as number) |= bit;
-    else (row[column] as number) &= ~bit;
-  }
+  if (row !== undefined) for (const { column } of entries) (row[column] as number) |= bit;
 }

@@ -1,12 +1,19 @@
-import type { Entry } from "../codec/internal.js";
-import type { Packet } from "../parser/packet.js";
+import type { Entry } from "../../codec/internal.js";
+import type { Packet } from "../../parser/packet.js";
+import type { EventStats } from "../stats.js";
+import type { Message } from "./message.js";
 
 /** A packet in one format. */
-export interface Encoded {
-  /** None, if this format's clients cannot be sent the packet. */
-  readonly frames: readonly unknown[];
-  /** The slots of the table that an adaptive frame uses. */
-  readonly entries?: readonly Entry[];
+export class Encoded {
+  /** The same with the definitions that its last recipient lacked, which the next most often lacks too. */
+  told: { untold: Entry[]; messages: Message[] } | undefined = undefined;
+
+  constructor(
+    /** None, if this format's clients cannot be sent the packet. */
+    readonly messages: readonly Message[],
+    /** The slots of the table that an adaptive frame uses. */
+    readonly entries?: readonly Entry[],
+  ) {}
 }
 
 /** What one kind of client reads. One instance serves all the connections of its kind. */
@@ -17,7 +24,7 @@ export interface Format {
 
 export type OnFailure = (format: Format, thrown: unknown) => void;
 
-const SKIPPED: Encoded = { frames: [] };
+const SKIPPED = new Encoded([]);
 
 /** A packet on its way out, in each format that a recipient has needed so far. */
 export class Outgoing {
@@ -25,6 +32,7 @@ export class Outgoing {
 
   constructor(
     private readonly packet: Packet,
+    readonly row: EventStats | undefined,
     private readonly firstFormat: Format,
     private readonly first: Encoded,
   ) {}

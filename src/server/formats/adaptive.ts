@@ -1,5 +1,6 @@
 /** A server's side of the adaptive wire: see docs/wire-format.md. */
 import {
+  areSame,
   ByteWriter,
   type Encoder,
   Engine,
@@ -13,8 +14,9 @@ import type { ServerEncoder } from "../../parser/configure.js";
 import { needsHeadroom } from "../../parser/deep-packets.js";
 import { isEventName, MAIN_NAMESPACE, type Packet, Type } from "../../parser/packet.js";
 import { writeItems } from "../../parser/write-packet.js";
-import type { Encoded, Format } from "../outgoing.js";
-import { Seats } from "./seats.js";
+import { Seats } from "../outbox/seats.js";
+import { Message } from "./message.js";
+import { Encoded, type Format } from "./outgoing.js";
 
 /** A longer frame follows its definitions in a message of its own, and is not copied for each recipient. */
 const JOIN_UP_TO = 16 * 1024;
@@ -25,12 +27,10 @@ export class AdaptiveFormat implements Format {
   private readonly table: Table;
   private readonly engine: Engine;
   private readonly writer = new ByteWriter(true);
-  /** The recipients of a broadcast most often lack the same slots. */
-  private lastTold: { frame: Uint8Array; untold: Entry[]; frames: Uint8Array[] } | undefined;
 
   constructor(
     private readonly plain: ServerEncoder,
-    learnsStrings: boolean,
+    readonly learnsStrings: boolean,
   ) {
     this.table = new Table(learnsStrings, (column) => this.seats.forget(column));
     this.seats = new Seats(this.table.columns);
@@ -47,7 +47,7 @@ export class AdaptiveFormat implements Format {
   }
 
   private compact(packet: Packet): Encoded {
-    return { frames: [this.plain.frameIn("array", packet)], entries: undefined };
+    return new Encoded([new Message(this.plain.frameIn("array", packet))]);
   }
 
   private readonly compactIfDeep = (thrown: unknown, packet: Packet): Encoded | undefined =>
@@ -70,29 +70,25 @@ export class AdaptiveFormat implements Format {
     } catch (thrown) {
       throw whileWriting(thrown, undefined, "data");
     }
-    return { frames: [encoder.takeMessage()], entries: encoder.usedEntries() };
+    return new Encoded([new Message(encoder.takeMessage())], encoder.usedEntries());
   };
 
   /** `[7, slot, definition, ..., frame]`, for a connection that has not been told these slots. */
-  withDefinitions(frame: Uint8Array, untold: Entry[]): Uint8Array[] {
-    const { writer, lastTold } = this;
-    const isSame =
-      lastTold?.frame === frame &&
-      lastTold.untold.length === untold.length &&
-      lastTold.untold.every((entry, index) => entry === untold[index]);
-    if (isSame) return lastTold.frames;
+  withDefinitions(encoded: Encoded, untold: Entry[]): readonly Message[] {
+    const { writer } = this;
+    const { told } = encoded;
+    if (told !== undefined && areSame(told.untold, untold)) return told.messages;
 
-    const isJoined = frame.length <= JOIN_UP_TO;
+    const message = encoded.messages[0] as Message;
+    const isJoined = message.size <= JOIN_UP_TO;
     writer.startMessage();
     writer.writeArrayHeader(1 + 2 * untold.length + +isJoined);
     writer.writeByte(Type.Definitions);
     for (const entry of untold) writeDefinition(writer, entry);
-    if (isJoined) writer.writeBytes(frame);
-    const frames = isJoined ? [writer.takeMessage()] : [writer.takeMessage(), frame];
+    if (isJoined) writer.writeBytes(message.bytes as Uint8Array);
+    const first = new Message(writer.takeMessage());
     writer.shrink();
-    // The frame leads to its packet, which must not be kept past its broadcast.
-    if (lastTold === undefined) queueMicrotask(() => (this.lastTold = undefined));
-    this.lastTold = { frame, untold, frames };
-    return frames;
+    encoded.told = { untold, messages: isJoined ? [first] : [first, message] };
+    return encoded.told.messages;
   }
 }

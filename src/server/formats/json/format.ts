@@ -1,6 +1,7 @@
-import type { JsonViews } from "../../parser/json-views.js";
-import type { Packet } from "../../parser/packet.js";
-import type { Encoded, Format } from "../outgoing.js";
+import type { JsonViews } from "../../../parser/json-views.js";
+import type { Packet } from "../../../parser/packet.js";
+import { Message } from "../message.js";
+import { Encoded, type Format } from "../outgoing.js";
 import { jsonView } from "./view.js";
 import { type JsonLimits, jsonFrames } from "./write.js";
 
@@ -10,7 +11,7 @@ export class JsonFormat implements Format, JsonViews {
   readonly viewOf = jsonView;
   private readonly views = new WeakMap<object, unknown[]>();
 
-  constructor(private readonly limits: JsonLimits) {}
+  constructor(readonly limits: JsonLimits) {}
 
   adopt(items: unknown[], view: unknown[]): void {
     this.views.set(items, view);
@@ -21,6 +22,7 @@ export class JsonFormat implements Format, JsonViews {
     const view = this.views.get(items);
     // A recovery offset is added after the view was made.
     const data = view ? [...view, ...items.slice(view.length)] : items;
-    return { frames: jsonFrames({ ...packet, data }, this.limits), entries: undefined };
+    const frames = jsonFrames({ ...packet, data }, this.limits);
+    return new Encoded(frames.map((frame) => new Message(frame)));
   }
 }

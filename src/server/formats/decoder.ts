@@ -1,0 +1,45 @@
+import { toDecodeError } from "../../codec/internal.js";
+import type { Parser, ParserSettings, ServerEncoder } from "../../parser/configure.js";
+import type { Packet } from "../../parser/packet.js";
+import { type Greeting, greetingOf } from "./greeting.js";
+import type { JsonFormat } from "./json/format.js";
+import { JsonReader } from "./json/read.js";
+
+export interface GreetedDecoder {
+  readonly greeting?: Greeting;
+}
+
+/** The parser's decoder, which notes its first frame, and reads JSON if that was text and `json` gives a format. */
+export function serverDecoder(
+  { Decoder }: Pick<Parser, "Decoder">,
+  { engine }: ServerEncoder,
+  json: () => JsonFormat | undefined,
+): Parser["Decoder"] {
+  const { onError } = engine.settings as ParserSettings;
+  return class extends Decoder implements GreetedDecoder {
+    greeting: Greeting | undefined = undefined;
+    private jsonReader: JsonReader | undefined = undefined;
+
+    override add(frame: unknown): void {
+      if (this.greeting === undefined) {
+        this.greeting = greetingOf(frame);
+        const limits = this.greeting === "JSON" ? json()?.limits : undefined;
+        if (limits) this.jsonReader = new JsonReader(engine, limits.maxAttachments);
+      }
+      if (this.jsonReader === undefined) super.add(frame);
+      else this.addJson(this.jsonReader, frame);
+    }
+
+    private addJson(reader: JsonReader, frame: unknown): void {
+      let packet: Packet | undefined;
+      try {
+        packet = reader.read(frame);
+      } catch (thrown) {
+        const error = toDecodeError(thrown);
+        onError?.(error);
+        throw error;
+      }
+      if (packet) this.emit("decoded", packet);
+    }
+  };
+}

@@ -1,0 +1,29 @@
+import { bytesOf, type Decoder, defaultEngine, isArray, isMap } from "../../codec/internal.js";
+import { FORMAT_VERSION, OFFER_KEY } from "../../parser/packet.js";
+
+/** What a client's first frame shows that it reads. A connection keeps to that. */
+export type Greeting = "JSON" | "standard" | "compact" | "adaptive";
+
+/** Whether the frame is a valid packet is for the parser to say. */
+export function greetingOf(frame: unknown): Greeting {
+  if (typeof frame === "string") return "JSON";
+  if (isArray(bytesOf(frame)?.[0] ?? 0)) return "compact";
+  try {
+    // A later client still reads this version.
+    return defaultEngine().read(readOffer, frame) >= FORMAT_VERSION ? "adaptive" : "standard";
+  } catch {
+    return "standard";
+  }
+}
+
+/** The newest format version that the client reads; 0 if it does not say. */
+function readOffer(decoder: Decoder): number {
+  if (!isMap(decoder.peekByte())) return 0;
+  for (let entries = decoder.readHeader(); entries > 0; entries--) {
+    const key = decoder.readPlainScalar();
+    if (key === OFFER_KEY) return decoder.readPlainScalar() as number;
+    if (key === undefined) decoder.skipValue();
+    decoder.skipValue();
+  }
+  return 0;
+}

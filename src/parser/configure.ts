@@ -1,5 +1,6 @@
 import { Emitter } from "@socket.io/component-emitter";
 import {
+  bytesOf,
   type Codec,
   type CodecOptions,
   codecFor,
@@ -16,9 +17,10 @@ import {
   wholeNumber,
 } from "../codec/internal.js";
 import { type Carrier, needsHeadroom, withHeadroom, writeCarrier } from "./deep-packets.js";
+import { FirstByte, rebuild } from "./delta-frames.js";
 import { offersRecovery, type Packet, protocol, Type } from "./packet.js";
 import { readPacket } from "./read-packet.js";
-import { emptyTable, type Receiver } from "./receiver.js";
+import { type ClientTable, emptyTable, type Receiver } from "./receiver.js";
 import { StoredEvents } from "./stored-events.js";
 import { type Envelope, type Frame, writePacket } from "./write-packet.js";
 
@@ -190,7 +192,11 @@ export function configure<Context = unknown>(options?: ParserOptions<Context>): 
       let packet: Carrier | undefined;
       try {
         if (typeof frame === "string") throw toDecodeError(new Fault("TEXT_FRAME", TEXT_PROBLEM));
-        packet = engine.read(readPacket, frame, this as Receiver);
+        const { table } = this;
+        const bytes = table === undefined ? undefined : bytesOf(frame);
+        const isOfHistory = bytes !== undefined && (bytes[0] as number) < FirstByte.End;
+        const input = isOfHistory ? rebuild(bytes, table as ClientTable) : frame;
+        packet = engine.read(readPacket, input, this as Receiver);
         if (packet?.deep)
           packet = withHeadroom(engine).read(readPacket, packet.deep, this as Receiver);
       } catch (error) {

@@ -1,4 +1,5 @@
 import type { Engine, ReadKey, ToldTable } from "../codec/internal.js";
+import type { ClientHistory } from "./delta-frames.js";
 
 /** What an adaptive frame has before its values. An ack has no name. */
 export interface Head {
@@ -7,14 +8,14 @@ export interface Head {
   readonly nsp: string;
 }
 
-export interface ClientTable extends ToldTable<ReadKey[]> {
+export interface ClientTable extends ToldTable<ReadKey[]>, ClientHistory {
   readonly heads: (Head | undefined)[];
   /** Whether the server has sent an array, which only sockpack does. */
   isFromSockpack?: boolean;
 }
 
 export function emptyTable(): ClientTable {
-  return { heads: [], shapes: [], strings: [] };
+  return { heads: [], shapes: [], strings: [], long: [], short: [] };
 }
 
 /** What reading a packet needs to know of its connection. */

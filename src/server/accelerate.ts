@@ -1,13 +1,22 @@
-import { type DecodeError, type Rule, resolveOptions, wholeNumber } from "../codec/internal.js";
+import {
+  type DecodeError,
+  oneOf,
+  type Rule,
+  resolveOptions,
+  wholeNumber,
+} from "../codec/internal.js";
 import { isRepeat, type JsonClientOptions, jsonLimitsFrom } from "./calls.js";
 import { type Delivery, deliveryOf, greetingOn } from "./delivery.js";
 import type { SockpackParser } from "./formats/formats.js";
 import type { JsonLimits } from "./formats/json/write.js";
 import type { JsonClients } from "./json-clients.js";
+import { Histories } from "./outbox/histories.js";
 import { type AnyServer, internalsOf } from "./socket-io/server.js";
 import { type EventStats, Stats } from "./stats.js";
 
 interface AccelerateOptions {
+  /** Send only what has changed since earlier messages, to the clients that read that. Default `true`. */
+  deltas?: boolean;
   /** Serve clients on the default parser too: `true` (default), `false`, or their limits. */
   jsonClients?: boolean | JsonClientOptions;
   /** Milliseconds that a write may wait for others. Default 0: the end of this turn of the event loop. */
@@ -80,6 +89,7 @@ function useServersParser(
   }
   const formats = delivery.useParser(parser as SockpackParser, NAME);
   formats.stats = stats;
+  if (settings.deltas) delivery.histories = new Histories();
   if (formats.adaptive === undefined) formats.serveAdaptive(false);
   if (formats.json === undefined && settings.jsonClients) formats.acceptJson(settings.jsonClients);
 }
@@ -92,6 +102,7 @@ function settingsFrom(options: AccelerateOptions | undefined): Settings {
   const isDelay = (value: number): boolean =>
     typeof value === "number" && value >= 0 && value <= LONGEST_DELAY;
   const rules: Record<keyof Settings, Rule> = {
+    deltas: oneOf(true, false),
     jsonClients: [true, (value) => /boolean|object/.test(typeof value), "a boolean or an object"],
     maxDelay: [0, isDelay, "a number of milliseconds from 0"],
     maxBufferedBytes: wholeNumber(Infinity, 0),

@@ -9,10 +9,10 @@ import { Formats, type SockpackParser } from "./formats/formats.js";
 import { type Greeting, greetingOf } from "./formats/greeting.js";
 import type { Message } from "./formats/message.js";
 import { OtherFrames } from "./formats/other-frames.js";
-import type { Outgoing } from "./formats/outgoing.js";
+import { messagesFor } from "./messages-for.js";
 import { Batches, type BatchOptions } from "./outbox/batches.js";
+import type { Histories } from "./outbox/histories.js";
 import { Outbox } from "./outbox/outbox.js";
-import { markTold, untoldOf } from "./outbox/seats.js";
 import { Reporter } from "./reporter.js";
 import {
   type Connection,
@@ -71,6 +71,8 @@ export class Delivery {
   readonly missingField: string | undefined;
   /** What each call was first given, and what it gave. */
   readonly calls = new Map<string, { options: object; result?: unknown }>();
+  /** Set while deltas are on. */
+  histories: Histories | undefined = undefined;
   private sharesBinary = false;
   private batches: Batches | undefined = undefined;
   private readonly engines = new Set<EngineServer>();
@@ -78,7 +80,8 @@ export class Delivery {
   constructor(private readonly io: AnyServer) {
     this.missingField = missingFieldOf(io);
     onEngine(io, (engine) => this.adopt(engine));
-    if (this.missingField === undefined) onClientJoining(io, (client) => this.find(client));
+    if (this.missingField === undefined)
+      onClientJoining(io, (client, nsp) => this.find(client, nsp));
   }
 
   /** Makes `parser` the server's. `caller` is for the errors. */
@@ -135,11 +138,12 @@ export class Delivery {
   }
 
   /** For a connection that was there before its engine was known. */
-  private find({ conn, decoder }: Client): void {
+  private find({ conn, decoder }: Client, nsp: string): void {
     if (!(LINK in conn) && conn.server !== undefined) this.adopt(conn.server);
     const link = (conn as Linked)[LINK];
     const greeting = conn.protocol === 3 ? "JSON" : (decoder as GreetedDecoder).greeting;
     if (link !== undefined && greeting !== undefined) this.greet(link, greeting);
+    if (link?.history !== undefined) link.joining = [...(link.joining ?? []), nsp];
   }
 
   private link(connection: Connection, engine: EngineServer): Link | undefined {
@@ -176,6 +180,7 @@ export class Delivery {
     link.format = this.formats?.formatFor(greeting);
     if (link.format?.name !== "adaptive") return;
     (link.format as AdaptiveFormat).seats.take(link);
+    if (greeting === "deltas") link.history = this.histories?.create();
     link.connection.on("close", leaveSeat);
   }
 
@@ -188,7 +193,7 @@ export class Delivery {
       queue(link, message, row, options, callback);
       if (row !== undefined) row.messages += packets;
     } else {
-      const messages = this.messagesFor(link, outgoing, this.formats as Formats);
+      const messages = messagesFor(link, outgoing, options, this);
       const { row } = outgoing;
       const last = messages.length - 1;
       for (let index = 0; index <= last; index++)
@@ -202,20 +207,6 @@ export class Delivery {
       if (row !== undefined && last >= 0) row.messages++;
     }
     link.commit();
-  }
-
-  private messagesFor(link: Link, outgoing: Outgoing, formats: Formats): readonly Message[] {
-    const { format = formats.own } = link;
-    // JSON's rules are looser, so it cannot stand in for the others in `emit`.
-    if (format.name !== "JSON" && formats.adaptive !== undefined) formats.likely = format;
-    const encoded = outgoing.encodedIn(format, this.reporter.skipped);
-    const untold = encoded.entries && untoldOf(link, encoded.entries);
-    if (untold === undefined) return encoded.messages;
-    // A listener may have sent other packets since this was encoded, and one taken a slot that it uses.
-    if (!untold.every(({ isLive }) => isLive))
-      return outgoing.encodedIn(formats.compact, this.reporter.skipped).messages;
-    markTold(link, untold);
-    return (format as AdaptiveFormat).withDefinitions(encoded, untold);
   }
 }
 
@@ -257,4 +248,5 @@ function close(this: Linked, discard?: boolean): void {
 function leaveSeat(this: Linked): void {
   const link = this[LINK];
   (link.format as AdaptiveFormat).seats.leave(link);
+  if (link.history !== undefined) link.delivery.histories?.free(link.history);
 }

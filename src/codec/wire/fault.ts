@@ -17,6 +17,7 @@ export type DecodeErrorCode =
   | "BUFFER_FULL"
   | "ENGINE_LIMIT"
   | "EXTENSION_FAILED"
+  | "INVALID_DELTA"
   | "INVALID_EXTENSION"
   | "INVALID_FORMAT"
   | "INVALID_INPUT"

@@ -75,20 +75,26 @@ export class AdaptiveFormat implements Format {
 
   /** `[7, slot, definition, ..., frame]`, for a connection that has not been told these slots. */
   withDefinitions(encoded: Encoded, untold: Entry[]): readonly Message[] {
-    const { writer } = this;
     const { told } = encoded;
     if (told !== undefined && areSame(told.untold, untold)) return told.messages;
-
     const message = encoded.messages[0] as Message;
-    const isJoined = message.size <= JOIN_UP_TO;
+    const messages =
+      message.size <= JOIN_UP_TO
+        ? [this.definitionsOf(untold, message)]
+        : [this.definitionsOf(untold), message];
+    encoded.told = { untold, messages };
+    return messages;
+  }
+
+  definitionsOf(untold: Entry[], joined?: Message): Message {
+    const { writer } = this;
     writer.startMessage();
-    writer.writeArrayHeader(1 + 2 * untold.length + +isJoined);
+    writer.writeArrayHeader(1 + 2 * untold.length + +(joined !== undefined));
     writer.writeByte(Type.Definitions);
     for (const entry of untold) writeDefinition(writer, entry);
-    if (isJoined) writer.writeBytes(message.bytes as Uint8Array);
-    const first = new Message(writer.takeMessage());
+    if (joined !== undefined) writer.writeBytes(joined.bytes as Uint8Array);
+    const message = new Message(writer.takeMessage());
     writer.shrink();
-    encoded.told = { untold, messages: isJoined ? [first] : [first, message] };
-    return encoded.told.messages;
+    return message;
   }
 }

@@ -77,7 +77,8 @@ export class Formats {
   /** The best that a client reads. */
   formatFor(greeting: Greeting): Format {
     if (greeting === "JSON") return this.json ?? this.own;
-    return this.adaptive === undefined ? this.own : (this[greeting] as Format);
+    if (this.adaptive === undefined) return this.own;
+    return greeting === "standard" || greeting === "compact" ? this[greeting] : this.adaptive;
   }
 
   outgoingOf(data: unknown): Outgoing | undefined {

@@ -1,16 +1,23 @@
 import { bytesOf, type Decoder, defaultEngine, isArray, isMap } from "../../codec/internal.js";
-import { FORMAT_VERSION, OFFER_KEY } from "../../parser/packet.js";
+import { OFFER_KEY } from "../../parser/packet.js";
 
 /** What a client's first frame shows that it reads. A connection keeps to that. */
-export type Greeting = "JSON" | "standard" | "compact" | "adaptive";
+export type Greeting = "JSON" | "standard" | "compact" | "adaptive" | "deltas";
+
+/** The format version that brought each. A later client still reads it. */
+const enum Version {
+  Adaptive = 2,
+  Deltas = 3,
+}
 
 /** Whether the frame is a valid packet is for the parser to say. */
 export function greetingOf(frame: unknown): Greeting {
   if (typeof frame === "string") return "JSON";
   if (isArray(bytesOf(frame)?.[0] ?? 0)) return "compact";
   try {
-    // A later client still reads this version.
-    return defaultEngine().read(readOffer, frame) >= FORMAT_VERSION ? "adaptive" : "standard";
+    const version = defaultEngine().read(readOffer, frame);
+    if (version >= Version.Deltas) return "deltas";
+    return version >= Version.Adaptive ? "adaptive" : "standard";
   } catch {
     return "standard";
   }

@@ -1,12 +1,15 @@
 import type { Entry } from "../../codec/internal.js";
 import type { Packet } from "../../parser/packet.js";
 import type { EventStats } from "../stats.js";
+import type { Deltas } from "./deltas.js";
 import type { Message } from "./message.js";
 
 /** A packet in one format. */
 export class Encoded {
   /** The same with the definitions that its last recipient lacked, which the next most often lacks too. */
   told: { untold: Entry[]; messages: Message[] } | undefined = undefined;
+  /** Of an adaptive frame. Null if it is to be sent as it is, even to those who take deltas. */
+  deltas: Deltas | null | undefined = undefined;
 
   constructor(
     /** None, if this format's clients cannot be sent the packet. */
@@ -31,7 +34,7 @@ export class Outgoing {
   private others: Map<Format, Encoded> | undefined = undefined;
 
   constructor(
-    private readonly packet: Packet,
+    readonly packet: Packet,
     readonly row: EventStats | undefined,
     private readonly firstFormat: Format,
     private readonly first: Encoded,

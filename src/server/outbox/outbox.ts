@@ -21,6 +21,7 @@ import {
   type WriteOptions,
 } from "../socket-io/connection.js";
 import type { Batches } from "./batches.js";
+import type { History } from "./history.js";
 import type { Seat } from "./seats.js";
 import { canBeFramed, framesOf } from "./websocket-frames.js";
 
@@ -29,6 +30,10 @@ export class Outbox implements Seat {
   format: Format | undefined = undefined;
   row: Int32Array | undefined = undefined;
   bit = 0;
+  /** Only on a connection that gets deltas. */
+  history: History | undefined = undefined;
+  /** With a history: the namespaces that have yet to answer its CONNECT. */
+  joining: string[] | undefined = undefined;
   /** Without it, each message is written at once. */
   batches: Batches | undefined = undefined;
   sharesBinary = false;

@@ -20,6 +20,7 @@ interface ServerInternals {
 }
 
 interface NamespaceInternals {
+  readonly name: string;
   /** Takes a client's CONNECT, before anything is sent to it on this namespace. */
   _add(client: Client, ...rest: unknown[]): unknown;
 }
@@ -65,11 +66,11 @@ export function onEngine(io: AnyServer, use: (engine: EngineServer) => void): vo
 }
 
 /** A server remembers only its last engine, so this is how the clients of an earlier one are found. */
-export function onClientJoining(io: AnyServer, use: (client: Client) => void): void {
+export function onClientJoining(io: AnyServer, use: (client: Client, nsp: string) => void): void {
   function watch(namespace: NamespaceInternals): void {
     const add = namespace._add;
     namespace._add = (client, ...rest) => {
-      use(client);
+      use(client, namespace.name);
       return add.call(namespace, client, ...rest);
     };
   }

@@ -1,0 +1,184 @@
+/**
+ * A greedy search in one pass. Each position costs a few look-ups, and each comparison past those
+ * either moves on by as much as it has read or loses to one that does. So the time is linear.
+ */
+import { Mode, shortestCopy } from "./format.js";
+import { type Delta, type Source, StepWriter } from "./steps.js";
+import { hashAt, longHashAt, TextIndex } from "./text-index.js";
+
+/** Earlier short sources, by `hashAt`. */
+export interface Window<Kind extends Source> {
+  /** A guess, which is compared before it is used. It sets `position`. */
+  find(hash: number): Kind | undefined;
+  readonly position: number;
+}
+
+/** A base of this length or more is not in the window, and is given an index of its own when that is needed. */
+export const LONG_SOURCE = 1024;
+/** A copy at the same distance that saves this much is taken without a look at others. */
+const GOOD_SAVING = 12;
+/** Most changes are values of the same size, so a base is indexed only after a longer run of literals. */
+const LITERALS_BEFORE_INDEX = 10;
+/** After each 32 literals in a row, the search takes longer strides. */
+const STRIDE_SHIFT = 5;
+/** From this many bytes in common, the engine compares pieces sooner than a loop does. */
+const PIECE = 512;
+
+const ownIndex = /* @__PURE__ */ new TextIndex();
+const baseIndex = /* @__PURE__ */ new TextIndex();
+
+/** Steps that make `target` out of `base`, the window and itself. Undefined if they would be no shorter. */
+export function findDelta<Kind extends Source>(
+  target: string,
+  base: Kind | undefined,
+  window: Window<Kind> | undefined,
+): Delta<Kind> | undefined {
+  return new Search(target, base, window).run();
+}
+
+/** Throughout, a source that is undefined is the target. */
+class Search<Kind extends Source> {
+  /** Where the literals of the next step start. */
+  private floor = 0;
+  private isBaseIndexed = false;
+  /** Those of the last copy, and of the one before it. */
+  private source: Kind | undefined;
+  private distance = 0;
+  private otherSource: Kind | undefined;
+  private otherDistance = 0;
+  /** The best copy at this position. */
+  private saving = 0;
+  private bestMode = Mode.Same;
+  private bestSource: Kind | undefined = undefined;
+  private bestFrom = 0;
+  private bestStart = 0;
+  private bestLength = 0;
+
+  constructor(
+    private readonly target: string,
+    private readonly base: Kind | undefined,
+    private readonly window: Window<Kind> | undefined,
+  ) {
+    this.source = this.otherSource = base;
+  }
+
+  run(): Delta<Kind> | undefined {
+    const { target, base } = this;
+    const writer = new StepWriter<Kind>(target);
+    let usesBase = false;
+    ownIndex.reset(target.length >> 2);
+    for (let at = 0; at < target.length; ) {
+      this.saving = 0;
+      this.consider(Mode.Same, this.source, at + this.distance, at);
+      if (this.saving < GOOD_SAVING) this.considerOthers(at);
+      if (this.saving === 0) {
+        at += 1 + ((at - this.floor) >> STRIDE_SHIFT);
+        continue;
+      }
+      const { floor, bestMode, bestSource, bestFrom, bestStart, bestLength } = this;
+      if (!writer.hasRoomFor(bestStart - floor)) return undefined;
+      writer.writeStep(floor, bestStart, bestMode, bestSource, bestFrom, bestLength);
+      usesBase ||= bestSource === base && base !== undefined;
+      if (bestMode !== Mode.Same) {
+        this.otherSource = this.source;
+        this.otherDistance = this.distance;
+        this.source = bestSource;
+        this.distance = bestFrom - bestStart;
+      }
+      at = this.floor = bestStart + bestLength;
+    }
+    if (!writer.hasRoomFor(target.length - this.floor)) return undefined;
+    return { steps: writer.finish(this.floor), switches: writer.switches, usesBase };
+  }
+
+  private considerOthers(at: number): void {
+    const { target, base, window, otherSource, otherDistance } = this;
+    if (otherDistance !== this.distance || otherSource !== this.source)
+      this.consider(Mode.Previous, otherSource, at + otherDistance, at);
+    if (at + 4 > target.length) return;
+    const hash = hashAt(target, at);
+    const found = window?.find(hash);
+    if (found !== undefined)
+      this.consider(Mode.Switch, found, (window as Window<Kind>).position, at);
+    const hasLongHash = at + 8 <= target.length;
+    const ownHash = hasLongHash && target.length > 4 * LONG_SOURCE ? longHashAt(target, at) : hash;
+    this.consider(Mode.Switch, undefined, ownIndex.get(ownHash), at);
+    ownIndex.set(ownHash, at);
+
+    if (base === undefined || base.text.length < LONG_SOURCE || !hasLongHash) return;
+    if (!this.isBaseIndexed) {
+      const isLost =
+        this.saving > 0 ? this.bestMode >= Mode.Seek : at - this.floor >= LITERALS_BEFORE_INDEX;
+      if (!isLost) return;
+      baseIndex.cover(base.text);
+      this.isBaseIndexed = true;
+    }
+    this.consider(Mode.Switch, base, baseIndex.get(longHashAt(target, at)), at);
+  }
+
+  /** A copy may also reach back over the literals. `Mode.Switch` becomes a cheaper mode where one will do. */
+  private consider(given: Mode, source: Kind | undefined, from: number, at: number): void {
+    const { target, floor } = this;
+    const text = source === undefined ? target : source.text;
+    if (from < 0 || from >= (source === undefined ? at : text.length)) return;
+    if (text.charCodeAt(from) !== target.charCodeAt(at)) return;
+    let back = 0;
+    const most = Math.min(at - floor, from);
+    while (back < most && text.charCodeAt(from - back - 1) === target.charCodeAt(at - back - 1))
+      back++;
+    const length = back + commonLength(text, from, target, at);
+    const position = from - back;
+    let mode = given;
+    if (mode === Mode.Switch && source === this.source) mode = Mode.Seek;
+    else if (mode === Mode.Switch && from === at) mode = Mode.Align;
+    const saving = length - costOf(mode, position, at - back > floor);
+    if (saving <= this.saving || length < shortestCopy(mode)) return;
+    this.saving = saving;
+    this.bestMode = mode;
+    this.bestSource = source;
+    this.bestFrom = position;
+    this.bestStart = at - back;
+    this.bestLength = length;
+  }
+}
+
+/** About the bytes of a step beside its literals. */
+function costOf(mode: Mode, position: number, hasLiterals: boolean): number {
+  if (mode === Mode.Same) return 1;
+  const hasPosition = mode === Mode.Seek || mode === Mode.Switch;
+  const positionSize = position < 2 ** 7 ? 1 : position < 2 ** 14 ? 2 : 3;
+  return 1 + +hasLiterals + +(mode >= Mode.Switch) + (hasPosition ? positionSize : 0);
+}
+
+function commonLength(text: string, from: number, target: string, at: number): number {
+  const most = Math.min(text.length - from, target.length - at);
+  let length = 0;
+  while (length < most && text.charCodeAt(from + length) === target.charCodeAt(at + length)) {
+    if (++length !== PIECE) continue;
+    while (
+      length + PIECE <= most &&
+      text.slice(from + length, from + length + PIECE) ===
+        target.slice(at + length, at + length + PIECE)
+    )
+      length += PIECE;
+  }
+  return length;
+}
+
+/** How much of a sample of `target` is also in `text`, to choose among bases. */
+export function likenessOf(text: string, target: string): number {
+  let likeness = 0;
+  if (target.length < LONG_SOURCE) {
+    const length = Math.min(text.length, target.length);
+    const stride = 1 + 2 * (length >> 6);
+    for (let at = 0; at < length; at += stride)
+      likeness += +(text.charCodeAt(at) === target.charCodeAt(at));
+    return likeness;
+  }
+  // In a long text, a row more or less moves all that follows.
+  for (let at = 0; at + 12 < target.length; at += target.length >> 4) {
+    const near = text.slice(Math.max(at - PIECE, 0), at + PIECE);
+    likeness += +near.includes(target.slice(at, at + 12));
+  }
+  return likeness;
+}

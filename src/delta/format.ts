@@ -1,0 +1,56 @@
+/**
+ * A delta rebuilds bytes from literals, and from copies out of earlier bytes and out of itself: see
+ * "Deltas" in docs/wire-format.md. It is a run of steps, each of which starts with a token:
+ *
+ *     | 0 | literals: 3 bits | copy: 4 bits |                 for Mode.Same
+ *     | 1 | mode: 2 bits | literals: 1 bit | copy: 4 bits |   for the others
+ *
+ * A field of all ones goes on in a varint. After the literals comes what the mode needs.
+ */
+export const enum Mode {
+  /** The source of the last copy, at the same distance. Most of a changed state is this. */
+  Same = 0x00,
+  /** Those of the copy before that. */
+  Previous = 0x80,
+  /** The same source, at a position. */
+  Seek = 0xa0,
+  /** A source's number, and a position. */
+  Switch = 0xc0,
+  /** A source's number, at the position that the output has reached. */
+  Align = 0xe0,
+}
+
+export const LITERALS_SHIFT = 4;
+export const COPY_FIELD = 15;
+
+export function literalsField(mode: Mode): number {
+  return mode === Mode.Same ? 7 : 1;
+}
+
+/** The source that is the output itself. */
+export const SELF = 255;
+
+/** A shorter copy would save nothing. */
+export function shortestCopy(mode: Mode): number {
+  return mode < Mode.Seek ? 2 : 4;
+}
+
+/** One byte that depends on every byte and on its place. */
+export function checkByteOf(bytes: Uint8Array): number {
+  let hash = 0;
+  let at = 0;
+  for (; at < bytes.length - 3; at += 4) {
+    const word =
+      (bytes[at] as number) |
+      ((bytes[at + 1] as number) << 8) |
+      ((bytes[at + 2] as number) << 16) |
+      ((bytes[at + 3] as number) << 24);
+    hash = mix(hash, word);
+  }
+  for (; at < bytes.length; at++) hash = mix(hash, bytes[at] as number);
+  return mix(hash, at) >>> 24;
+}
+
+function mix(hash: number, word: number): number {
+  return Math.imul(hash ^ (hash >>> 15) ^ word, 0x2c1b3c6d);
+}

@@ -1,0 +1,71 @@
+/** How a connection's frames enter its history, and name it: see "Deltas" in docs/wire-format.md. */
+import { Fault, Format, toDecodeError } from "../codec/internal.js";
+import { applyDelta } from "../delta/decode.js";
+import { checkByteOf } from "../delta/format.js";
+
+/** No packet starts with a byte below `End`. Each range is followed by the next. */
+export const enum FirstByte {
+  /** Plus the length of the array: a packet frame as it is, which is to be kept. */
+  Whole = 0x00,
+  /** Plus a long frame's number: a delta on that frame, which then leaves the history. */
+  Replacing = 0x10,
+  /** Plus a frame's number: a delta on that frame. */
+  Delta = 0x20,
+  End = 0x80,
+}
+
+/** Long frames are kept apart, so that a flood of short ones does not push out a state. */
+export const enum Kept {
+  /** The least size of a long frame. */
+  LongSize = 1024,
+  /** They have the numbers from 0, the newest first. Short frames have those that follow. */
+  LongFrames = 16,
+  ShortFrames = 239,
+  /** For all long frames together, and so for one. */
+  LongBytes = 16 * 2 ** 20,
+}
+
+/** The first byte and the check byte. */
+export const DELTA_HEADER_SIZE = 2;
+
+/** Both lists have their newest frame first. */
+export interface ClientHistory {
+  readonly long: Uint8Array[];
+  readonly short: Uint8Array[];
+}
+
+/** Gives the packet frame that a frame of the history stands for, in memory that is no part of the history. */
+export function rebuild(frame: Uint8Array, { long, short }: ClientHistory): Uint8Array {
+  const first = frame[0] as number;
+  let kept: Uint8Array | undefined;
+  if (first < FirstByte.Replacing) {
+    kept = new Uint8Array(frame);
+    kept[0] = Format.Fixarray | first;
+  } else {
+    const base = first - (first < FirstByte.Delta ? FirstByte.Replacing : FirstByte.Delta);
+    const sourceOf = (number: number): Uint8Array | undefined =>
+      long[number] ?? short[number - Kept.LongFrames];
+    kept = applyDelta(frame, DELTA_HEADER_SIZE, base, sourceOf, Kept.LongBytes);
+    if (kept === undefined || checkByteOf(kept) !== frame[1])
+      throw toDecodeError(
+        new Fault("INVALID_DELTA", "it is a delta that does not fit the frames before it"),
+      );
+    if (first < FirstByte.Delta) long.splice(base, 1);
+  }
+  if (kept.length >= Kept.LongSize) {
+    long.unshift(kept);
+    long.length = longFramesToKeep(long.map(({ length }) => length));
+  } else if (short.unshift(kept) > Kept.ShortFrames) {
+    short.pop();
+  }
+  return kept.slice();
+}
+
+/** How many of the long frames with these sizes stay. */
+export function longFramesToKeep(sizes: number[]): number {
+  let total = 0;
+  return sizes.filter((size, index) => {
+    total += size;
+    return index < Kept.LongFrames && total <= Kept.LongBytes;
+  }).length;
+}

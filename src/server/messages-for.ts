@@ -1,0 +1,76 @@
+/** Which messages one connection gets for a packet, given its format, its slots and its history. */
+import { type Packet, Type } from "../parser/packet.js";
+import type { AdaptiveFormat } from "./formats/adaptive.js";
+import { canBeKept, Deltas } from "./formats/deltas.js";
+import type { Formats } from "./formats/formats.js";
+import type { Message } from "./formats/message.js";
+import type { Encoded, Outgoing } from "./formats/outgoing.js";
+import type { Histories } from "./outbox/histories.js";
+import type { Outbox } from "./outbox/outbox.js";
+import { markTold, untoldOf } from "./outbox/seats.js";
+import type { Reporter } from "./reporter.js";
+import type { WriteOptions } from "./socket-io/connection.js";
+
+interface Server {
+  readonly formats: Formats | undefined;
+  readonly histories: Histories | undefined;
+  readonly reporter: Reporter;
+}
+
+/** The caller must queue them, since they count as sent. */
+export function messagesFor(
+  outbox: Outbox,
+  outgoing: Outgoing,
+  options: WriteOptions | undefined,
+  server: Server,
+): readonly Message[] {
+  const formats = server.formats as Formats;
+  const { skipped } = server.reporter;
+  const { format = formats.own } = outbox;
+  // JSON's rules are looser, so it cannot stand in for the others in `emit`.
+  if (format.name !== "JSON" && formats.adaptive !== undefined) formats.likely = format;
+  const encoded = outgoing.encodedIn(format, skipped);
+  const isReplay = outbox.joining !== undefined && noteWhileJoining(outbox, outgoing.packet);
+  if (encoded.entries === undefined) return encoded.messages;
+
+  const untold = untoldOf(outbox, encoded.entries);
+  // A listener may have sent other packets since this was encoded, and one taken a slot that it uses.
+  if (untold?.some(({ isLive }) => !isLive))
+    return outgoing.encodedIn(formats.compact, skipped).messages;
+  // Recovery does not remember which events were sent with `compress(false)`.
+  const isSecret = options?.compress === false || isReplay;
+  const delta = isSecret ? undefined : deltaFor(outbox, outgoing.packet, encoded, options, server);
+  if (untold === undefined) return delta === undefined ? encoded.messages : [delta];
+  markTold(outbox, untold);
+  const adaptive = format as AdaptiveFormat;
+  return delta === undefined
+    ? adaptive.withDefinitions(encoded, untold)
+    : [adaptive.definitionsOf(untold), delta];
+}
+
+/** Whether the packet comes before its namespace's answer to the CONNECT. */
+function noteWhileJoining(outbox: Outbox, { type, nsp }: Packet): boolean {
+  const joining = outbox.joining as string[];
+  if ((type as number) === Type.Event) return joining.includes(nsp);
+  const isAnswer = (type as number) === Type.Connect || (type as number) === Type.ConnectError;
+  const others = isAnswer ? joining.filter((name) => name !== nsp) : joining;
+  outbox.joining = others.length > 0 ? others : undefined;
+  return false;
+}
+
+function deltaFor(
+  { history }: Outbox,
+  { type, data }: Packet,
+  encoded: Encoded,
+  options: WriteOptions | undefined,
+  { histories }: Server,
+): Message | undefined {
+  if (history === undefined) return undefined;
+  if (encoded.deltas === undefined) {
+    const message = encoded.messages[0] as Message;
+    const event = (type as number) === Type.Event ? (data as unknown[])[0] : null;
+    const isWorthIt = canBeKept(message) && history.isWorthTrying(event);
+    encoded.deltas = isWorthIt ? new Deltas(message, event, options?.preEncoded === true) : null;
+  }
+  return encoded.deltas?.messageFor(history, histories as Histories);
+}

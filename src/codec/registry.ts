@@ -61,7 +61,7 @@ export class Registry {
   private handlerOfClass(value: object, prototype: object): Handler | null {
     let handler = this.handlersByPrototype.get(prototype);
     if (handler === undefined) {
-      handler = this.nearestClass(prototype) ?? this.byKind.get(`[${tagOf(prototype)}]`) ?? null;
+      handler = this.nearestClass(prototype);
       this.handlersByPrototype.set(prototype, handler);
     }
     if (handler !== null || value instanceof Object) return handler;
@@ -72,7 +72,12 @@ export class Registry {
 
   private nearestClass(first: object | undefined): Handler | null {
     for (let prototype = first; prototype; prototype = Object.getPrototypeOf(prototype)) {
-      const handler = this.byKind.get(ownBrand(prototype) ?? prototype);
+      // A tag's getter is written for an instance, and may throw on a prototype.
+      const handler =
+        this.byKind.get(ownBrand(prototype) ?? prototype) ??
+        this.byKind.get(
+          `[${String(Object.getOwnPropertyDescriptor(prototype, Symbol.toStringTag)?.value)}]`,
+        );
       if (handler) return handler;
     }
     return null;

@@ -81,3 +81,16 @@ test("an extension that the app registered wins over any toJSON", () => {
     "extension",
   );
 });
+
+test("a Map's null key is left out with its value, as any other key is", () => {
+  const gone = { toJSON() {} };
+  const map = new Map([
+    [null, gone],
+    [1, gone],
+    [2, 2],
+  ]);
+  expect(through(createCodec(), map)).toEqual({ 2: 2 });
+  expect([...through(createCodec({ maps: "Map" }), map)]).toEqual([[2, 2]]);
+  const once = { toJSON: () => ({ a: 1, toJSON: () => "twice" }) };
+  expect(through(createCodec(), new Map([[null, once]]))).toEqual({ null: { a: 1 } });
+});

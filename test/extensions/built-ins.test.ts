@@ -241,10 +241,9 @@ test("a polyfill's URL arrives as a URL", () => {
     toJSON() {
       return this.href;
     }
-    get [Symbol.toStringTag]() {
-      return "URL";
-    }
   }
+  // As Web IDL defines it. A getter is not run.
+  Object.defineProperty(Polyfilled.prototype, Symbol.toStringTag, { value: "URL" });
   const copy = through(createCodec({ extensions: richTypes() }), new Polyfilled());
   expect([copy instanceof URL, copy.href]).toEqual([true, "https://example.com/a"]);
 });

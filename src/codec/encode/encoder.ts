@@ -277,7 +277,10 @@ export class Encoder extends MapFramer implements ValueWriter {
         const name = keys[index];
         let value = read === undefined ? owner[name as never] : read(index);
         // A `Map`'s key may have a `toJSON` too, which must be done with before the value's runs.
-        if (!isScalar(value) && (typeof name !== "object" || typeof value !== "object")) {
+        if (
+          !isScalar(value) &&
+          (typeof name !== "object" || name === null || typeof value !== "object")
+        ) {
           value = this.resolve(value, typeof name === "string" ? name : "");
           if (value === LEFT_OUT) {
             kept ??= keys.slice(0, index);
@@ -311,7 +314,7 @@ export class Encoder extends MapFramer implements ValueWriter {
         this.position = start;
         this.valueCount = count;
         this.place = record === WITH_KEYS ? record : record + index;
-        if (typeof name === "object") this.writeValue(value, depth + 1);
+        if (typeof name === "object" && name !== null) this.writeValue(value, depth + 1);
         else this.write(value, depth + 1, previous ?? parent);
         at = this.position;
       }

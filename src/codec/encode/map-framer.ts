@@ -111,7 +111,7 @@ export class MapFramer extends ScalarWriter {
 
   override moveHeader(end: number, mark: number, reserved: number): number {
     const shift = super.moveHeader(end, mark, reserved);
-    if (this.blobs.length > 0 || this.registry.tracker !== undefined)
+    if (shift && (this.blobs.length > 0 || this.registry.tracker !== undefined))
       this.relocate(mark, () => shift);
     return shift;
   }

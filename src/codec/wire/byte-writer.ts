@@ -197,8 +197,9 @@ export class ByteWriter {
     // The header goes along, since longer content would run over it.
     const from = start + mark + reserved;
     // `copyWithin` is a call into the engine, which a short move back can do without.
-    if (shift > 0 || position - from > 96) slab.copyWithin(from + shift, from, position);
-    else for (let at = from; at < position; at += 4) view.setInt32(at + shift, view.getInt32(at));
+    if (shift < 0 && position - from <= 96)
+      for (let at = from; at < position; at += 4) view.setInt32(at + shift, view.getInt32(at));
+    else if (shift) slab.copyWithin(from + shift, from, position);
     this.position = start + end + shift;
     for (let index = 0; index < size; index++) {
       slab[start + mark + index] = slab[this.position + index] as number;

@@ -148,3 +148,20 @@ describe.each(Object.entries(FLAVOURS))("%s", (flavour, { z, refine, superRefine
     await expect.poll(() => heard, { timeout: 3000 }).toEqual(sent);
   });
 });
+
+describe.each(Object.entries(PLACES))("zod 4, in the schema of %s", (_, send) => {
+  test("a built-in check that throws behind a rejection is a refusal", async () => {
+    const schema = z.string().refine(rejects).overwrite(throws);
+    expect(await send(z, schema, "a")).toEqual({ refused: cause });
+    await sleep(15);
+  });
+
+  test("zod's own throw in an option that a union did not wait for is harmless", async () => {
+    const unmergeable = z.intersection(
+      z.string().transform(async () => "b"),
+      z.string(),
+    );
+    expect(await send(z, z.union([unmergeable, z.string()]), "a")).toEqual({ output: "a" });
+    await sleep(15);
+  });
+});

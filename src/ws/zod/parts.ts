@@ -46,7 +46,7 @@ export function partsOf(root: Part): { mayWait: Set<Part>; neverWait: Part[] } {
 }
 
 /** Whether it runs a function of the app's that may give a promise. */
-export function callsBack(part: Part): boolean {
+function callsBack(part: Part): boolean {
   const { check, transform, effect, type, typeName } = definitionOf(part) ?? {};
   // `z.instanceof` is a custom check too.
   if (check === "custom") return !part._zod?.bag?.Class;

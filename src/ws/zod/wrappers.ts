@@ -1,16 +1,18 @@
 /** Wrappers on the parts of a zod schema. They change no result of the app's own use of it. */
-import { callsBack, type Part, type Payload, type Zod4 } from "./parts.js";
+import type { Part, Payload, Zod4 } from "./parts.js";
 
 /** The key of an `OurRun` in zod's context. */
 export const OUR_RUN = Symbol("sockpack");
 
 export interface OurRun {
-  /** What the app's functions threw or rejected with. */
+  /** What the schema's parts threw or rejected with. */
   readonly thrown: unknown[];
   readonly syncContext: { async: false };
 }
 
 const wrapped = new WeakSet<Part>();
+/** Schemas share their checks with those that are derived from them. */
+const containedChecks = new WeakSet<Zod4>();
 /** The values for which a check has given a promise. */
 const awaited = new WeakSet<Payload>();
 
@@ -33,9 +35,8 @@ export function containFailures(part: Part): void {
   wrapped.add(part);
   const { _zod: zod, _parse: parse } = part;
   if (zod) {
-    const checks = [part, ...((zod.def.checks ?? []) as Part[])];
-    if (zod.check) containCheck(zod, zod.check);
-    if (zod.def.type && checks.some(callsBack)) containRun(zod, zod.run);
+    for (const each of [part, ...((zod.def.checks ?? []) as Part[])]) containCheck(each._zod);
+    if (zod.def.type) containRun(zod, zod.run);
   } else if (parse) {
     part._parse = (input) => markHandled(parse.call(part, input));
   }
@@ -46,8 +47,11 @@ function markHandled(result: unknown): unknown {
   return result;
 }
 
-/** zod starts all of a value's checks at once, and awaits them in turn. */
-function containCheck(zod: Zod4, check: (payload: Payload) => unknown): void {
+/** zod starts all of a value's checks at once, and abandons the earlier ones if any throws. */
+function containCheck(zod: Zod4 | undefined): void {
+  if (!zod?.check || containedChecks.has(zod)) return;
+  containedChecks.add(zod);
+  const { check } = zod;
   zod.check = (payload) => {
     try {
       const result = check(payload);

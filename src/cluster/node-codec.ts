@@ -1,4 +1,5 @@
 import {
+  type DecodeError,
   type Decoder,
   type Encoder,
   Engine,
@@ -86,16 +87,25 @@ export class NodeCodec {
   }
 
   decode(bytes: unknown, layout: Layout, { isEvent, appDepth }: Hints = {}): unknown {
-    return withHeadroom(this.engine).read((decoder: Decoder) => {
+    const read = (decoder: Decoder, _depth: number, isTooDeep?: boolean): unknown => {
       decoder.isTrusted = !isEvent;
       decoder.mustLeaveBuffer = "always";
       const isDirect = this.isTransparent && appDepth !== undefined;
       const value = isDirect ? decoder.readValue(-appDepth) : readLaidOut(decoder, layout);
       decoder.expectEnd();
-      // The node that sent it has checked that only a client's value is too deep.
-      if (decoder.isNearMaxDepth || this.hasLessDepth) allowHeadroom(value, this.app);
+      // The node that sent it has checked that only a client's value is too deep. The array takes
+      // `PASS_HEADROOM`, which does not belong on a value of the app's.
+      if (isTooDeep || decoder.isNearMaxDepth || this.hasLessDepth)
+        allowHeadroom([value], this.app, decoder.end);
       return value;
-    }, bytes);
+    };
+    try {
+      // Not with headroom at once, since a decoder tells only what is near its own limit.
+      return this.engine.read(read, bytes);
+    } catch (error) {
+      if ((error as DecodeError).code !== "MAX_DEPTH") throw error;
+      return withHeadroom(this.engine).read(read, bytes, true);
+    }
   }
 
   /** Whether a value arrives the same without this codec, apart from what `isAllowed` picks. */

@@ -12,16 +12,23 @@ const KEPT_LEVELS = 4;
 /** Writes values as one message, and fails if they are over a limit. Gives what `measure` does. */
 export type TryEcho = (values: unknown[], measure: (encoder: Encoder) => number) => number;
 
+/**
+ * On the data of a client's packet that is within `maxGrowth` only for a walk that stops at a cycle.
+ * Registered, so that both copies of the package see it.
+ */
+export const OVERGROWN = /* @__PURE__ */ Symbol.for("sockpack.overgrown");
+
 /** How `references()` sees every object, through subclasses, so that a codec which lacks it pays nothing. */
 export interface Tracker {
   encoder(Base: typeof Encoder): typeof Encoder;
   decoder(Base: typeof Decoder): typeof Decoder;
   /**
    * For a server: refuses the values that `decoder` has just read, unless they can safely be sent on.
-   * False if they have no references, and so are the caller's to check.
+   * False if they have no references, and so are the caller's to check. `data` holds the values.
    */
   checkRelay(
     decoder: Decoder,
+    data: unknown,
     values: unknown[],
     mayOutgrowLimits: boolean,
     tryEcho: TryEcho,

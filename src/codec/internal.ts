@@ -27,7 +27,7 @@ export { inOrder, writePlainMap } from "./encode/built-ins.js";
 export { type Encoder, LEFT_OUT, WITH_KEYS } from "./encode/encoder.js";
 export type { WriteKey } from "./encode/key-cache.js";
 export { type Keys, lastAtMost } from "./encode/map-framer.js";
-export { Engine, readOne, type Tracker, type TryEcho, writeOne } from "./engine.js";
+export { Engine, OVERGROWN, readOne, type Tracker, type TryEcho, writeOne } from "./engine.js";
 // Failures: a fault gathers its path on the way out, and becomes a public error at the entry point.
 export {
   CodecError,

@@ -29,13 +29,14 @@ export function checkClientPacket(decoder: Decoder, packet: Packet, receiver: Re
   const mayOutgrow = mayOutgrowLimits(settings, decoder.hasReadExtension);
   const isChecked = engine.tracker?.checkRelay(
     decoder,
+    packet.data,
     valuesOf(packet),
     mayOutgrow,
     (values, measure) => tryEcho(engine, values, measure),
   );
   if (decoder.parseCost > 0) chargeConnection(receiver, decoder.parseCost / 1000);
   if (mayOutgrow && !isChecked) checkEcho(engine, packet);
-  if (decoder.isNearMaxDepth === true) allowHeadroom(packet.data, engine);
+  if (decoder.isNearMaxDepth === true) allowHeadroom(packet.data, engine, decoder.end);
 }
 
 /** One request can hold thousands of frames, each within its own budget. */

@@ -14,31 +14,53 @@ export const DEEP_KEY = "deep";
 /** As it is read, before the packet inside is. */
 export type Carrier = Packet & { [DEEP_KEY]?: Uint8Array };
 
+/**
+ * On data that has headroom, a function that gives it to a copy of that data. Registered, so that both
+ * copies of the package find it.
+ */
+export const PASS_HEADROOM = /* @__PURE__ */ Symbol.for("sockpack.headroom");
+
+/** Plain values take at most three. */
+const STEPS_PER_BYTE = 8;
+
 const received = /* @__PURE__ */ new WeakSet<object>();
 const deeperEngines = /* @__PURE__ */ new WeakMap<Engine, Engine>();
 
 /** Notes the objects of a client's data that are tall enough to need it, since any part may be sent on. */
-export function allowHeadroom(data: unknown, { settings, tracker }: Engine): void {
-  const heights = tracker && new Map<unknown, number>();
+export function allowHeadroom(data: unknown, engine: Engine, frameSize: number): void {
+  const heights = new Map<unknown, number>();
+  let steps = 0;
 
-  function heightOf(value: object): number {
+  function heightOf(value: object, level: number): number {
     if (Object(value) !== value || ArrayBuffer.isView(value)) return 0;
-    let height = heights?.get(value);
-    if (height !== undefined) return height;
-    heights?.set(value, Infinity);
+    let height = heights.get(value);
+    if (height) return height;
+    // What an extension or a schema has built may be of any size. A `Map` is two levels of this walk.
+    if (steps > STEPS_PER_BYTE * frameSize || level > 2 * engine.settings.maxDepth) {
+      received.add(value);
+      return Infinity;
+    }
+    heights.set(value, Infinity);
     const isPlain = Array.isArray(value) || isRecord(value);
-    const isCollection = value instanceof Map || value instanceof Set;
-    height = isPlain ? 0 : heightOf((value as Error).cause as object);
-    for (const member of isCollection ? value : Object.values(value))
-      height = Math.max(height, heightOf(member));
+    const members =
+      value instanceof Map || value instanceof Set ? [...value] : Object.values(value);
+    steps += members.length + 1;
+    height = isPlain ? 0 : heightOf((value as Error).cause as object, level + 1);
+    for (const member of members) height = Math.max(height, heightOf(member, level + 1));
     // An ext and its payload can be two levels.
     height += isPlain ? 1 : 2;
-    heights?.set(value, height);
-    if (height + RELAY_LEVELS >= settings.maxDepth) received.add(value);
+    heights.set(value, height);
+    if (height + RELAY_LEVELS >= engine.settings.maxDepth) received.add(value);
     return height;
   }
 
-  heightOf(data as object);
+  heightOf(data as object, 0);
+  // The function below would keep them alive.
+  heights.clear();
+  if (received.has(data as object))
+    Object.defineProperty(data, PASS_HEADROOM, {
+      value: (copy: unknown) => allowHeadroom(copy, engine, steps),
+    });
 }
 
 /** Whether writing has failed for the depth of a client's value. */

@@ -47,6 +47,20 @@ function suite(kind) {
     expect([await a.call("errors"), await b.call("errors")]).toEqual([[], []]);
   });
 
+  test("a client's deepest value keeps its headroom on another node, and in an ack from there", async () => {
+    const {
+      nodes: [a, b],
+    } = await startNodes(kind, ["typed", "typed"]);
+    const client = await b.join();
+    await warmUp(a, client);
+    const seen = collect(client, "news");
+    await a.call("wrap", nest(511));
+    await eventually(() => seen).toEqual([nest(513)]);
+    client.on("unwrap", ([value], ack) => ack(value));
+    expect(await a.call("pollWrapped", nest(511))).toEqual([nest(511)]);
+    expect([await a.call("errors"), await b.call("errors")]).toEqual([[], []]);
+  });
+
   test("no value of a client's takes a node down, and markers stay data", async () => {
     const {
       nodes: [a, b],

@@ -72,11 +72,14 @@ async function serve(mode) {
     socket.join(socket.handshake.query.room ?? []);
     const commands = {
       broadcast: (name, ...args) => io.to("room").emit(String(name), ...args),
+      wrap: (value) => io.to("room").emit("news", [[value]]),
+      pollWrapped: (value) => io.to("room").timeout(5000).emitWithAck("unwrap", [value]),
       poll: (value) => io.to("room").timeout(5000).emitWithAck("poll", value),
       tell: (value) => io.serverSideEmit("tell", value),
       ask: (value) => io.serverSideEmitWithAck("ask", value),
       keep: (value) => Boolean(Object.assign(socket.data, { kept: value })),
-      bury: (value) => Boolean(Object.assign(socket.data, { kept: [[value]] })),
+      // Deeper than the headroom of a client's value.
+      bury: (value) => Boolean(Object.assign(socket.data, { kept: [[[[[[[[[[[[value]]]]]]]]]]]] })),
       kept: () => socket.data.kept,
       fetch: async (field) =>
         (await io.in("room").fetchSockets()).map((found) =>

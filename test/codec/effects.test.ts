@@ -3,9 +3,9 @@ import { runInNewContext } from "node:vm";
 import fc from "fast-check";
 import { configure, extension, references, richTypes } from "sockpack";
 import { createCodec, decode } from "sockpack/codec";
-import { describe, expect, test } from "vitest";
+import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { seeded } from "../support/arbitraries.js";
-import { hex } from "../support/bytes.js";
+import { hex, nest } from "../support/bytes.js";
 import { plans, realise } from "../support/effects.mjs";
 import { event, frameOf, readFrame } from "../support/packets.js";
 
@@ -105,4 +105,67 @@ test.each([
     }
     expect(hex(codec.encode(real))).toBe(hex(createCodec({ extensions }).encode(real)));
   }
+});
+
+test("a getter of Symbol.toStringTag is not run on a prototype", () => {
+  class Tagged {
+    #kind = "Tagged";
+    x = 1;
+    get [Symbol.toStringTag]() {
+      return this.#kind;
+    }
+  }
+  for (const extensions of [[], richTypes()])
+    expect(decode(createCodec({ extensions }).encode(new Tagged()))).toEqual({ x: 1 });
+});
+
+test("a member that is left out moves no bytes, if the header keeps its size", () => {
+  const core = "x".repeat(1000);
+  const value = nest(50, (next) => ({ gone: undefined, next }), core);
+  const copy = vi.spyOn(Uint8Array.prototype, "copyWithin");
+  onTestFinished(() => copy.mockRestore());
+  const bytes = createCodec().encode(value);
+  expect(copy).not.toHaveBeenCalled();
+  expect(decode(bytes)).toStrictEqual(nest(50, (next) => ({ next }), core));
+});
+
+describe("under references(), the result of a toJSON", () => {
+  const codec = createCodec({ extensions: [references(), ...richTypes()] });
+  const through = (value) => codec.decode(codec.encode(value));
+  const handle = (target) => ({ toJSON: () => target });
+
+  test("keeps its identity, whichever way it comes first", () => {
+    const x = { a: 1 };
+    for (const sent of [
+      [x, handle(x), x],
+      [handle(x), x, handle(x)],
+    ])
+      expect([...new Set(through(sent))]).toEqual([x]);
+  });
+
+  test("is written once, however many handles lead to it", () => {
+    expect(
+      codec.encode(nest(18, (inner) => [handle(inner), handle(inner)], [])).length,
+    ).toBeLessThan(100);
+  });
+
+  test("has each of its getters run once", () => {
+    const get = vi.fn(() => 1);
+    const x = Object.defineProperty({}, "a", { get, enumerable: true });
+    expect([...new Set(through([handle(x), handle(x)]))]).toEqual([{ a: 1 }]);
+    expect(get).toHaveBeenCalledOnce();
+  });
+
+  test.each([
+    ["an object", () => ({}), (object, n) => Object.assign(object, { n })],
+    ["a Map", () => new Map(), (map, n) => map.set("n", n)],
+    ["a Set", () => new Set(), (set, n) => set.add(n)],
+    ["a typed array", () => new Int16Array(2), (array, n) => array.fill(n)],
+    ["a Date", () => new Date(0), (date, n) => date.setTime(n) && date],
+  ])("is a new value each time that %s is filled anew", (_, make, fill) => {
+    const [shared, model] = [make(), make()];
+    expect(through([1, 2].map((n) => ({ toJSON: () => fill(shared, n) })))).toEqual(
+      [1, 2].map((n) => structuredClone(fill(model, n))),
+    );
+  });
 });

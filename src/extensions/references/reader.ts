@@ -59,7 +59,8 @@ export function readingReferences(Base: typeof Decoder): typeof Decoder {
 
     private forget(): void {
       this.scope = this.tally = undefined;
-      this.growth.bytes = this.deepest = 0;
+      this.growth.clear();
+      this.deepest = 0;
     }
 
     readApart(depth: number): unknown {

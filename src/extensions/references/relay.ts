@@ -6,6 +6,7 @@ import {
   type Decoder,
   fail,
   failOverLimit,
+  OVERGROWN,
   RELAY_LEVELS,
   type TryEcho,
 } from "../../codec/internal.js";
@@ -45,6 +46,7 @@ interface Counts {
 
 export function checkRelay(
   decoder: Decoder,
+  data: unknown,
   values: unknown[],
   mayOutgrowLimits: boolean,
   tryEcho: TryEcho,
@@ -64,6 +66,7 @@ export function checkRelay(
       failOverLimit("MAX_LENGTH", "a quarter of maxGrowth of references()", allowed);
   }
   count(borrowers.reduce((sum, { cyclicBytes }) => sum + cyclicBytes, growth.bytes));
+  if (growth.strict > allowed) Object.defineProperty(data, OVERGROWN, { value: true });
 
   // The innermost value may be an ext of two levels.
   const spareLevels = settings.maxDepth - (deepest + 1 + tally.cyclicLevels);

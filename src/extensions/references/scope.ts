@@ -13,8 +13,14 @@ export const CYCLIC = -2;
 /** The bytes that a message would gain, were its references written out. */
 export class Growth {
   bytes = 0;
+  /** The same with every repeat of a finished value, for a walk that goes around the cycles. It has no limit. */
+  strict = 0;
 
   constructor(private readonly limit: number) {}
+
+  clear(): void {
+    this.bytes = this.strict = 0;
+  }
 
   add(bytes: number): void {
     this.bytes += bytes;
@@ -24,7 +30,7 @@ export class Growth {
 }
 
 /** How many counts are kept for each open value. */
-const COUNTS = 4;
+const COUNTS = 5;
 
 /** The values that a reference may point at, in the order in which they began. */
 export class Scope {
@@ -42,10 +48,12 @@ export class Scope {
   hasToJson = false;
   /** How many references so far have led into a cycle. */
   private links = 0;
-  /** Growth and sizes by that stricter count, and how much of it has been charged. */
-  private strictGrowth = 0;
-  private readonly strictSizes: number[] = [];
+  /** What this scope's repeats of cyclic values add, the size of each by that count, and what has been charged. */
+  private cyclicGrowth = 0;
+  private readonly cyclicSizes: number[] = [];
   private charged = 0;
+  /** Sizes by `Growth.strict`, and so with what the scopes of payloads inside them repeat. */
+  private readonly strictSizes: number[] = [];
   /** A stack of the counts as they were when each open value began. */
   private readonly before: number[] = [];
   private hidden: HiddenGrowth | undefined = undefined;
@@ -58,10 +66,11 @@ export class Scope {
     const at = COUNTS * this.openCount++;
     before[at] = this.links;
     before[at + 1] = this.growth.bytes;
-    before[at + 2] = this.strictGrowth;
+    before[at + 2] = this.cyclicGrowth;
     before[at + 3] = this.cyclicBytes;
+    before[at + 4] = this.growth.strict;
     this.values.push(value);
-    this.strictSizes[this.starts.length] = 0;
+    this.cyclicSizes[this.starts.length] = this.strictSizes[this.starts.length] = 0;
     this.sizes.push(OPEN);
     return this.starts.push(start) - 1;
   }
@@ -71,6 +80,7 @@ export class Scope {
     const { before } = this;
     const at = COUNTS * --this.openCount;
     const size = span + this.growth.bytes - (before[at + 1] as number);
+    this.strictSizes[index] = span + this.growth.strict - (before[at + 4] as number);
     if (before[at] === this.links) {
       this.sizes[index] = size;
       return;
@@ -79,7 +89,7 @@ export class Scope {
     const ownBytes = size - (this.cyclicBytes - (before[at + 3] as number));
     if (!isPayload) this.cyclicBytes += ownBytes;
     this.sizes[index] = CYCLIC;
-    this.strictSizes[index] = size + this.strictGrowth - (before[at + 2] as number);
+    this.cyclicSizes[index] = size + this.cyclicGrowth - (before[at + 2] as number);
     this.hidden ??= new HiddenGrowth();
     this.hidden.add(value, ownBytes);
     if (!isPlain(value)) {
@@ -92,10 +102,11 @@ export class Scope {
   /** Counts a reference, and gives its target's size. */
   refer(index: number): number {
     const size = this.sizes[index] as number;
+    this.growth.strict = finiteSum(this.growth.strict, this.strictSizes[index] as number);
     if (size >= 0) this.growth.add(size);
     else this.links++;
     if (size === CYCLIC) {
-      this.strictGrowth += this.strictSizes[index] as number;
+      this.cyclicGrowth = finiteSum(this.cyclicGrowth, this.cyclicSizes[index] as number);
       // A repeated key may have taken the cycle's place.
       (this.hidden as HiddenGrowth).isPossible = true;
       if (this.openCount === 0) this.chargeFor(this.values[index]);
@@ -106,10 +117,15 @@ export class Scope {
   /** For an outermost value that reaches a cycle. */
   private chargeFor(root: unknown): void {
     const hidden = (this.hidden as HiddenGrowth).after(root);
-    const due = Math.max(hidden, this.hasToJson ? this.strictGrowth : 0);
+    const due = Math.max(hidden, this.hasToJson ? this.cyclicGrowth : 0);
     this.growth.add(due - this.charged);
     this.charged = due;
   }
+}
+
+/** A count can double a thousand times, and a difference of infinities would pass any limit as NaN. */
+function finiteSum(count: number, bytes: number): number {
+  return Math.min(count + bytes, Number.MAX_SAFE_INTEGER);
 }
 
 export function isPlain(value: unknown): boolean {

@@ -11,6 +11,7 @@ import {
 } from "../../codec/internal.js";
 import type { ReferenceHandler } from "./format.js";
 import { Growth, OPEN, Scope } from "./scope.js";
+import { isUnchanged, type Snapshot, snapshotOf } from "./snapshot.js";
 
 /** The most that a header grows by once its content is known. */
 const HEADER_GROWTH = 4;
@@ -18,8 +19,8 @@ const LONGEST_STR_HEADER = 5;
 
 class WriteScope extends Scope {
   readonly indexes = new Map<unknown, number>();
-  /** For an index that has the result of a `toJSON`, whose that was. */
-  readonly sources = new Map<number, unknown>();
+  /** For an index that has the result of a `toJSON`, what that held. */
+  readonly snapshots = new Map<number, Snapshot>();
   /** Headers move what follows them, so distances are filled in when the outermost object ends. */
   readonly references: { mark: number; target: number }[] = [];
 }
@@ -29,15 +30,17 @@ export function writingReferences(Base: typeof Encoder): typeof Encoder {
     private readonly handler = this.registry.tracker as ReferenceHandler;
     readonly growth = new Growth(this.handler.maxGrowth);
     private scope: WriteScope | undefined = undefined;
-    /** The object whose `toJSON` gave the value that is written next. */
-    private source: unknown = undefined;
+    /** Whether a `toJSON` gave the object that is written next. */
+    private isFromToJson = false;
     /** The most that the open records would gain, if their keys had to be written after all. */
     private missingKeys = 0;
 
     override endMessage(): void {
       super.endMessage();
-      this.scope = this.source = undefined;
-      this.growth.bytes = this.missingKeys = 0;
+      this.scope = undefined;
+      this.isFromToJson = false;
+      this.growth.clear();
+      this.missingKeys = 0;
     }
 
     writeApart(value: unknown, depth: number): void {
@@ -52,7 +55,7 @@ export function writingReferences(Base: typeof Encoder): typeof Encoder {
 
     protected override convert(given: unknown, toJSON: unknown, key: unknown): unknown {
       const value = super.convert(given, toJSON, key);
-      if (value !== given && typeof value === "object" && value !== null) this.source = given;
+      if (value !== given && typeof value === "object" && value !== null) this.isFromToJson = true;
       return value;
     }
 
@@ -62,23 +65,24 @@ export function writingReferences(Base: typeof Encoder): typeof Encoder {
         return;
       }
       // Each value at the top stands alone, so that a stream of them can be cut between any two.
-      if (depth <= 0) this.growth.bytes = 0;
+      if (depth <= 0) this.growth.clear();
       if (depth <= 0 || this.scope === undefined) this.scope = new WriteScope(this.growth);
-      const { scope, source } = this;
-      this.source = undefined;
+      const { scope, isFromToJson } = this;
+      this.isFromToJson = false;
       const target = scope.indexes.get(value);
       // The `toJSON`s of two objects may fill the same array, which is then two values.
+      const before = target === undefined ? undefined : scope.snapshots.get(target);
       const isRepeat =
         target !== undefined &&
-        (scope.sizes[target] === OPEN || scope.sources.get(target) === source);
+        (before === undefined || scope.sizes[target] === OPEN || isUnchanged(value, before));
       if (isRepeat) this.writeReference(target, depth, scope);
-      else this.writeFirst(value, source, depth, parent, scope);
+      else this.writeFirst(value, isFromToJson || before !== undefined, depth, parent, scope);
       if (scope.openCount === 0) this.fillDistances(scope);
     }
 
     private writeFirst(
       value: object,
-      source: unknown,
+      mayBeRefilled: boolean,
       depth: number,
       parent: WriteKey | undefined,
       scope: WriteScope,
@@ -87,7 +91,7 @@ export function writingReferences(Base: typeof Encoder): typeof Encoder {
       const { openCount } = scope;
       const index = scope.open(start, value);
       scope.indexes.set(value, index);
-      if (source !== undefined) scope.sources.set(index, source);
+      if (mayBeRefilled) scope.snapshots.set(index, snapshotOf(value));
       try {
         super.write(value, depth, parent);
       } catch (thrown) {
@@ -170,11 +174,11 @@ export function writingReferences(Base: typeof Encoder): typeof Encoder {
     override seek(mark: number): void {
       super.seek(mark);
       if (this.scope === undefined) return;
-      const { indexes, sources, values, starts, sizes, references } = this.scope;
+      const { indexes, snapshots, values, starts, sizes, references } = this.scope;
       while ((references.at(-1)?.mark ?? -1) >= mark) references.pop();
       for (let index = starts.length - 1; index >= 0 && (starts[index] as number) > mark; index--) {
         indexes.delete(values.pop());
-        sources.delete(index);
+        snapshots.delete(index);
         starts.pop();
         sizes.pop();
       }

@@ -127,7 +127,7 @@ export class JsonReader {
     } catch (thrown) {
       throw whileReading(thrown, 0, "data");
     }
-    if (deepest + RELAY_LEVELS >= settings.maxDepth) allowHeadroom(data, this.engine);
+    if (deepest + RELAY_LEVELS >= settings.maxDepth) allowHeadroom(data, this.engine, Infinity);
     if (isRecord(data)) checkAuth(data, settings);
     if (mayOutgrowLimits(settings, false)) checkEcho(this.engine, packet);
     return packet;

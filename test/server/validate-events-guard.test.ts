@@ -6,7 +6,6 @@ import parser from "sockpack";
 import { acceptJsonClients, validateEvents } from "sockpack/server";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { z } from "zod";
-import { rawClient } from "../support/raw-client.js";
 import { collect, connect, dial, listen, next, serve } from "../support/sockets.js";
 import { describeWith, OLDEST, oldestTool } from "../support/tools.js";
 
@@ -160,21 +159,45 @@ describe.each([
   });
 });
 
-test.each([{}, { pid: "p", offset: "o" }])(
-  "a second CONNECT during the wait closes the connection, and makes no socket: %j",
-  async (session) => {
-    const server = await serve({ connectionStateRecovery: {} });
-    const { schema, holds, release } = heldSchema();
-    validateEvents(server.io, {}, { auth: schema });
-    const sockets = collect(server.io, "connection");
-    const raw = await rawClient(server);
-    for (let count = 0; count < 3; count++)
-      raw.send(`0${JSON.stringify({ waits: true, ...session })}`);
-    await holds(1);
-    await raw.closed;
-    release();
-    await sleep(20);
-    expect([sockets, server.io.sockets.adapter.rooms.size]).toEqual([[], 0]);
+describe.each([{}, { pid: "p", offset: "o" }])(
+  "a later CONNECT during the wait, with %j",
+  (session) => {
+    test.each([
+      [{ isBad: true }, {}, "connect"],
+      [{}, { isBad: true }, "The schema refused auth"],
+    ])("replaces the earlier ones: %j, then %j", async (first, last, expected) => {
+      const server = await serve({
+        connectionStateRecovery: {},
+        cleanupEmptyChildNamespaces: true,
+      });
+      const { schema, holds, release } = heldSchema();
+      const validate = vi.spyOn(schema["~standard"], "validate");
+      const teams = server.io.of(/^\/team/).use((socket, done) => {
+        socket.join("early");
+        done();
+      });
+      validateEvents(teams, {}, { auth: schema });
+      const sockets = collect(teams, "connection");
+      const main = await connect(server);
+      main.socket.on("sync", (ack) => ack());
+      const client = main.client.io.socket("/team-1", {
+        auth: { waits: true, ...first, ...session },
+      });
+      const outcome = outcomeOf(client);
+      await holds(1);
+      for (const count of [1, 2, 3])
+        Object.assign(client.disconnect(), { auth: { count, ...last, ...session } }).connect();
+      await main.client.emitWithAck("sync");
+      const team = server.io.of("/team-1");
+      release();
+      expect(await outcome).toBe(expected);
+      await main.client.emitWithAck("sync");
+      expect(validate.mock.calls.map(([{ count }]) => count)).toEqual([undefined, 3]);
+      const ids = expected === "connect" ? [client.id] : [];
+      expect(sockets.map(({ id }) => id)).toEqual(ids);
+      expect([[...team.adapter.sids.keys()], team._preConnectSockets.size]).toEqual([ids, 0]);
+      expect(teams.children.size).toBe(ids.length);
+    });
   },
 );
 
@@ -213,6 +236,33 @@ describe.each([
       await isGone();
     }
     expect(await dial(`${url}/team-2`).emitWithAck("text", 5)).toBe(5);
+  });
+
+  test("keeps a guard from a listener for one event, on a server that has others", async () => {
+    const { io, join, isGone } = await start();
+    validateEvents(io, {});
+    io.once("new_namespace", (child) => validateEvents(child, {}, { auth }));
+    for (let count = 0; count < 2; count++) {
+      expect(await outcomeOf(join({}))).toBe("The schema refused auth.token");
+      await isGone();
+    }
+  });
+
+  test("leaves nothing behind if each is guarded as it is made", async () => {
+    const { io, url, isGone } = await start();
+    validateEvents(io, {});
+    const schemas = [];
+    io.on("new_namespace", (child) => {
+      const auth = schemaOf(() => ({ issues: [{ message: "no" }] }));
+      schemas.push(new WeakRef(auth));
+      validateEvents(child, {}, { auth });
+    });
+    for (const name of [1, 2, 3, 1])
+      expect(await outcomeOf(dial(`${url}/team-${name}`))).toBe("The schema refused auth");
+    await isGone();
+    await sleep(10);
+    globalThis.gc();
+    expect(schemas.map((each) => each.deref())).toEqual(Array(4).fill(undefined));
   });
 
   test.each(["on", "prependListener"])("takes a new call each time it is made (%s)", async (on) => {

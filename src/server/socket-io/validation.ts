@@ -25,6 +25,10 @@ interface ClientInternals {
 interface NamespaceInternals {
   /** Restores the session that `auth` names, and sends the missed events. Middleware runs after it. */
   _createSocket(client: Client, auth: Auth): Promise<AnySocket>;
+  /** The sockets that are in middleware. Older versions keep no such list. */
+  readonly _preConnectSockets?: Map<string, AnySocket>;
+  /** Calls the server's own listeners. The main namespace has those of `new_namespace`. */
+  emitReserved(event: string, ...args: unknown[]): boolean;
 }
 
 /** Of a dynamic namespace. */
@@ -91,6 +95,28 @@ export function onChild(parent: AnyNamespace, use: (child: AnyNamespace) => void
     use(child);
     return child;
   };
+}
+
+/** Lets `around` run the listeners of each `new_namespace` event. */
+export function aroundNewNamespace(
+  main: AnyNamespace,
+  around: (namespace: AnyNamespace, emit: () => boolean) => boolean,
+): void {
+  const internals = main as unknown as NamespaceInternals;
+  const { emitReserved } = internals;
+  internals.emitReserved = (event, ...args) => {
+    const emit = (): boolean => emitReserved.call(main, event, ...args);
+    return event === "new_namespace" ? around(args[0] as AnyNamespace, emit) : emit();
+  };
+}
+
+/**
+ * Lets go of a socket that will never leave its middleware. Socket.IO's own clean-up would also
+ * remove an empty child namespace, which another socket is about to join.
+ */
+export function forgetUnconnected({ nsp, id }: AnySocket): void {
+  void nsp.adapter.delAll(id);
+  (nsp as unknown as NamespaceInternals)._preConnectSockets?.delete(id);
 }
 
 /** Lets `intercept` make the socket of each client that names a session to restore. */

@@ -3,45 +3,69 @@ import { type Issue, keysOf, type Schema, type Verdict } from "../../ws/schema.j
 import { refusal, thrownIn, verdictOf } from "../../ws/verdict.js";
 import type { Auth, Client } from "../socket-io/validation.js";
 import { logFirstThrowOfAuth } from "./log.js";
+import { isOvergrown, passHeadroom, TOO_MANY_REPEATS } from "./received.js";
 
 /** The schema's output, or the error for the client. */
 export type Outcome =
   { readonly auth: Auth; readonly error?: undefined } | { readonly error: Error };
 
-/** Runs the schema of `auth` on CONNECT packets. */
+/** One CONNECT packet. */
+export interface Attempt {
+  readonly client: Client;
+  readonly name: string;
+  /** As the parser gave it. */
+  readonly sent: Auth;
+  /** What the schema sees of that. */
+  readonly auth: Auth;
+  readonly done: (outcome?: Outcome) => void;
+  /** Called in place of `done` if a later attempt has replaced this one. */
+  readonly drop?: () => void;
+}
+
+/** Runs the schema of `auth` on CONNECT packets, one at a time for each connection and namespace. */
 export class AuthCheck {
   private readonly logThrown = logFirstThrowOfAuth();
-  /** The namespaces for which a connection awaits a verdict. */
-  private readonly pending = new WeakMap<Client, Set<string>>();
+  /** For each namespace where a connection awaits a verdict, its latest attempt. */
+  private readonly latest = new WeakMap<Client, Map<string, Attempt>>();
 
   /** Calls `done` at once if the schema is sync. */
-  run(
-    schema: Schema<object>,
-    { client, name, auth }: { client: Client; name: string; auth: Auth },
-    done: (outcome: Outcome) => void,
-  ): void {
-    const follow = (verdict: Verdict<object>): void => done(this.outcomeOf(verdict, auth));
-    const names = this.pending.get(client) ?? new Set();
-    // Socket.IO does the same on a second CONNECT, but only once it has answered the first.
-    if (names.has(name)) client.conn.close();
-    const verdict = isOpen(client) ? verdictOf(schema, auth) : CLOSED;
-    if (!(verdict instanceof Promise)) {
-      follow(verdict);
+  run(schema: Schema<object>, attempt: Attempt): void {
+    const { client, name } = attempt;
+    const attempts = this.latest.get(client) ?? new Map<string, Attempt>();
+    const earlier = attempts.get(name);
+    if (earlier) {
+      // A client that gives up and tries again sends no DISCONNECT in between, and expects one answer.
+      attempts.set(name, attempt);
+      earlier.drop?.();
       return;
     }
-    this.pending.set(client, names.add(name));
+    if (isOvergrown(attempt.sent)) {
+      attempt.done({ error: new Error(TOO_MANY_REPEATS) });
+      return;
+    }
+    const verdict = isOpen(client) ? verdictOf(schema, attempt.auth) : CLOSED;
+    if (!(verdict instanceof Promise)) {
+      attempt.done(this.outcomeOf(verdict, attempt));
+      return;
+    }
+    this.latest.set(client, attempts.set(name, attempt));
     // A task for each client. Otherwise one could connect, and broadcast, while another has had its
     // session restored but is not yet connected.
     void verdict.then((settled) =>
       setImmediate(() => {
-        names.delete(name);
-        follow(isOpen(client) ? settled : CLOSED);
+        const last = attempts.get(name) as Attempt;
+        attempts.delete(name);
+        if (last !== attempt) this.run(schema, last);
+        else attempt.done(this.outcomeOf(isOpen(client) ? settled : CLOSED, attempt));
       }),
     );
   }
 
-  private outcomeOf(verdict: Verdict<object>, auth: Auth): Outcome {
-    if (!verdict.issues) return { auth: verdict.value as Auth };
+  private outcomeOf(verdict: Verdict<object>, { sent, auth }: Attempt): Outcome {
+    if (!verdict.issues) {
+      passHeadroom(sent, verdict.value);
+      return { auth: verdict.value as Auth };
+    }
     const thrown = thrownIn(verdict.issues);
     if (thrown) this.logThrown(thrown.cause);
     return { error: new Error(`The schema refused ${pathForClient(verdict.issues, auth)}`) };

@@ -2,6 +2,7 @@ import { Queue } from "../../ws/queue.js";
 import type { Verdict } from "../../ws/schema.js";
 import { refusal, verdictOf } from "../../ws/verdict.js";
 import { ackOf, type EventPacket, interceptEvents } from "../socket-io/validation.js";
+import { isOvergrown, passHeadroom, TOO_MANY_REPEATS } from "./received.js";
 import { measurePackets, sizeOf } from "./sizes.js";
 import type { AnySocket, Rules } from "./types.js";
 
@@ -64,6 +65,7 @@ export class Gate {
     const rule = this.rules.events.get(String(data[0]));
     if (rule === undefined) return refusal("The event has no schema");
     if (rule.needsAck && id == null) return refusal("The event must be sent with an ack");
+    if (isOvergrown(data)) return refusal(TOO_MANY_REPEATS);
     return verdictOf(rule.args, data.slice(1));
   }
 
@@ -88,7 +90,11 @@ export class Gate {
     if (verdict.issues) this.refuse(packet, verdict);
     else if (!Array.isArray(verdict.value))
       this.refuse(packet, refusal("The schema must give an array"));
-    else this.pass({ ...packet, data: [packet.data[0], ...verdict.value] });
+    else {
+      const data = [packet.data[0], ...verdict.value];
+      passHeadroom(packet.data, data);
+      this.pass({ ...packet, data });
+    }
   }
 
   private refuse({ data, id }: EventPacket, { issues = [] }: Verdict<unknown>): void {

@@ -1,5 +1,5 @@
-import { type Auth, type Client, interceptRecovery } from "../socket-io/validation.js";
-import { AuthCheck, type Outcome } from "./auth.js";
+import { forgetUnconnected, interceptRecovery } from "../socket-io/validation.js";
+import { type Attempt, AuthCheck, type Outcome } from "./auth.js";
 import { Gate } from "./gate.js";
 import type { AnyNamespace, AnySocket, Rules } from "./types.js";
 
@@ -27,8 +27,9 @@ export class Guard {
     interceptRecovery(namespace, async (client, auth, create) => {
       // The client adds these two by itself, and a strict schema would refuse them.
       const { pid: _pid, offset: _offset, ...own } = auth;
-      const outcome = await new Promise<Outcome | undefined>((resolve) =>
-        this.check(client, namespace.name, own, resolve),
+      // If a later CONNECT replaces this one, it never settles, and no socket is made.
+      const outcome = await new Promise<Outcome | undefined>((done) =>
+        this.check({ client, name: namespace.name, sent: auth, auth: own, done }),
       );
       // A refused client gets a socket with no session, which `admit` turns away.
       const socket = await create(outcome?.error ? own : auth);
@@ -44,16 +45,25 @@ export class Guard {
       next(early.error);
       return;
     }
-    this.check(socket.client, socket.nsp.name, socket.handshake.auth, (outcome) => {
-      this.follow(socket, outcome);
-      next(outcome?.error);
+    const { auth } = socket.handshake;
+    this.check({
+      client: socket.client,
+      name: socket.nsp.name,
+      sent: auth,
+      auth,
+      done: (outcome) => {
+        this.follow(socket, outcome);
+        next(outcome?.error);
+      },
+      // Not `next(error)`: the client would take that as the answer to its later CONNECT.
+      drop: () => forgetUnconnected(socket),
     });
   }
 
   /** There is no outcome if `auth` has no schema. */
-  private check(client: Client, name: string, auth: Auth, done: (outcome?: Outcome) => void): void {
-    if (this.rules.auth) this.authCheck.run(this.rules.auth, { client, name, auth }, done);
-    else done();
+  private check(attempt: Attempt): void {
+    if (this.rules.auth) this.authCheck.run(this.rules.auth, attempt);
+    else attempt.done();
   }
 
   private follow(socket: AnySocket, outcome: Outcome | undefined): void {

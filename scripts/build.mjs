@@ -18,8 +18,11 @@ const typescript = dirname(createRequire(import.meta.url).resolve("typescript/pa
 const tsc = spawnSync(process.execPath, [join(typescript, "bin/tsc")], { stdio: "inherit" });
 if (tsc.status !== 0) process.exit(1);
 
-/** A bundler that targets browsers swaps the first for the second. */
-const [WITH_BUFFER, WITHOUT_BUFFER] = ["codec/wire/node-buffer", "codec/wire/no-node-buffer"];
+/** A bundler that targets browsers swaps each of these for the other. */
+const BROWSER_SWAPS = [
+  ["codec/wire/node-buffer", "codec/wire/no-node-buffer"],
+  ["parser/serving", "parser/no-serving"],
+];
 
 /** Puts constants where they are used, which an app's minifier leaves to chance. Every name stays. */
 const foldConstants = {
@@ -44,12 +47,7 @@ const foldConstants = {
 
 for (const [format, type] of Object.entries({ esm: "module", cjs: "commonjs" })) {
   const dir = `dist/${format}`;
-  const names = [
-    ...entries,
-    WITH_BUFFER,
-    WITHOUT_BUFFER,
-    ...(format === "esm" ? ["inspect/bin"] : []),
-  ];
+  const names = [...entries, ...BROWSER_SWAPS.flat(), ...(format === "esm" ? ["inspect/bin"] : [])];
   await build({
     input: Object.fromEntries(names.map((name) => [name, `build/${name}.js`])),
     external: (id) => !/^(\.|\/|build\/|\w:)/.test(id),
@@ -67,7 +65,9 @@ for (const [format, type] of Object.entries({ esm: "module", cjs: "commonjs" }))
       chunkFileNames: "shared/[name].js",
     },
   });
-  const browser = { [`./${WITH_BUFFER}.js`]: `./${WITHOUT_BUFFER}.js` };
+  const browser = Object.fromEntries(
+    BROWSER_SWAPS.map((pair) => pair.map((name) => `./${name}.js`)),
+  );
   writeFileSync(
     `${dir}/package.json`,
     `${JSON.stringify({ type, sideEffects: false, browser })}\n`,

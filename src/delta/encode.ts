@@ -129,7 +129,9 @@ class Search<Kind extends Source> {
     const length = back + commonLength(text, from, target, at);
     const position = from - back;
     let mode = given;
-    if (mode === Mode.Switch && source === this.source) mode = Mode.Seek;
+    // Without a base there is no source at first, and the target is never one at a distance of 0.
+    const isCurrent = source === this.source && (source !== undefined || this.distance < 0);
+    if (mode === Mode.Switch && isCurrent) mode = Mode.Seek;
     else if (mode === Mode.Switch && from === at) mode = Mode.Align;
     const saving = length - costOf(mode, position, at - back > floor);
     if (saving <= this.saving || length < shortestCopy(mode)) return;

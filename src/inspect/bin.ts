@@ -79,7 +79,9 @@ function printCapture(capture: Capture, flags: Flags): Exit {
     const bytes = connections[0]?.frames
       .filter((_, index) => frames[index]?.values)
       .map(({ payload }) => payload as Uint8Array);
-    const joined = isPasted && !broken && bytes?.length ? reportOn(Buffer.concat(bytes)) : {};
+    const hasDeltas = frames.some(({ rebuiltSize }) => rebuiltSize !== undefined);
+    const joined =
+      isPasted && !broken && !hasDeltas && bytes?.length ? reportOn(Buffer.concat(bytes)) : {};
     console.log(escapeControls(JSON.stringify({ readAs, ...joined, ...report })));
   } else {
     const listing = renderCapture(report, flags.trees ?? isPasted);

@@ -16,12 +16,13 @@ import {
   toDecodeError,
   wholeNumber,
 } from "../codec/internal.js";
-import { type Carrier, needsHeadroom, withHeadroom, writeCarrier } from "./deep-packets.js";
+import { type Carrier, withHeadroom } from "./deep-packets.js";
 import { FirstByte, rebuild } from "./delta-frames.js";
 import { offersRecovery, type Packet, protocol, Type } from "./packet.js";
 import { readPacket } from "./read-packet.js";
 import { type ClientTable, emptyTable, type Receiver } from "./receiver.js";
-import { StoredEvents } from "./stored-events.js";
+import { serving } from "./serving.js";
+import type { StoredEvents } from "./stored-events.js";
 import { type Envelope, type Frame, writePacket } from "./write-packet.js";
 
 interface PacketOptions {
@@ -77,6 +78,12 @@ export interface Parser {
 const TEXT_PROBLEM =
   "the peer sends text with the JSON parser; pass sockpack as its `parser` option, or call acceptJsonClients on the server";
 
+const BUNDLED_PROBLEM = "sockpack was bundled for browsers, and so lacks a server's checks";
+
+function isAnswer(connectData: unknown): boolean {
+  return Boolean((connectData as { sid?: unknown } | undefined)?.sid);
+}
+
 let hasWarnedOfText = false;
 
 /** The peer sees only a closed connection and tries again, so without this nobody hears why. */
@@ -128,11 +135,8 @@ export function configure<Context = unknown>(options?: ParserOptions<Context>): 
     private envelope: Envelope = "map";
     private readonly writeFrame = (encoder: FrameEncoder, packet: Packet, depth: number): Frame =>
       writePacket(encoder, packet, depth, this.envelope, this.recovers());
-    private readonly carryIfDeep = (thrown: unknown, packet: Packet): Frame | undefined => {
-      if (this.partner || !needsHeadroom(thrown)) return undefined;
-      const data = withHeadroom(engine).write(this.writeFrame, packet);
-      return engine.write(writeCarrier, { ...packet, data });
-    };
+    private readonly carryIfDeep = (thrown: unknown, packet: Packet): Frame | undefined =>
+      this.partner ? undefined : serving?.carryIfDeep(thrown, engine, this.writeFrame, packet);
     frameOf = (packet: Packet): Uint8Array => this.frameIn(this.envelopeOf(packet), packet);
 
     constructor() {
@@ -147,7 +151,8 @@ export function configure<Context = unknown>(options?: ParserOptions<Context>): 
         const { partner } = this;
         if (partner) partner.isClient = true;
         if (partner && wire === "adaptive") partner.table ??= emptyTable();
-        if (offersRecovery(packet.data)) this.stored ??= new StoredEvents();
+        if (serving && offersRecovery(packet.data)) this.stored ??= new serving.StoredEvents();
+        if (!serving && !partner && isAnswer(packet.data)) console.warn(BUNDLED_PROBLEM);
       } else if (this.stored !== undefined && type === Type.Event && packet.id === undefined) {
         return this.stored.frames(packet, this.frameOf) as [Uint8Array];
       }
@@ -167,7 +172,7 @@ export function configure<Context = unknown>(options?: ParserOptions<Context>): 
     private envelopeOf({ type, data }: Packet): Envelope {
       if (wire !== "adaptive") return wire === "compact" ? "array" : "map";
       if (type !== Type.Connect) return this.partner?.table?.isFromSockpack ? "array" : "map";
-      return this.partner || !(data as { sid?: unknown } | undefined)?.sid ? "offer" : "map";
+      return this.partner || !isAnswer(data) ? "offer" : "map";
     }
   }
 

@@ -8,7 +8,6 @@ import {
   setOwn,
   whileReading,
 } from "../codec/internal.js";
-import { checkClientPacket } from "./client-checks.js";
 import { type Carrier, DEEP_KEY } from "./deep-packets.js";
 import { Word } from "./envelope.js";
 import {
@@ -23,6 +22,7 @@ import { isAdaptive, readAdaptive } from "./read-adaptive.js";
 import { readArguments } from "./read-arguments.js";
 import { readField, skipAbsent } from "./read-field.js";
 import type { Receiver } from "./receiver.js";
+import { serving } from "./serving.js";
 
 /** The bytes of a map packet before the data of an event on the main namespace. */
 const USUAL_START = 18;
@@ -42,7 +42,7 @@ export function readPacket(
       ? readAdaptive(decoder, depth, receiver, table)
       : readEnvelope(decoder, depth, receiver);
   if (packet === undefined) return undefined;
-  if (receiver.isClient === false) checkClientPacket(decoder, packet, receiver);
+  if (receiver.isClient === false) serving?.checkClientPacket(decoder, packet, receiver);
   return packet;
 }
 

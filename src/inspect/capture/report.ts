@@ -1,4 +1,6 @@
 /** A capture as data: each connection's frames, and the bytes for each event. */
+import type { DecodeError } from "../../codec/internal.js";
+import { FirstByte, rebuild } from "../../parser/delta-frames.js";
 import { PacketType } from "../../parser/packet.js";
 import { emptyTable } from "../../parser/receiver.js";
 import { quoted } from "../quoting.js";
@@ -18,6 +20,8 @@ export interface CaptureReport {
 export interface FrameReport extends Omit<CapturedFrame, "payload">, Partial<Report> {
   size: number;
   title: string;
+  /** Of a delta: the size of the frame that it rebuilds, which `values` are of. */
+  rebuiltSize?: number;
   /** Of a text frame. */
   text?: string;
   /** Of an event or an ack, or an attachment to one. */
@@ -43,7 +47,7 @@ export function reportOnCapture({ connections, notes }: Capture): CaptureReport 
 function reportOnFrames({ frames, isEngineIo }: Connection): FrameReport[] {
   const readers = new Map<Direction | undefined, DirectionReader>();
   return frames.map(({ direction, transport, payload }) => {
-    const reader = readers.get(direction) ?? new DirectionReader(isEngineIo);
+    const reader = readers.get(direction) ?? new DirectionReader(isEngineIo, direction);
     readers.set(direction, reader);
     const report =
       typeof payload === "string" ? reader.readText(payload) : reader.readBinary(payload);
@@ -57,7 +61,15 @@ class DirectionReader {
   private attachedTo: Subject | undefined;
   private readonly table = emptyTable();
 
-  constructor(private readonly isEngineIo: boolean) {}
+  /** A delta is no MessagePack, so one is looked for only where a Socket.IO server may have sent it. */
+  private mayHaveDeltas: boolean;
+
+  constructor(
+    private readonly isEngineIo: boolean,
+    private readonly direction: Direction | undefined,
+  ) {
+    this.mayHaveDeltas = direction === "received" && isEngineIo;
+  }
 
   readText(text: string): FrameReport {
     const size = Buffer.byteLength(text);
@@ -77,12 +89,27 @@ class DirectionReader {
       const title = "Attachment of a JSON packet";
       return { size, title, isAttachment: true, countsFor: this.attachedTo, jsonSize: size };
     }
+    const first = bytes[0] as number;
+    if (!this.mayHaveDeltas || size < 2 || first >= FirstByte.End) return this.readFrame(bytes);
+    try {
+      const rebuilt = rebuild(bytes, this.table);
+      const rebuiltSize = first < FirstByte.Replacing ? undefined : rebuilt.length;
+      return { ...this.readFrame(rebuilt), size, rebuiltSize };
+    } catch (thrown) {
+      const { code, message, path, offset } = thrown as DecodeError;
+      const title = "A delta that lacks earlier frames: inspect its connection from the start";
+      return { size, title, error: { code, message, path, offset } };
+    }
+  }
+
+  private readFrame(bytes: Uint8Array): FrameReport {
     const report = reportOn(bytes, this.table);
     const { values, error } = report;
     const [value] = values;
     if (error) return { ...report, title: `Broken (${error.code}). ${error.message}` };
     if (!value || values.length > 1)
       return { ...report, title: `${values.length} MessagePack values` };
+    this.mayHaveDeltas ||= this.direction !== "sent" && Boolean(value.packet ?? value.defines);
     const title = titleOf(value) ?? `MessagePack ${value.tree.format}`;
     const countsFor = value.packet && subjectOf(value.packet.type, value.packet.event);
     return {

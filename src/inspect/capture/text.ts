@@ -15,19 +15,25 @@ function connectionLines(
 ): string[] {
   const numberWidth = String(frames.length).length;
   const sizeWidth = String(frames.reduce((most, { size }) => Math.max(most, size), 0)).length;
-  const lines = frames.map(({ direction, transport, size, title, values, error }, index) => {
+  const lines = frames.map((frame, index) => {
+    const { direction, transport, size, rebuiltSize, title, values, error } = frame;
     const line = [
       String(index + 1).padStart(numberWidth),
       direction?.padEnd("received".length),
       transport?.padEnd("websocket".length),
       `${String(size).padStart(sizeWidth)} B`,
+      rebuiltSize && `(a delta for ${rebuiltSize} B)`,
       // An error's path has a peer's keys in it, which must not start a line of their own.
       title.replaceAll("\n", "\\n"),
     ]
       .filter(Boolean)
       .join("  ");
     if (!showsTrees || !values) return line;
-    const trees = render({ size, values: values.map(({ tree }) => ({ tree })), error });
+    const trees = render({
+      size: rebuiltSize ?? size,
+      values: values.map(({ tree }) => ({ tree })),
+      error,
+    });
     return `${line}\n${trees.replace(/^/gm, " ".repeat(numberWidth + 4))}`;
   });
   if (url === undefined) return lines;

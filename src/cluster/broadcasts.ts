@@ -72,5 +72,5 @@ export class Broadcasts {
 }
 
 function writeEvent(encoder: Encoder, data: unknown[], depth: number): unknown {
-  return writePacket(encoder, { type: Type.Event, nsp: MAIN_NAMESPACE, data }, depth, "map", false);
+  return writePacket(encoder, { type: Type.Event, nsp: MAIN_NAMESPACE, data }, depth, "map");
 }

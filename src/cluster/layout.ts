@@ -35,7 +35,7 @@ const OWN_DEPTH = { maxDepth: 16 };
 
 export function writeLaidOut(encoder: Encoder, value: unknown, layout: Layout, depth = 0): void {
   if (layout === "arguments" && Array.isArray(value)) {
-    writeEvent(encoder, value, 0, false);
+    writeEvent(encoder, value, 0);
   } else if (layout === "auth" && isRecord(value)) {
     writeHandshake(encoder, value, 0);
   } else if (typeof layout === "string") {

@@ -1,16 +1,24 @@
 import {
   type DecodeError,
   type Decoder,
-  type Encoder,
+  Encoder,
   Engine,
   Format,
   type Handler,
   Longest,
+  NOT_WRITTEN,
+  putFloat64,
   resolveSettings,
   setOwn,
+  tagOf,
   type ValueReader,
 } from "../codec/internal.js";
-import { allowHeadroom, withHeadroom, writeWithHeadroom } from "../parser/deep-packets.js";
+import {
+  allowHeadroom,
+  isNearMaxDepth,
+  withHeadroom,
+  writeWithHeadroom,
+} from "../parser/deep-packets.js";
 import { isPlainJson } from "../parser/plain-json.js";
 import { type Layout, readLaidOut, writeLaidOut } from "./layout.js";
 
@@ -20,6 +28,26 @@ export interface Hints {
   readonly isEvent?: boolean;
   /** How deep the app's one value is. The layout is then seldom needed. */
   readonly appDepth?: number;
+}
+
+/** Under `maps: "Map"` and `int64: "bigint"`, a reader could not otherwise tell what kind a value was. */
+class MarkingEncoder extends Encoder {
+  protected override readonly hasUsualScalars = false;
+
+  /** A `Map` has a map32 header whatever its size, which tells it from an object. */
+  protected override writeMapStart(size: number, owner: object): void {
+    const isMarked = this.settings.maps === "Map" && tagOf(owner) === "Map";
+    if (isMarked) this.writeFormat(Format.Map32, 4, size);
+    else super.writeMapStart(size, owner);
+  }
+
+  /** A number past 32 bits is a float, which tells it from a bigint. */
+  protected override putScalar(at: number, value: unknown): number {
+    const end = super.putScalar(at, value);
+    const isWide = typeof value === "number" && (value | 0) !== value && value >>> 0 !== value;
+    const isMarked = isWide && end !== NOT_WRITTEN && this.settings.int64 === "bigint";
+    return isMarked ? putFloat64(this.view, at, value) : end;
+  }
 }
 
 /**
@@ -55,13 +83,11 @@ export class NodeCodec {
         binary: claimsBins ? undefined : binary,
       },
       {
-        // Under these options, a reader could not otherwise tell what kind a value was.
-        marksMaps: maps === "Map",
-        marksWideNumbers: int64 === "bigint",
         reviseMap: objectUnlessMarked,
         readsNotepack: true,
         writesNotepackDates: (app.settings as { wire?: string }).wire === "notepack",
       },
+      maps === "Map" || int64 === "bigint" ? MarkingEncoder : Encoder,
     );
     const { claimsPlainValues, claimsStrings } = app.registry;
     this.isTransparent =
@@ -95,7 +121,7 @@ export class NodeCodec {
       decoder.expectEnd();
       // The node that sent it has checked that only a client's value is too deep. The array takes
       // `PASS_HEADROOM`, which does not belong on a value of the app's.
-      if (isTooDeep || decoder.isNearMaxDepth || this.hasLessDepth)
+      if (isTooDeep || isNearMaxDepth(decoder) || this.hasLessDepth)
         allowHeadroom([value], this.app, decoder.end);
       return value;
     };

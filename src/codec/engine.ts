@@ -44,6 +44,8 @@ export interface Tracker {
 export class Engine {
   readonly registry: Registry;
   readonly tracker: Tracker | undefined;
+  /** The same with `RELAY_LEVELS` more, once that has been needed. */
+  declare deeper?: Engine;
   private readonly encoders: Encoder[] = [];
   private readonly decoders: Decoder[] = [];
   private writeLevel = 0;
@@ -52,7 +54,7 @@ export class Engine {
   constructor(
     readonly settings: Settings,
     readonly dialect: Dialect = {},
-    private readonly EncoderClass = Encoder,
+    readonly EncoderClass = Encoder,
   ) {
     this.registry = new Registry(settings);
     this.tracker = this.registry.tracker as Tracker | undefined;

@@ -9,10 +9,6 @@ export interface Dialect {
   readonly writesNotepackDates?: boolean;
   /** A `Blob` is left out of the bytes, for the caller to put in its place. */
   readonly splicesBlobs?: boolean;
-  /** A `Map` has a map32 header whatever its size, which tells it from an object. */
-  readonly marksMaps?: boolean;
-  /** Numbers past 32 bits are floats, which tells them from bigints. */
-  readonly marksWideNumbers?: boolean;
   /** Has the last word on what a map is read as under `maps: "Map"`. */
   readonly reviseMap?: (map: Map<unknown, unknown>, format: number) => object;
 }

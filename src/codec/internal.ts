@@ -24,7 +24,7 @@ export { NO_KEY, type ReadKey } from "./decode/key-cache.js";
 export { defineOwn, type PlainObject, setOwn } from "./decode/own-property.js";
 export { canBeRecord } from "./decode/records.js";
 export { inOrder, writePlainMap } from "./encode/built-ins.js";
-export { type Encoder, LEFT_OUT, WITH_KEYS } from "./encode/encoder.js";
+export { Encoder, LEFT_OUT, WITH_KEYS } from "./encode/encoder.js";
 export type { WriteKey } from "./encode/key-cache.js";
 export { areSame, type Keys, lastAtMost } from "./encode/map-framer.js";
 export { Engine, OVERGROWN, readOne, type Tracker, type TryEcho, writeOne } from "./engine.js";

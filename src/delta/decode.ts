@@ -33,7 +33,11 @@ export function applyDelta(
 
   /** Gives the size, or -1. It runs once without `output`, so that only a sound delta is given memory. */
   function run(output?: Uint8Array): number {
-    let [size, source, distance, otherSource, otherDistance] = [0, first, 0, first, 0];
+    let size = 0;
+    let source = first;
+    let distance = 0;
+    let otherSource = first;
+    let otherDistance = 0;
     for (at = start; at < steps.length; ) {
       const token = steps[at++] as number;
       const mode = token < Mode.Previous ? Mode.Same : token & Mode.Align;
@@ -45,7 +49,8 @@ export function applyDelta(
       // The last step may have no copy.
       if (at === steps.length && mode === Mode.Same && (token & COPY_FIELD) === COPY_FIELD) break;
       if (mode !== Mode.Same) {
-        const [lastSource, lastDistance] = [source, distance];
+        const lastSource = source;
+        const lastDistance = distance;
         if (mode === Mode.Previous) source = otherSource;
         else if (mode >= Mode.Switch) source = steps[at++] as number;
         distance =

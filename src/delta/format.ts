@@ -37,20 +37,13 @@ export function shortestCopy(mode: Mode): number {
 
 /** One byte that depends on every byte and on its place. */
 export function checkByteOf(bytes: Uint8Array): number {
-  let hash = 0;
-  let at = 0;
-  for (; at < bytes.length - 3; at += 4) {
-    const word =
-      (bytes[at] as number) |
-      ((bytes[at + 1] as number) << 8) |
-      ((bytes[at + 2] as number) << 16) |
-      ((bytes[at + 3] as number) << 24);
-    hash = mix(hash, word);
+  const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+  let hash = bytes.length;
+  for (let at = 0; at < bytes.length; ) {
+    const isWord = at + 4 <= bytes.length;
+    const part = isWord ? view.getInt32(at) : view.getUint8(at);
+    hash = Math.imul(hash ^ (hash >>> 15) ^ part, 0x2c1b3c6d);
+    at += isWord ? 4 : 1;
   }
-  for (; at < bytes.length; at++) hash = mix(hash, bytes[at] as number);
-  return mix(hash, at) >>> 24;
-}
-
-function mix(hash: number, word: number): number {
-  return Math.imul(hash ^ (hash >>> 15) ^ word, 0x2c1b3c6d);
+  return hash >>> 24;
 }

@@ -2,6 +2,7 @@ import {
   bytesOf,
   type Extension,
   hasBrand,
+  nodeBuffer,
   oneOf,
   quote,
   type ValueReader,
@@ -10,7 +11,7 @@ import {
 import { type BuiltInOptions, builtIn, Code, failPayload } from "./built-in.js";
 
 const SIZE = 16;
-const INSPECT = /* @__PURE__ */ Symbol.for("nodejs.util.inspect.custom");
+const INSPECT = /* @__PURE__ */ (() => nodeBuffer?.inspect ?? Symbol())();
 const LOWER_CASE_UUID = /^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/;
 
 /** An immutable UUID of any version. */

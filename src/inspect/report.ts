@@ -143,7 +143,6 @@ export function readAsClient(
     isPaired: true,
     isClient: true,
     recovers: false,
-    paidUntil: 0,
     table,
   };
   return engine.read(readPacket, frame, receiver, base);

@@ -12,7 +12,7 @@ import {
   utf8Size,
   whileReading,
 } from "../codec/internal.js";
-import { allowHeadroom } from "./deep-packets.js";
+import { allowHeadroom, isNearMaxDepth } from "./deep-packets.js";
 import { HANDSHAKE_FIELDS, LONGEST_TOKEN, type Packet, Type } from "./packet.js";
 import type { Receiver } from "./receiver.js";
 
@@ -36,13 +36,13 @@ export function checkClientPacket(decoder: Decoder, packet: Packet, receiver: Re
   );
   if (decoder.parseCost > 0) chargeConnection(receiver, decoder.parseCost / 1000);
   if (mayOutgrow && !isChecked) checkEcho(engine, packet);
-  if (decoder.isNearMaxDepth === true) allowHeadroom(packet.data, engine, decoder.end);
+  if (isNearMaxDepth(decoder)) allowHeadroom(packet.data, engine, decoder.end);
 }
 
 /** One request can hold thousands of frames, each within its own budget. */
 function chargeConnection(receiver: Receiver, milliseconds: number): void {
   const now = Date.now();
-  receiver.paidUntil = Math.max(receiver.paidUntil, now) + milliseconds / SHARE_OF_TIME;
+  receiver.paidUntil = Math.max(receiver.paidUntil ?? 0, now) + milliseconds / SHARE_OF_TIME;
   if (receiver.paidUntil - now > BURST_MS / SHARE_OF_TIME) {
     fail("MAX_LENGTH", "this connection sends too many values that are slow to handle");
   }

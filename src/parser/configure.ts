@@ -1,6 +1,5 @@
 import { Emitter } from "@socket.io/component-emitter";
 import {
-  bytesOf,
   type Codec,
   type CodecOptions,
   codecFor,
@@ -8,7 +7,6 @@ import {
   Engine,
   ExtType,
   Fault,
-  type Encoder as FrameEncoder,
   nodeBuffer,
   oneOf,
   resolveSettings,
@@ -17,13 +15,12 @@ import {
   wholeNumber,
 } from "../codec/internal.js";
 import { type Carrier, withHeadroom } from "./deep-packets.js";
-import { FirstByte, rebuild } from "./delta-frames.js";
-import { offersRecovery, type Packet, protocol, Type } from "./packet.js";
+import { rebuild } from "./delta-frames.js";
+import { type Packet, protocol } from "./packet.js";
+import { ClientEncoder, type PacketEncoder, type Pairing } from "./packet-encoder.js";
 import { readPacket } from "./read-packet.js";
-import { type ClientTable, emptyTable, type Receiver } from "./receiver.js";
+import type { Receiver } from "./receiver.js";
 import { serving } from "./serving.js";
-import type { StoredEvents } from "./stored-events.js";
-import { type Envelope, type Frame, writePacket } from "./write-packet.js";
 
 interface PacketOptions {
   /**
@@ -40,24 +37,6 @@ interface PacketOptions {
 }
 
 export type ParserOptions<Context = unknown> = CodecOptions<Context> & PacketOptions;
-
-export interface PacketEncoder {
-  /**
-   * One frame: a `Buffer` in Node; in a browser a `Uint8Array`, or a `Blob` if the packet has one.
-   * When recovery replays an event that could not be encoded, there is none.
-   */
-  encode(packet: Packet): [Uint8Array];
-}
-
-/** What `sockpack/server` uses of an encoder, to write a packet in the format of each connection. */
-export interface ServerEncoder extends PacketEncoder {
-  readonly engine: Engine;
-  /** Whether an event may end in a recovery offset. */
-  recovers(): boolean;
-  frameIn(envelope: Envelope, packet: Packet): Uint8Array;
-  /** What `encode` returns a frame of. It may be replaced. */
-  frameOf: (packet: Packet) => Uint8Array;
-}
 
 export interface PacketDecoder
   extends Emitter<{ decoded: (packet: Packet) => void }, { decoded: (packet: Packet) => void }> {
@@ -78,12 +57,6 @@ export interface Parser {
 const TEXT_PROBLEM =
   "the peer sends text with the JSON parser; pass sockpack as its `parser` option, or call acceptJsonClients on the server";
 
-const BUNDLED_PROBLEM = "sockpack was bundled for browsers, and so lacks a server's checks";
-
-function isAnswer(connectData: unknown): boolean {
-  return Boolean((connectData as { sid?: unknown } | undefined)?.sid);
-}
-
 let hasWarnedOfText = false;
 
 /** The peer sees only a closed connection and tries again, so without this nobody hears why. */
@@ -92,6 +65,9 @@ function warnOfText({ code }: DecodeError): void {
   hasWarnedOfText = true;
   console.warn(`sockpack closed a connection: ${TEXT_PROBLEM}. Set onError to hear of each.`);
 }
+
+const BaseEncoder = /* @__PURE__ */ (() =>
+  serving?.extendEncoder(ClientEncoder) ?? ClientEncoder)();
 
 type Listener = (packet: Packet) => void;
 export type ParserSettings = Settings & Required<Omit<PacketOptions, "onError">> & PacketOptions;
@@ -121,76 +97,28 @@ export function configure<Context = unknown>(options?: ParserOptions<Context>): 
     );
   }
 
-  /**
-   * socket.io-client makes its encoder and its decoder together. A server makes one encoder at
-   * start-up, and a decoder for each connection later. Nothing else tells a parser its role.
-   */
-  let unpaired: Encoder | undefined;
+  const pairing: Pairing = { engine, wire };
 
-  class Encoder implements ServerEncoder {
-    readonly engine = engine;
-    partner: Receiver | undefined = undefined;
-    /** Set once this server has told a client that it has connection state recovery. */
-    private stored: StoredEvents | undefined = undefined;
-    private envelope: Envelope = "map";
-    private readonly writeFrame = (encoder: FrameEncoder, packet: Packet, depth: number): Frame =>
-      writePacket(encoder, packet, depth, this.envelope, this.recovers());
-    private readonly carryIfDeep = (thrown: unknown, packet: Packet): Frame | undefined =>
-      this.partner ? undefined : serving?.carryIfDeep(thrown, engine, this.writeFrame, packet);
-    frameOf = (packet: Packet): Uint8Array => this.frameIn(this.envelopeOf(packet), packet);
-
+  class Encoder extends BaseEncoder {
     constructor() {
-      unpaired = this;
-      void Promise.resolve().then(() => (unpaired = undefined));
-    }
-
-    encode(packet: Packet): [Uint8Array] {
-      unpaired = undefined;
-      const type: number = packet.type;
-      if (type === Type.Connect) {
-        const { partner } = this;
-        if (partner) partner.isClient = true;
-        if (partner && wire === "adaptive") partner.table ??= emptyTable();
-        if (serving && offersRecovery(packet.data)) this.stored ??= new serving.StoredEvents();
-        if (!serving && !partner && isAnswer(packet.data)) console.warn(BUNDLED_PROBLEM);
-      } else if (this.stored !== undefined && type === Type.Event && packet.id === undefined) {
-        return this.stored.frames(packet, this.frameOf) as [Uint8Array];
-      }
-      return [this.frameOf(packet)];
-    }
-
-    recovers(): boolean {
-      return this.stored !== undefined;
-    }
-
-    frameIn(envelope: Envelope, packet: Packet): Uint8Array {
-      this.envelope = envelope;
-      return engine.write(this.writeFrame, packet, this.carryIfDeep) as Uint8Array;
-    }
-
-    /** A client cannot tell at first what its server reads, nor can a server on its own tell its clients apart. */
-    private envelopeOf({ type, data }: Packet): Envelope {
-      if (wire !== "adaptive") return wire === "compact" ? "array" : "map";
-      if (type !== Type.Connect) return this.partner?.table?.isFromSockpack ? "array" : "map";
-      return this.partner || !isAnswer(data) ? "offer" : "map";
+      super(pairing);
     }
   }
 
   class Decoder extends Emitter<never, { decoded: Listener }> implements Receiver {
     readonly engine = engine;
     readonly maxArguments = maxArguments;
-    readonly isPaired = unpaired !== undefined;
+    readonly isPaired = pairing.unpaired !== undefined;
     isClient = false;
     recovers = false;
-    paidUntil = 0;
     table: Receiver["table"] = undefined;
     /** Where `Emitter` keeps its listeners. */
     declare _callbacks?: { $decoded?: Listener[] };
 
     constructor() {
       super();
-      if (unpaired) unpaired.partner = this;
-      unpaired = undefined;
+      if (pairing.unpaired) pairing.unpaired.partner = this;
+      pairing.unpaired = undefined;
     }
 
     add(frame: unknown): void {
@@ -198,9 +126,7 @@ export function configure<Context = unknown>(options?: ParserOptions<Context>): 
       try {
         if (typeof frame === "string") throw toDecodeError(new Fault("TEXT_FRAME", TEXT_PROBLEM));
         const { table } = this;
-        const bytes = table === undefined ? undefined : bytesOf(frame);
-        const isOfHistory = bytes !== undefined && (bytes[0] as number) < FirstByte.End;
-        const input = isOfHistory ? rebuild(bytes, table as ClientTable) : frame;
+        const input = table === undefined ? frame : rebuild(frame, table);
         packet = engine.read(readPacket, input, this as Receiver);
         if (packet?.deep)
           packet = withHeadroom(engine).read(readPacket, packet.deep, this as Receiver);

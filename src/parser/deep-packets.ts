@@ -4,7 +4,14 @@
  * that would refuse those levels must not lose its connection, so that packet travels inside one
  * that it ignores: an ack with no id.
  */
-import { type Encoder, Engine, type Fault, Format, RELAY_LEVELS } from "../codec/internal.js";
+import {
+  type Decoder,
+  type Encoder,
+  Engine,
+  type Fault,
+  Format,
+  RELAY_LEVELS,
+} from "../codec/internal.js";
 import { type Packet, Type } from "./packet.js";
 import { isRecord } from "./plain-json.js";
 import { writeMapStart } from "./write-packet.js";
@@ -24,7 +31,6 @@ export const PASS_HEADROOM = /* @__PURE__ */ Symbol.for("sockpack.headroom");
 const STEPS_PER_BYTE = 8;
 
 const received = /* @__PURE__ */ new WeakSet<object>();
-const deeperEngines = /* @__PURE__ */ new WeakMap<Engine, Engine>();
 
 /** Notes the objects of a client's data that are tall enough to need it, since any part may be sent on. */
 export function allowHeadroom(data: unknown, engine: Engine, frameSize: number): void {
@@ -63,6 +69,11 @@ export function allowHeadroom(data: unknown, engine: Engine, frameSize: number):
     });
 }
 
+/** Whether a few levels around a part of what it has read could be over the limit. An ext and its payload can be two. */
+export function isNearMaxDepth({ checkedDepth, settings }: Decoder): boolean {
+  return checkedDepth >= 0 && checkedDepth + 1 + RELAY_LEVELS >= settings.maxDepth;
+}
+
 /** Whether writing has failed for the depth of a client's value. */
 export function needsHeadroom(thrown: unknown): boolean {
   const { code, owners } = Object(thrown) as Fault;
@@ -71,11 +82,12 @@ export function needsHeadroom(thrown: unknown): boolean {
 
 export function withHeadroom(engine: Engine): Engine {
   const { settings, dialect } = engine;
-  const deeper =
-    deeperEngines.get(engine) ??
-    new Engine({ ...settings, maxDepth: settings.maxDepth + RELAY_LEVELS }, dialect);
-  deeperEngines.set(engine, deeper);
-  return deeper;
+  engine.deeper ??= new Engine(
+    { ...settings, maxDepth: settings.maxDepth + RELAY_LEVELS },
+    dialect,
+    engine.EncoderClass,
+  );
+  return engine.deeper;
 }
 
 /** `engine.write`, for what no client reads. */

@@ -1,5 +1,5 @@
 /** How a connection's frames enter its history, and name it: see "Deltas" in docs/wire-format.md. */
-import { Fault, Format, toDecodeError } from "../codec/internal.js";
+import { bytesOf, Fault, Format, NO_BYTES, toDecodeError } from "../codec/internal.js";
 import { applyDelta } from "../delta/decode.js";
 import { checkByteOf } from "../delta/format.js";
 
@@ -34,9 +34,14 @@ export interface ClientHistory {
   readonly short: Uint8Array[];
 }
 
-/** Gives the packet frame that a frame of the history stands for, in memory that is no part of the history. */
-export function rebuild(frame: Uint8Array, { long, short }: ClientHistory): Uint8Array {
-  const first = frame[0] as number;
+/**
+ * Gives the packet frame that a frame of the history stands for, in memory that is no part of the
+ * history. Any other input stands for itself.
+ */
+export function rebuild<Input>(input: Input, { long, short }: ClientHistory): Input | Uint8Array {
+  const frame = bytesOf(input) ?? NO_BYTES;
+  const first = frame[0] ?? FirstByte.End;
+  if (first >= FirstByte.End) return input;
   let kept: Uint8Array | undefined;
   if (first < FirstByte.Replacing) {
     kept = new Uint8Array(frame);
@@ -54,18 +59,19 @@ export function rebuild(frame: Uint8Array, { long, short }: ClientHistory): Uint
   }
   if (kept.length >= Kept.LongSize) {
     long.unshift(kept);
-    long.length = longFramesToKeep(long.map(({ length }) => length));
+    dropSurplus(long);
   } else if (short.unshift(kept) > Kept.ShortFrames) {
     short.pop();
   }
   return kept.slice();
 }
 
-/** How many of the long frames with these sizes stay. */
-export function longFramesToKeep(sizes: number[]): number {
-  let total = 0;
-  return sizes.filter((size, index) => {
-    total += size;
-    return index < Kept.LongFrames && total <= Kept.LongBytes;
-  }).length;
+/** Takes the oldest long frames away until the rest are within the limits, and gives them. */
+export function dropSurplus<Frame extends { readonly length: number }>(long: Frame[]): Frame[] {
+  let [total, count] = [0, 0];
+  for (const { length } of long) {
+    total += length;
+    if (count < Kept.LongFrames && total <= Kept.LongBytes) count++;
+  }
+  return long.splice(count);
 }

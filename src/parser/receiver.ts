@@ -29,7 +29,7 @@ export interface Receiver {
   /** On a client, whether the server has offered connection state recovery. */
   recovers: boolean;
   /** On a server, the time by which the client's slow values so far are paid for. */
-  paidUntil: number;
+  paidUntil?: number;
   /** Only on a client that has offered the adaptive wire on this connection. */
   table: ClientTable | undefined;
 }

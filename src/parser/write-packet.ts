@@ -12,7 +12,6 @@ import { Word } from "./envelope.js";
 import {
   FORMAT_VERSION,
   HANDSHAKE_FIELDS,
-  LONGEST_TOKEN,
   MAIN_NAMESPACE,
   OFFER_KEY,
   type Packet,
@@ -20,6 +19,9 @@ import {
 } from "./packet.js";
 
 export type Frame = Uint8Array | Blob;
+
+/** Given by a server with recovery, whose events may end in an offset. */
+export type IsOffset = (item: unknown) => boolean;
 
 /** An `"offer"` is a map with one more key, by which a client's CONNECT asks for the adaptive wire. */
 export type Envelope = "map" | "array" | "offer";
@@ -30,7 +32,7 @@ export function writePacket(
   { type, nsp = MAIN_NAMESPACE, data, id }: Packet,
   depth: number,
   envelope: Envelope,
-  recovers: boolean,
+  isOffset?: IsOffset,
 ): Frame {
   const isCompact = envelope === "array";
   const offers = envelope === "offer";
@@ -55,7 +57,7 @@ export function writePacket(
   try {
     if (Array.isArray(data)) {
       if (isCompact) encoder.useRecords();
-      if (type === Type.Event) writeEvent(encoder, data, depth, recovers === true && !hasId);
+      if (type === Type.Event) writeEvent(encoder, data, depth, hasId ? undefined : isOffset);
       else encoder.writeArray(data, data, depth);
     } else if (typeof data === "string") {
       encoder.writeStr(data);
@@ -100,14 +102,14 @@ export function writeEvent(
   encoder: Encoder,
   items: unknown[],
   depth: number,
-  mayEndInOffset: boolean,
+  isOffset?: IsOffset,
 ): void {
   encoder.writeArrayHeader(items.length);
   const name = items[0];
   const parent = typeof name === "string" ? encoder.writeName(name) : undefined;
   if (typeof name === "number") encoder.writeNumber(name);
   const first = parent !== undefined || typeof name === "number" ? 1 : 0;
-  writeItems(encoder, items, first, depth, mayEndInOffset, parent);
+  writeItems(encoder, items, first, depth, isOffset, parent);
 }
 
 /** The items of a payload from `first` on, with no header. */
@@ -116,11 +118,11 @@ export function writeItems(
   items: unknown[],
   first: number,
   depth: number,
-  mayEndInOffset: boolean,
+  isOffset?: IsOffset,
   parent?: WriteKey,
 ): void {
   const { length } = items;
-  const hasOffset = mayEndInOffset === true && length > 1 && isToken(items[length - 1]);
+  const hasOffset = length > 1 && isOffset?.(items[length - 1]) === true;
   const count = hasOffset ? length - 1 : length;
   encoder.enter(items, depth);
   checkLength(count, encoder.settings.maxArrayLength, "Array");
@@ -131,10 +133,6 @@ export function writeItems(
     throw whileWriting(thrown, items, index);
   }
   if (hasOffset) encoder.writeStr(items[count] as string);
-}
-
-function isToken(item: unknown): boolean {
-  return typeof item === "string" && item.length <= LONGEST_TOKEN && !/[^ -~]/.test(item);
 }
 
 /** The data of a CONNECT or of a refusal, such as `auth`. */

@@ -34,8 +34,8 @@ export class Decoder extends ScalarReader implements ValueReader {
   spellsBinary = false;
   /** Whether an extension has read part of this message. */
   hasReadExtension = false;
-  /** Whether a few levels around a part of this message would take it over `maxDepth`. */
-  isNearMaxDepth = false;
+  /** Of the deepest container or ext that was checked, as all that are near `maxDepth` are. */
+  checkedDepth = -1;
   /** Under `values: "json"`, where the last `undefined` of notepack.io began. It was read as null. */
   undefinedAt = -1;
   callbackDepth = 0;
@@ -50,7 +50,6 @@ export class Decoder extends ScalarReader implements ValueReader {
 
   /** Short containers that are shallower than this pass every check, and so skip them. */
   protected uncheckedDepth: number;
-  private readonly nearMaxDepth: number;
 
   constructor(
     settings: Settings,
@@ -64,9 +63,7 @@ export class Decoder extends ScalarReader implements ValueReader {
       !settings.rawStrings &&
       settings.maps === "object" &&
       Math.min(maxArrayLength, maxMapLength) >= Longest.Fixcontainer;
-    // An ext and its payload can be two levels.
-    this.nearMaxDepth = Math.min(maxDepth - RELAY_LEVELS - 1, SMALL_INTEGER);
-    this.uncheckedDepth = isUsual ? this.nearMaxDepth : 0;
+    this.uncheckedDepth = isUsual ? Math.min(maxDepth - RELAY_LEVELS - 1, SMALL_INTEGER) : 0;
   }
 
   startMessage(bytes: Uint8Array): void {
@@ -85,8 +82,8 @@ export class Decoder extends ScalarReader implements ValueReader {
     this.unload();
     this.messageShapes.clear();
     this.shapes = undefined;
-    this.isTrusted = this.spellsBinary = this.hasReadExtension = this.isNearMaxDepth = false;
-    this.undefinedAt = -1;
+    this.isTrusted = this.spellsBinary = this.hasReadExtension = false;
+    this.checkedDepth = this.undefinedAt = -1;
   }
 
   expectEnd(): void {
@@ -199,7 +196,7 @@ export class Decoder extends ScalarReader implements ValueReader {
     const { maxArrayLength, maxMapLength } = this.settings;
     checkLength(length, kind === "Map" ? maxMapLength : maxArrayLength, kind);
     checkDepth(depth, this.settings);
-    if (depth >= this.nearMaxDepth) this.isNearMaxDepth = true;
+    this.checkedDepth = Math.max(this.checkedDepth, depth);
     if (length > this.itemsLeft) failTruncated();
     this.itemsLeft -= length;
   }
@@ -413,7 +410,7 @@ export class Decoder extends ScalarReader implements ValueReader {
       try {
         this.callbackDepth = depth;
         this.hasReadExtension = true;
-        if (depth >= this.nearMaxDepth) this.isNearMaxDepth = true;
+        this.checkedDepth = Math.max(this.checkedDepth, depth);
         return handler.read(this, size, depth);
       } catch (thrown) {
         throw toFault(thrown, "EXTENSION_FAILED", `extension ${type}`);

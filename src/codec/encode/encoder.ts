@@ -13,7 +13,7 @@ import { checkDepth, checkLength, cycleFault, failKey } from "../refusals.js";
 import type { Registry } from "../registry.js";
 import { toFault, whileWriting } from "../wire/fault.js";
 import { Format } from "../wire/formats.js";
-import { isBoxed, tagOf } from "../wire/platform.js";
+import { isBoxed } from "../wire/platform.js";
 import { NOT_WRITTEN, putConstant, putFraction, putInteger, SCALAR_ROOM } from "../wire/put.js";
 import { KEY_ROOM, NO_KEY, ROOT, type WriteKey } from "./key-cache.js";
 import { sortNames } from "./key-order.js";
@@ -241,15 +241,14 @@ export class Encoder extends MapFramer implements ValueWriter {
     read: ReadMember | undefined,
     parent: WriteKey,
   ): Keys {
-    const isMarked = this.dialect.marksMaps === true && tagOf(owner) === "Map";
     const mark = this.mark();
-    this.writeMapStart(keys.length, isMarked);
+    this.writeMapStart(keys.length, owner);
     const first = this.mark();
     const kept = this.writeMembers(keys, owner, depth, read, parent, WITH_KEYS);
     checkLength(kept.length, this.settings.maxMapLength, "Map");
     if (kept !== keys) {
       const end = this.mark();
-      this.writeMapStart(kept.length, isMarked);
+      this.writeMapStart(kept.length, owner);
       this.moveHeader(end, mark, first - mark);
     }
     if (this.shapes !== undefined) this.endMap(keys, kept, mark, this.shapes);

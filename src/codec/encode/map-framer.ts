@@ -39,9 +39,9 @@ export class MapFramer extends ScalarWriter {
     this.trimmed.clear();
   }
 
-  protected writeMapStart(size: number, isMarked: boolean): void {
-    if (isMarked) this.writeFormat(Format.Map32, 4, size);
-    else this.writeMapHeader(size);
+  /** The owner is for a subclass that marks some kinds of map. */
+  protected writeMapStart(size: number, _owner: object): void {
+    this.writeMapHeader(size);
   }
 
   protected writeRecordStart(slot: number, size: number): void {

@@ -37,7 +37,6 @@ export class ScalarWriter extends ByteWriter {
       this.allowsShortText &&
       settings.floats === "float64" &&
       !settings.integersAsFloats &&
-      !dialect.marksWideNumbers &&
       !registry.claimsPlainValues;
   }
 
@@ -59,11 +58,8 @@ export class ScalarWriter extends ByteWriter {
     if (typeof value === "boolean") return putConstant(view, at, value);
     if (this.isJson === true && (value === 0 || !Number.isFinite(value)))
       return putNumber(view, at, value, true);
-    const isMarked =
-      this.dialect.marksWideNumbers === true && (value | 0) !== value && value >>> 0 !== value;
     const isWhole = Number.isSafeInteger(value) && !Object.is(value, -0);
-    if (isWhole && settings.integersAsFloats === false && !isMarked)
-      return putNumber(view, at, value, false);
+    if (isWhole && settings.integersAsFloats === false) return putNumber(view, at, value, false);
     const { floats } = settings;
     const isSingle =
       floats === "float32" || (floats === "auto" && Object.is(Math.fround(value), value));

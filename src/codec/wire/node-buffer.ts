@@ -6,6 +6,8 @@ export interface NodeBuffer {
   /** Memory of its own, which is not zeroed. */
   allocate(size: number): Uint8Array;
   view(buffer: ArrayBufferLike, offset: number, length: number): Uint8Array;
+  /** The key of the method by which the console shows a value. */
+  readonly inspect: symbol;
   isBuffer(value: unknown): boolean;
   utf8Size(text: string): number;
   /** Writes as much as fits, and returns its size. */
@@ -38,6 +40,7 @@ function findBuffer(): NodeBuffer | undefined {
       View && (View as unknown) !== Buffer
         ? (buffer, offset, length) => new View(buffer, offset, length)
         : (buffer, offset, length) => Buffer.from(buffer, offset, length),
+    inspect: Symbol.for("nodejs.util.inspect.custom"),
     isBuffer: (value) => value instanceof Buffer,
     utf8Size: (text) => Buffer.byteLength(text),
     writeUtf8: (text, bytes, start) => utf8Write.call(bytes, text, start, bytes.length - start),

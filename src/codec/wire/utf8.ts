@@ -2,9 +2,8 @@
  * A call into the platform costs as much as a loop over some dozens of characters. So short text
  * goes through the loops here, as all text does on a platform with no codec of its own.
  */
-import { nodeBuffer as importedBuffer } from "./node-buffer.js";
+import { nodeBuffer } from "./node-buffer.js";
 
-const nodeBuffer = importedBuffer;
 const REPLACEMENT = 0xfffd;
 /** The most characters that a loop writes sooner than the platform does. */
 const LONGEST_LOOP_WRITE = nodeBuffer ? 24 : 64;

@@ -7,7 +7,6 @@ import {
   fail,
   failOverLimit,
   OVERGROWN,
-  RELAY_LEVELS,
   type TryEcho,
 } from "../../codec/internal.js";
 import type { Growth } from "./scope.js";
@@ -70,7 +69,7 @@ export function checkRelay(
 
   // The innermost value may be an ext of two levels.
   const spareLevels = settings.maxDepth - (deepest + 1 + tally.cyclicLevels);
-  decoder.isNearMaxDepth ||= spareLevels < RELAY_LEVELS;
+  decoder.checkedDepth = Math.max(decoder.checkedDepth, settings.maxDepth - spareLevels);
   const needsEach = mayOutgrowLimits || spareLevels < 0 || tally.dependsOnOrder;
   if (needsEach && (borrowers.length - 4) * size > TRIAL_BYTES)
     fail("MAX_LENGTH", "too many of its arguments share a large value; send them in one array");

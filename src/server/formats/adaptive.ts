@@ -10,9 +10,9 @@ import {
   whileWriting,
   writeDefinition,
 } from "../../codec/internal.js";
-import type { ServerEncoder } from "../../parser/configure.js";
 import { needsHeadroom } from "../../parser/deep-packets.js";
 import { isEventName, MAIN_NAMESPACE, type Packet, Type } from "../../parser/packet.js";
+import type { ServerEncoder } from "../../parser/packet-encoder.js";
 import { writeItems } from "../../parser/write-packet.js";
 import { Seats } from "../outbox/seats.js";
 import { Message } from "./message.js";
@@ -66,7 +66,7 @@ export class AdaptiveFormat implements Format {
     encoder.writeHead(isEvent ? items[0] : null, hasId, nsp);
     if (hasId) encoder.writeNumber(id);
     try {
-      writeItems(encoder, items, first, depth, isEvent && !hasId && this.plain.recovers());
+      writeItems(encoder, items, first, depth, isEvent && !hasId ? this.plain.isOffset : undefined);
     } catch (thrown) {
       throw whileWriting(thrown, undefined, "data");
     }

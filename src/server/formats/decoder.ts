@@ -1,6 +1,7 @@
 import { toDecodeError } from "../../codec/internal.js";
-import type { Parser, ParserSettings, ServerEncoder } from "../../parser/configure.js";
+import type { Parser, ParserSettings } from "../../parser/configure.js";
 import type { Packet } from "../../parser/packet.js";
+import type { ServerEncoder } from "../../parser/packet-encoder.js";
 import { type Greeting, greetingOf } from "./greeting.js";
 import type { JsonFormat } from "./json/format.js";
 import { JsonReader } from "./json/read.js";

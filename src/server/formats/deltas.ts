@@ -75,8 +75,8 @@ export class Deltas {
     if (misses < Infinity && this.searches < (misses > 0 ? MOST_FORMS : FIRST_FORMS)) {
       const form = this.search(history, past);
       if (this.searches++ === 0) {
-        const saving = kept.size - (form?.message.size ?? kept.size);
-        history.noteOutcome(kept.event, saving >= kept.size * LEAST_SAVING);
+        const saving = kept.length - (form?.message.size ?? kept.length);
+        history.noteOutcome(kept.event, saving >= kept.length * LEAST_SAVING);
       }
       if (form !== undefined) forms.push(form);
       else if (kept.isBroadcast) this.noteUnserved(past, Infinity);
@@ -98,7 +98,7 @@ export class Deltas {
     history.findsBroadcastsOnly = kept.isBroadcast;
     // The recipients of a broadcast that have had none of its event differ in all else.
     const delta = findDelta(kept.text, candidate, kept.isBroadcast && !past ? undefined : history);
-    if (delta === undefined || DELTA_HEADER_SIZE + delta.steps.length >= kept.size)
+    if (delta === undefined || DELTA_HEADER_SIZE + delta.steps.length >= kept.length)
       return undefined;
 
     const bytes = Buffer.allocUnsafe(DELTA_HEADER_SIZE + delta.steps.length);
@@ -107,8 +107,8 @@ export class Deltas {
     const base = delta.usesBase ? candidate : undefined;
     const replaces =
       base !== undefined &&
-      base.size >= Kept.LongSize &&
-      (bytes.length < kept.size * SUCCESSOR_SHARE ||
+      base.length >= Kept.LongSize &&
+      (bytes.length < kept.length * SUCCESSOR_SHARE ||
         history.longFramesOf(kept.event).length >= MOST_BASES);
     const replaced = replaces ? base : undefined;
     const form = {

@@ -1,7 +1,8 @@
 import { platformView } from "../../codec/internal.js";
-import type { Parser, ParserSettings, ServerEncoder } from "../../parser/configure.js";
+import type { Parser, ParserSettings } from "../../parser/configure.js";
 import { JSON_VIEWS } from "../../parser/json-views.js";
 import { type Packet, Type } from "../../parser/packet.js";
+import type { ServerEncoder } from "../../parser/packet-encoder.js";
 import { announceRecovery } from "../../parser/stored-events.js";
 import type { Envelope } from "../../parser/write-packet.js";
 import { type AnyServer, internalsOf } from "../socket-io/server.js";

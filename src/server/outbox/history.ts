@@ -4,7 +4,7 @@
  */
 import { likenessOf, type Window } from "../../delta/encode.js";
 import { hashAt } from "../../delta/text-index.js";
-import { Kept, longFramesToKeep } from "../../parser/delta-frames.js";
+import { dropSurplus, Kept } from "../../parser/delta-frames.js";
 
 /** About what the engine takes for a kept frame beside its bytes. */
 const FRAME_OVERHEAD = 88;
@@ -32,7 +32,7 @@ export class KeptFrame {
   constructor(
     /** Empty in one that only holds the place of a frame which the client still has. */
     readonly text: string,
-    readonly size: number,
+    readonly length: number,
     readonly event: unknown,
     readonly isBroadcast: boolean,
   ) {}
@@ -65,7 +65,7 @@ export class History implements Window<KeptFrame> {
 
   /** By which the client knows it. */
   numberOf(frame: KeptFrame): number {
-    if (frame.size >= Kept.LongSize) return this.long.indexOf(frame);
+    if (frame.length >= Kept.LongSize) return this.long.indexOf(frame);
     const { short } = this;
     for (let age = 0; age < short.length; age++)
       if (short[short.length - 1 - age] === frame) return Kept.LongFrames + age;
@@ -131,7 +131,7 @@ export class History implements Window<KeptFrame> {
     this.isActive = true;
     if (frame.holders++ === 0) this.ledger.bytes += costOf(frame);
     if (replaced !== undefined) this.release(this.long.splice(this.long.indexOf(replaced), 1));
-    if (frame.size >= Kept.LongSize) {
+    if (frame.length >= Kept.LongSize) {
       this.addLong(frame);
       return;
     }
@@ -151,12 +151,12 @@ export class History implements Window<KeptFrame> {
   private addLong(frame: KeptFrame): void {
     const { long } = this;
     if (long.unshift(frame) === 1) return;
-    this.release(long.splice(longFramesToKeep(long.map(({ size }) => size))));
+    this.release(dropSurplus(long));
     // Frames that were sent whole have replaced none.
     const surplus =
       long.length > MOST_BASES ? this.longFramesOf(frame.event)[MOST_BASES] : undefined;
     if (surplus === undefined) return;
-    const place = new KeptFrame("", surplus.size, undefined, false);
+    const place = new KeptFrame("", surplus.length, undefined, false);
     this.release(long.splice(long.indexOf(surplus), 1, place));
   }
 

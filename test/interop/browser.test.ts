@@ -1,10 +1,11 @@
+import { randomBytes } from "node:crypto";
 import { readFileSync } from "node:fs";
 import { createServer } from "node:http";
 import { createRequire } from "node:module";
 import { buildSync } from "esbuild";
 import { chromium } from "playwright-core";
 import { configure, Uuid, uuid } from "sockpack";
-import { serveAdaptive } from "sockpack/server";
+import { accelerate, serveAdaptive } from "sockpack/server";
 import { channel } from "sockpack/ws";
 import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
 import { WebSocketServer } from "ws";
@@ -200,6 +201,49 @@ describeWith(chromiumTool, "in a browser, with no unsafe-eval", () => {
       expect(seen).toEqual([...rows, ...rows]);
       // Five bytes of head and record, an id, a string's slot and a timestamp.
       expect(sizes.at(-1)).toBe(5 + 1 + 2 + 10);
+    },
+  );
+
+  test.each(["websocket", "polling"])(
+    "deltas are read from the script-tag file, over %s",
+    async (transport) => {
+      const script = readFileSync(
+        createRequire(import.meta.url).resolve("sockpack/dist/sockpack.min.js"),
+      );
+      const http = createServer(({ url }, response) => {
+        const type = url === "/" ? "text/html" : "text/javascript";
+        response.writeHead(200, {
+          "content-security-policy": "default-src 'self'",
+          "content-type": type,
+        });
+        response.end(
+          url === "/"
+            ? '<script src="/socket.io/socket.io.js"></script><script src="/s.js"></script>'
+            : script,
+        );
+      });
+      const { io, url } = await serve({ parser: configure({ wire: "adaptive" }) }, http);
+      const { stats } = accelerate(io);
+      const file = randomBytes(5000);
+      io.on("connection", (socket) => {
+        for (let tick = 0; tick < 20; tick++) socket.emit("state", { tick, file });
+      });
+      const seen = await (await open(url)).evaluate((transport) => {
+        const socket = io({
+          parser: sockpack.configure({ wire: "adaptive" }),
+          transports: [transport],
+        });
+        const all = [];
+        return new Promise((resolve) =>
+          socket.on("state", ({ tick, file }) => {
+            all.push([tick, new Uint8Array(file).join()]);
+            structuredClone(file, { transfer: [file] });
+            if (tick === 19) resolve(all);
+          }),
+        );
+      }, transport);
+      expect(seen).toEqual(Array.from({ length: 20 }, (_, tick) => [tick, file.join()]));
+      expect(stats()[0].bytes).toBeLessThan(6000);
     },
   );
 

@@ -13,7 +13,7 @@ import {
 } from "sockpack";
 import { Temporal } from "temporal-polyfill";
 import { expect, test } from "vitest";
-import { adaptiveClient, adaptiveServer } from "../support/adaptive-link.mjs";
+import { adaptiveClient, adaptiveServer, deltaServer } from "../support/adaptive-link.mjs";
 import { bytes, hex } from "../support/bytes.js";
 import { Money, money } from "../support/money.js";
 import { frameOf, readFrame } from "../support/packets.js";
@@ -101,4 +101,14 @@ test.each(vectors.conversations)("conversation: $name", (vector) => {
   if (vector.readOnly) return;
   const link = adaptiveServer(parser, { strings: vector.strings })();
   expect(packets.flatMap(link.encode).map(hex)).toEqual(vector.frames.map((frame) => frame.hex));
+});
+
+test.each(vectors.deltas)("deltas: $name", ({ frames, readOnly }) => {
+  const parser = parserFor({ wire: "adaptive" });
+  const client = adaptiveClient(parser);
+  const packets = frames.map(({ packet }) => revive(packet));
+  expect(frames.map((frame) => client.decode([bytes(frame.hex)]))).toStrictEqual(packets);
+  if (readOnly) return;
+  const written = packets.filter(Boolean).flatMap(deltaServer(parser)().encode);
+  expect(written.map(hex)).toEqual(frames.map((frame) => frame.hex));
 });

@@ -14,7 +14,7 @@ import {
 import { Reader } from "sockpack/codec";
 import { Temporal } from "temporal-polyfill";
 import { random } from "../../bench/workloads/events.mjs";
-import { adaptiveServer } from "../support/adaptive-link.mjs";
+import { adaptiveServer, deltaServer } from "../support/adaptive-link.mjs";
 
 /** The parsers that the inputs are given to. */
 export const OPTIONS = [
@@ -239,6 +239,21 @@ export function inputs(seed) {
     return { before: frames.slice(0, index), ...seedFrame(frames[index]) };
   }
 
+  const connectForDeltas = deltaServer(configure({ wire: "adaptive", extensions }));
+
+  /** Packets that resemble each other. A delta is no MessagePack, so any of its bytes is a target. */
+  function seedDeltas() {
+    const link = connectForDeltas();
+    made = undefined;
+    const shared = [value(0), "padding ".repeat(pick([3, 3, 200]))];
+    const frames = Array.from({ length: 2 + int(4) }, () =>
+      link.encode({ type: 2, nsp: "/", data: ["event", value(1), ...shared] }),
+    ).flat();
+    link.close();
+    const bytes = Buffer.from(frames.pop());
+    return { before: frames, bytes, spans: Array.from(bytes, (_, at) => [at, at + 1]) };
+  }
+
   const corpus = Array.from({ length: 200 }, () => seedFrame());
   const replace = (bytes, from, to, ...parts) =>
     Buffer.concat([
@@ -305,10 +320,11 @@ export function inputs(seed) {
     },
     /** One value out of a frame, changed. */
     nextValue: () => mutate(seedFrame(Buffer.from(someValue()))),
-    /** A changed frame of the adaptive wire, after the true ones that came before it. */
+    /** A changed frame of the adaptive wire or a changed delta, after the true ones that came before it. */
     nextAdaptive() {
-      if (conversations.length < 100) conversations.push(seedConversation());
-      else if (int(50) === 0) conversations[int(100)] = seedConversation();
+      const seed = int(2) ? seedConversation : seedDeltas;
+      if (conversations.length < 100) conversations.push(seed());
+      else if (int(50) === 0) conversations[int(100)] = seed();
       const conversation = pick(conversations);
       return [...conversation.before, mutate(conversation)];
     },

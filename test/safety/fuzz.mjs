@@ -8,7 +8,7 @@ import * as sockpack from "sockpack";
 import { Reader } from "sockpack/codec";
 import { inspect } from "sockpack/inspect";
 import { decodeArrayStream, decodeStream } from "sockpack/stream";
-import { adaptiveClient, adaptiveServer } from "../support/adaptive-link.mjs";
+import { adaptiveClient, deltaServer } from "../support/adaptive-link.mjs";
 import * as reference from "../support/reference-codec.mjs";
 import { extensionsOf, inputs, NEWER_EXTENSIONS, OPTIONS } from "./fuzz-inputs.mjs";
 import { asAuth, asPacket, repeated } from "./hostile-inputs.mjs";
@@ -68,8 +68,8 @@ function endOf(options) {
   const adaptive = sockpack.configure({ ...settings, wire: "adaptive" });
   return {
     adaptive,
-    // One connection for the whole run, so that its table fills and its slots are reused.
-    link: adaptiveServer(adaptive, { strings: true })(),
+    // One connection for the whole run, so that its table and its history fill and turn over.
+    link: deltaServer(adaptive, { strings: true })(),
     codec: parser.codec,
     write: (packet) => Buffer.from(encoder.encode(packet)[0]),
     read(frame) {

@@ -140,7 +140,7 @@ export class Relay {
     mayBeOverLimit(() => socket.emit("auth", socket.handshake.auth));
     socket.on("say", (n) => {
       if (this.setUp.emitsFromListeners) this.interject(io, n);
-      io.emit("said", { n });
+      io.emit("said", { n, padding: "a delta can save this" });
     });
     socket.on("sync", (ack) => ack());
     socket.on("relay", (...values) => {

@@ -100,7 +100,7 @@ async function soak({ clients: clientCount, messages, minutes }) {
   }
   const vandals = Array.from({ length: VANDALS }, (_, seed) => vandalise(port, seed, () => isOver));
 
-  let total = 0;
+  let [total, deltas] = [0, 0];
   const exchange = (client, index) =>
     new Promise((resolve, reject) => {
       let [sent, received] = [0, 0];
@@ -116,6 +116,7 @@ async function soak({ clients: clientCount, messages, minutes }) {
         };
         client.emit("message", { index, number: sent++, body, sum: checksum(body) });
       };
+      client.io.engine.on("data", (frame) => (deltas += +(frame[0] >= 0x10 && frame[0] < 0x80)));
       client.on("disconnect", (reason) =>
         reject(new Error(`Client ${index} was dropped: ${reason}`)),
       );
@@ -137,10 +138,11 @@ async function soak({ clients: clientCount, messages, minutes }) {
   const peak = (from, to) => Math.max(...samples.slice(from, to).map(({ megabytes }) => megabytes));
   const [early, late] = [peak(1, SAMPLES / 2), peak(SAMPLES / 2, SAMPLES)];
   const { refused } = samples.at(-1);
+  assert(deltas > total / 10, "Few messages came as deltas");
   assert(refused > 0, "No garbage reached the parser");
   assert(late < early * 1.1 + 3, `Memory grew from ${early} MB to ${late} MB`);
   console.log(
-    `${total} messages of ${clientCount} clients came back whole and in order; ${refused} bad frames were refused.`,
+    `${total} messages of ${clientCount} clients came back whole and in order, ${deltas} frames as deltas; ${refused} bad frames were refused.`,
   );
   process.exit();
 }

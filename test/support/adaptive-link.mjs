@@ -2,7 +2,7 @@
 // It is for what needs millions of frames: the fuzzer, the property tests and the codec benchmark.
 import { EventEmitter } from "node:events";
 import { Server } from "socket.io";
-import { serveAdaptive } from "sockpack/server";
+import { accelerate, serveAdaptive } from "sockpack/server";
 
 /** A client's two halves, which have made their offer. */
 export function adaptiveClient(parser) {
@@ -36,7 +36,12 @@ export function adaptiveServer(parser, options, serve = serveAdaptive) {
     let frames;
     const connection = Object.assign(new EventEmitter(), {
       readyState: "open",
-      transport: {},
+      server: engine,
+      transport: { writable: true },
+      writeBuffer: [],
+      ...Object.fromEntries(
+        ["sendPacket", "flush", "close", "onClose"].map((name) => [name, () => {}]),
+      ),
       write: (frame) => frames.push(frame),
     });
     engine.emit("connection", connection);
@@ -47,8 +52,18 @@ export function adaptiveServer(parser, options, serve = serveAdaptive) {
       encode(packet) {
         frames = [];
         connection.write(io.encoder.encode(packet)[0]);
+        // As a ping would, this ends the batch.
+        if (serve !== serveAdaptive) connection.sendPacket("noop");
         return frames;
       },
     };
   };
+}
+
+/** The same under `accelerate`, and so with deltas. */
+export function deltaServer(parser, options) {
+  return adaptiveServer(parser, options, (io) => {
+    serveAdaptive(io, parser, options);
+    accelerate(io);
+  });
 }

@@ -2,7 +2,7 @@ import { readFileSync } from "node:fs";
 import { Encoder } from "socket.io-parser";
 import parser, { configure } from "sockpack";
 import { describe, expect, test } from "vitest";
-import { adaptiveServer } from "../../support/adaptive-link.mjs";
+import { adaptiveServer, deltaServer } from "../../support/adaptive-link.mjs";
 import { event, frameOf } from "../../support/packets.js";
 import { run } from "../../support/tools.js";
 
@@ -203,5 +203,37 @@ describe("the adaptive wire", () => {
       /it lacks head slot 8, shape slot 0, string slot 0: inspect its connection from the start[\s\S]*"\?": fixint 4/,
     );
     expect(status).toBe(0);
+  });
+});
+
+describe("deltas", () => {
+  const link = deltaServer(configure({ wire: "adaptive" }))();
+  const frames = [0, 1, 2, 3, 4].flatMap((tick) =>
+    link.encode(event("state", { tick, text: "the same text in each of them" })),
+  );
+  const captureOf = (list) =>
+    har(webSocket(...list.map((frame) => ["receive", 2, Buffer.from(frame).toString("base64")])));
+
+  test("each is listed with its size and the size that it rebuilds", async () => {
+    const { connections, events } = await reportOn(captureOf(frames));
+    const { size, rebuiltSize, title } = connections[0].frames.at(-1);
+    expect([size, rebuiltSize, title]).toEqual([
+      frames.at(-1).length,
+      36,
+      expect.stringContaining('EVENT "state"'),
+    ]);
+    expect(size).toBeLessThan(10);
+    expect(events).toMatchObject([{ event: "state", count: 5, jsonSize: 5 * 61 }]);
+    expect((await sockpack(captureOf(frames))).stdout).toContain(
+      `${size} B  (a delta for 36 B)  Socket.IO EVENT "state"`,
+    );
+  });
+
+  test("one without its past says so", async () => {
+    const { stdout, status } = await sockpack(captureOf(frames.slice(-1)));
+    expect([status, stdout]).toEqual([
+      1,
+      expect.stringContaining("inspect its connection from the start"),
+    ]);
   });
 });

@@ -1,0 +1,260 @@
+// Deltas on live servers, between clients whose pasts differ.
+import { randomBytes } from "node:crypto";
+import { describe, expect, onTestFinished, test, vi } from "vitest";
+import { random } from "../../bench/workloads/events.mjs";
+import { importReleased, releasedTool } from "../support/released.mjs";
+import { accelerated, allSee, join, many, parser, parserOn, turn } from "../support/room.js";
+import { collect, next } from "../support/sockets.js";
+import { describeWith } from "../support/tools.js";
+
+const isDelta = (frame) => frame[0] >= 0x10 && frame[0] < 0x80;
+const lastSize = ({ frames }) => frames.at(-1).length;
+
+/** Gives a function for the next state of a table, in which a row has changed and two have moved. */
+function tableOf(size, seed = 1) {
+  const next = random(seed);
+  const int = (below) => Math.floor(next() * below);
+  let rows = many(size, (id) => ({ id, name: int(1e15).toString(36), score: int(1e6) }));
+  return () => {
+    const at = int(size);
+    rows = rows.with(at, { ...rows[at], score: int(1e6) });
+    rows.splice(int(size), 0, ...rows.splice(int(size), 2));
+    return rows;
+  };
+}
+
+describe.each([{}, { perMessageDeflate: { threshold: 0 } }, { connectionStateRecovery: {} }])(
+  "with %j",
+  (options) => {
+    test("clients with every kind of past get the right values, mostly as deltas", async () => {
+      const server = await accelerated(options);
+      const next = random(7);
+      const pick = (list) => list[Math.floor(next() * list.length)];
+      const tables = {
+        small: tableOf(8),
+        large: tableOf(200, 2),
+        other: tableOf(200, 3),
+        own: tableOf(3, 4),
+      };
+      const kinds = [
+        {},
+        {},
+        {},
+        { transports: ["polling"] },
+        { transports: ["polling", "websocket"] },
+        { forceBase64: true },
+        { parser: undefined },
+        { parser: parserOn("compact") },
+      ];
+      const ends = [];
+      for (let step = 0; step < 700; step++) {
+        if (step % 25 === 0 && ends.length < 20) {
+          const end = await join(server, kinds[ends.length % kinds.length]);
+          end.socket.join(Object.keys(tables).filter(() => next() < 0.7));
+          end.expected = [];
+          end.socket.onAnyOutgoing(
+            (name, value) => name === "e" && end.expected.push(JSON.stringify(value)),
+          );
+          ends.push(end);
+        }
+        const [room, { socket }] = [pick(Object.keys(tables)), pick(ends)];
+        const target =
+          room === "own"
+            ? socket
+            : pick([server.io, socket, server.io.compress(next() < 0.5)]).to(room);
+        target.emit("e", tables[room]());
+        // These may be dropped, and must leave no trace if they are.
+        if (step % 3 === 0) server.io.volatile.emit("aside", tables.small());
+        // More shapes than the table has slots.
+        if (step % 20 === 0)
+          server.io.emit(
+            "flood",
+            many(400, (at) => ({ [`k${step % 200}.${at}`]: at })),
+          );
+        if (next() < 0.3) await turn();
+      }
+      await expect
+        .poll(() => ends.map(({ seen }) => seen.length))
+        .toEqual(ends.map(({ expected }) => expected.length));
+      for (const [index, { seen, expected, frames }] of ends.entries()) {
+        expect(seen.map((value) => JSON.stringify(value))).toEqual(expected);
+        if (index % kinds.length < 6)
+          expect(frames.filter(isDelta).length).toBeGreaterThan(frames.length / 3);
+      }
+    });
+  },
+);
+
+test("a broadcast's delta is shared, and those with another past soon share it again", async () => {
+  const server = await accelerated();
+  const table = tableOf(2000);
+  const ends = [];
+  const sent = [];
+  async function broadcast(from = server.io) {
+    for (const { seen } of ends) seen.length = 0;
+    sent.push(table());
+    from.emit("e", sent.at(-1));
+    await allSee(
+      ends.filter(({ socket }) => !from.exceptRooms?.has(socket.id)),
+      [sent.at(-1)],
+    );
+    return ends.map(({ frames }) => frames.at(-1).toString("hex"));
+  }
+  for (let count = 0; count < 6; count++) ends.push(await join(server));
+  for (let count = 0; count < 4; count++) await broadcast();
+  await broadcast(ends[0].socket.broadcast);
+  ends.push(await join(server));
+  const differing = await broadcast();
+  expect(new Set(differing).size).toBe(3);
+  expect(differing.map(({ length }) => length < 600)).toEqual([...Array(6).fill(true), false]);
+  expect(new Set(await broadcast()).size).toBe(1);
+});
+
+test("rooms and namespaces with one event name each keep their base, and so do acks", async () => {
+  const server = await accelerated();
+  const end = await join(server);
+  const joined = next(server.io.of("/other"), "connection");
+  const other = { seen: collect(end.client.io.socket("/other"), "e") };
+  const sockets = [end.socket, end.socket, await joined];
+  const tables = [1, 2, 3, 4].map((seed) => tableOf(1000, seed));
+  let answer = [];
+  end.socket.on("get", (ack) => ack(answer));
+  for (let round = 0; round < 8; round++) {
+    end.frames.length = end.seen.length = other.seen.length = 0;
+    const states = tables.map((table) => table());
+    for (const [index, socket] of sockets.entries()) socket.emit("e", states[index]);
+    answer = states[3];
+    expect([await end.client.emitWithAck("get"), ...end.seen, ...other.seen]).toEqual([
+      answer,
+      ...states.slice(0, 3),
+    ]);
+  }
+  expect(end.frames.map(({ length }) => length < 200)).toEqual([true, true, true, true]);
+});
+
+test("a client that reconnects to another node starts afresh", async () => {
+  const [first, second] = [await accelerated(), await accelerated()];
+  const table = tableOf(100);
+  const sent = [];
+  const end = await join(first);
+  let { socket } = end;
+  for (const node of [first, second]) {
+    if (node === second) {
+      end.client.disconnect().io.uri = second.url;
+      end.client.connect();
+      socket = await next(second.io, "connection");
+    }
+    for (const state of many(5, table)) socket.emit("e", sent[sent.push(state) - 1]);
+    await allSee([end], sent);
+  }
+});
+
+test("compress(false) neither uses the history nor enters it, even when recovery replays it", async () => {
+  const server = await accelerated({ connectionStateRecovery: {} });
+  const end = await join(server);
+  const [known, secret, missed] = many(3, () => randomBytes(100).toString("base64"));
+  const sizes = [];
+  async function send(target, value) {
+    target.emit("e", value);
+    await next(end.client, "e");
+    sizes.push(end.client.io.engine.lastSize);
+  }
+  const note = () =>
+    end.client.io.engine.on("packet", ({ data }) =>
+      Object.assign(end.client.io.engine, { lastSize: data?.length }),
+    );
+  note();
+  await send(server.io, known);
+  await send(server.io.compress(false), known);
+  await send(end.socket.compress(false), secret);
+  await send(end.socket, secret);
+  end.socket.conn.close();
+  await next(end.client, "disconnect");
+  server.io.compress(false).emit("e", missed);
+  await next(end.client.connect(), "connect");
+  note();
+  await expect.poll(() => end.seen.at(-1)).toBe(missed);
+  await send(server.io, missed);
+  await send(server.io, missed);
+  expect(sizes.map((size) => size > 130)).toEqual([true, true, true, true, true, false]);
+});
+
+test("deltas: false keeps the adaptive wire alone", async () => {
+  const server = await accelerated({}, { deltas: false });
+  const end = await join(server);
+  const rows = tableOf(20)();
+  for (let count = 0; count < 5; count++) server.io.emit("e", rows);
+  await allSee([end], Array(5).fill(rows));
+  expect([end.frames.some(([first]) => first < 0x80), end.frames.at(-1).includes("score")]).toEqual(
+    [false, false],
+  );
+});
+
+describe("a server's history", () => {
+  function used() {
+    for (let pass = 0; pass < 3; pass++) gc();
+    const { heapUsed, external, arrayBuffers } = process.memoryUsage();
+    // The clients are in this process too, and keep theirs in buffers.
+    return heapUsed + external - arrayBuffers;
+  }
+  async function send(target, ends, file) {
+    const arrivals = Promise.all(ends.map(({ client }) => next(client, "file")));
+    target.emit("file", file);
+    for (const received of await arrivals) expect(received.equals(file)).toBe(true);
+    return ends.map(lastSize);
+  }
+
+  test("has a frame once, and is freed when a connection goes quiet or closes", async () => {
+    vi.useFakeTimers({ toFake: ["setInterval", "clearInterval"] });
+    onTestFinished(() => vi.useRealTimers());
+    const server = await accelerated();
+    const ends = [await join(server), await join(server), await join(server)];
+    const file = randomBytes(8e6);
+    const before = used();
+    const megabytes = () => Math.round((used() - before) / 8e6) * 8 + 0;
+    await send(server.io, ends, file);
+    vi.advanceTimersByTime(30_000);
+    expect(Math.max(...(await send(server.io, ends, file)))).toBeLessThan(100);
+    expect(megabytes()).toBe(8);
+    vi.advanceTimersByTime(60_000);
+    expect(megabytes()).toBe(0);
+    expect(Math.min(...(await send(server.io, ends, file)))).toBeGreaterThan(8e6);
+    for (const { socket } of ends) socket.conn.close();
+    await turn();
+    expect([megabytes(), vi.getTimerCount()]).toEqual([0, 0]);
+  });
+
+  test("is evicted under its budget, and starts again", async () => {
+    const server = await accelerated();
+    const ends = [];
+    const file = randomBytes(15e6);
+    const before = used();
+    for (let count = 0; count < 10; count++) {
+      ends.push(await join(server));
+      await send(ends[count].socket, [ends[count]], file);
+      ends[count].frames.length = 0;
+    }
+    expect(used() - before).toBeLessThan(128 * 2 ** 20);
+    const sizes = [];
+    for (const index of [9, 0, 0])
+      sizes.push(...(await send(ends[index].socket, [ends[index]], file)));
+    expect(sizes.map((size) => size < 100)).toEqual([true, false, true]);
+  });
+});
+
+describeWith(releasedTool, "beside a client of version 1.1.0", () => {
+  test("each gets what it reads", async () => {
+    const older = (await importReleased("parser", "1.1.0")).configure({ wire: "adaptive" });
+    const server = await accelerated();
+    const ends = [await join(server, { parser: older }), await join(server, { parser })];
+    const states = many(6, tableOf(50));
+    for (const state of states) server.io.emit("e", state);
+    await allSee(ends, states);
+    expect(
+      ends.map(({ frames }) => [isDelta(frames.at(-1)), frames.at(-1).includes("score")]),
+    ).toEqual([
+      [false, false],
+      [true, false],
+    ]);
+  });
+});

@@ -5,16 +5,10 @@
 import { Mode, shortestCopy } from "./format.js";
 import { type Delta, type Source, StepWriter } from "./steps.js";
 import { hashAt, longHashAt, TextIndex } from "./text-index.js";
+import { LONG_SOURCE, type Window } from "./window.js";
 
-/** Earlier short sources, by `hashAt`. */
-export interface Window<Kind extends Source> {
-  /** A guess, which is compared before it is used. It sets `position`. */
-  find(hash: number): Kind | undefined;
-  readonly position: number;
-}
-
-/** A base of this length or more is not in the window, and is given an index of its own when that is needed. */
-export const LONG_SOURCE = 1024;
+/** A base is indexed only if it is at most this many times as long as the target, whose size bounds the work. */
+const LONGEST_BASE = 8;
 /** A copy at the same distance that saves this much is taken without a look at others. */
 const GOOD_SAVING = 12;
 /** Most changes are values of the same size, so a base is indexed only after a longer run of literals. */
@@ -107,6 +101,7 @@ class Search<Kind extends Source> {
 
     if (base === undefined || base.text.length < LONG_SOURCE || !hasLongHash) return;
     if (!this.isBaseIndexed) {
+      if (base.text.length > LONGEST_BASE * target.length) return;
       const isLost =
         this.saving > 0 ? this.bestMode >= Mode.Seek : at - this.floor >= LITERALS_BEFORE_INDEX;
       if (!isLost) return;
@@ -167,8 +162,18 @@ function commonLength(text: string, from: number, target: string, at: number): n
   return length;
 }
 
-/** How much of a sample of `target` is also in `text`, to choose among bases. */
-export function likenessOf(text: string, target: string): number {
+/** The candidate that is most like the target. Of equals, the first. */
+export function chooseBase<Kind extends Source>(
+  candidates: readonly Kind[],
+  target: string,
+): Kind | undefined {
+  if (candidates.length < 2) return candidates[0];
+  const likenesses = candidates.map(({ text }) => likenessOf(text, target));
+  return candidates[likenesses.indexOf(Math.max(...likenesses))];
+}
+
+/** How much of a sample of `target` is also in `text`. */
+function likenessOf(text: string, target: string): number {
   let likeness = 0;
   if (target.length < LONG_SOURCE) {
     const length = Math.min(text.length, target.length);

@@ -143,7 +143,7 @@ export class Delivery {
     const link = (conn as Linked)[LINK];
     const greeting = conn.protocol === 3 ? "JSON" : (decoder as GreetedDecoder).greeting;
     if (link !== undefined && greeting !== undefined) this.greet(link, greeting);
-    if (link?.history !== undefined) link.joining = [...(link.joining ?? []), nsp];
+    if (link?.history !== undefined) link.joining = (link.joining ?? new Set<string>()).add(nsp);
   }
 
   private link(connection: Connection, engine: EngineServer): Link | undefined {
@@ -232,13 +232,14 @@ function write(this: Linked, data: unknown, options?: WriteOptions, callback?: u
 /** A ping or a `send` must not overtake the batch, and a ticket that has got past `write` is swapped here. */
 function sendPacket(this: Linked, ...given: Parameters<Connection["sendPacket"]>): void {
   const link = this[LINK];
-  const [, data, options, callback] = given;
-  if (link.delivery.formats?.outgoingOf(data) !== undefined) {
+  const [type, data, options, callback] = given;
+  const mustWait = type === "message" && link.isInsideWrite();
+  if (mustWait || link.delivery.formats?.outgoingOf(data) !== undefined) {
     write.call(this, data, options, callback);
     return;
   }
   link.flush();
-  link.engineSendPacket.apply(this, given);
+  (link.ownSendPacket ?? Object.getPrototypeOf(this).sendPacket).apply(this, given);
 }
 
 function close(this: Linked, discard?: boolean): void {

@@ -50,11 +50,11 @@ export function messagesFor(
 
 /** Whether the packet comes before its namespace's answer to the CONNECT. */
 function noteWhileJoining(outbox: Outbox, { type, nsp }: Packet): boolean {
-  const joining = outbox.joining as string[];
-  if ((type as number) === Type.Event) return joining.includes(nsp);
+  const joining = outbox.joining as Set<string>;
+  if ((type as number) === Type.Event) return joining.has(nsp);
   const isAnswer = (type as number) === Type.Connect || (type as number) === Type.ConnectError;
-  const others = isAnswer ? joining.filter((name) => name !== nsp) : joining;
-  outbox.joining = others.length > 0 ? others : undefined;
+  if (isAnswer) joining.delete(nsp);
+  if (joining.size === 0) outbox.joining = undefined;
   return false;
 }
 
@@ -65,12 +65,10 @@ function deltaFor(
   options: WriteOptions | undefined,
   { histories }: Server,
 ): Message | undefined {
-  if (history === undefined) return undefined;
-  if (encoded.deltas === undefined) {
-    const message = encoded.messages[0] as Message;
-    const event = (type as number) === Type.Event ? (data as unknown[])[0] : null;
-    const isWorthIt = canBeKept(message) && history.isWorthTrying(event);
-    encoded.deltas = isWorthIt ? new Deltas(message, event, options?.preEncoded === true) : null;
-  }
-  return encoded.deltas?.messageFor(history, histories as Histories);
+  const message = encoded.messages[0] as Message;
+  if (history === undefined || !canBeKept(message)) return undefined;
+  const event = (type as number) === Type.Event ? (data as unknown[])[0] : null;
+  if (!history.isWorthTrying(event)) return undefined;
+  encoded.deltas ??= new Deltas(message, event, options?.preEncoded === true);
+  return encoded.deltas.messageFor(history, histories as Histories);
 }

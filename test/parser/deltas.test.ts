@@ -133,7 +133,7 @@ test.each([
 ])("the search reads echoed text of %s a bounded number of times", (_, byteAt) => {
   const link = deltaServer(parser)();
   const { charCodeAt } = String.prototype;
-  for (const [round, size] of [900, 900, 20_000, 20_000, 200_000, 200_000].entries()) {
+  for (const [round, size] of [900, 900, 20_000, 20_000, 200_000, 200_000, 300, 300].entries()) {
     const file = Buffer.from(Array.from({ length: size }, (_, at) => byteAt(at, round)));
     let reads = 0;
     String.prototype.charCodeAt = function (at) {

@@ -104,12 +104,14 @@ describe.each([
       end.socket.conn.transport.writable ||
       end.socket.conn.transport.socket.bufferedAmount === 0
     ) {
-      end.socket.emit("load", load);
+      end.socket.compress(false).emit("load", load);
       await new Promise((resolve) => setTimeout(resolve, 2));
     }
     for (let number = 0; number < 6; number++)
       await turn((number % 2 ? server.io.volatile : server.io).emit("e", number));
     await allSee([other], many(6));
+    // Apps read this to hold back.
+    expect(end.socket.conn.writeBuffer.length).toBeGreaterThan(2);
     resume();
     await allSee([end], [0, 2, 4]);
     await expect.poll(() => end.socket.conn.transport.writable).toBe(true);
@@ -127,7 +129,7 @@ describe.each([
       stall(end);
       const load = "x".repeat(200_000);
       for (let count = 0; count < 150; count++) {
-        end.socket.emit("load", load);
+        end.socket.compress(false).emit("load", load);
         other.socket.emit("e", count);
         if (how !== "at once") await turn();
       }
@@ -149,6 +151,20 @@ test("maxBufferedBytes covers polling, and tells the parser's onError", async ()
   for (let count = 0; count < 50; count++)
     await turn(end.socket.emit("load", Buffer.from(many(5000, () => Math.random() * 256))));
   expect([end.socket.connected, onError.mock.calls[0][0].code]).toEqual([false, "BUFFER_FULL"]);
+});
+
+test("maxBufferedBytes does not count what a polling client has read", async () => {
+  const server = await accelerated({}, { maxBufferedBytes: 1e5, deltas: false });
+  const end = await join(server, { transports: ["polling"] });
+  const { conn } = end.socket;
+  await expect.poll(() => conn.transport.writable).toBe(true);
+  end.client.io.engine.transport.doPoll = () => {};
+  end.socket.emit("e", "x".repeat(150_000));
+  await next(end.client, "e");
+  conn.sendPacket("noop");
+  end.socket.emit("e", 1);
+  await turn();
+  expect(conn.readyState).toBe("open");
 });
 
 test("Engine.IO's events and callbacks work", async () => {
@@ -195,13 +211,13 @@ test("what was emitted before process.exit() is written first", async () => {
     import { createServer } from "node:http"; import { Server } from "socket.io";
     import { accelerate } from "sockpack/server";
     const http = createServer(); const io = new Server(http); accelerate(io);
-    io.on("connection", (socket) => socket.on("go", () => { io.emit("e", 0); socket.emit("e", 1); process.exit(); }));
+    io.on("connection", (socket) => socket.on("go", () => { io.emit("e", 0); socket.emit("e", 1); process.on("exit", () => io.emit("e", 2)); process.exit(); }));
     http.listen(0, "127.0.0.1", () => console.log(String(http.address().port)));`;
   const port = await start(process.execPath, ["--input-type=module", "-e", script]);
   const client = dial(`http://127.0.0.1:${port}`, { transports: ["websocket"] });
   const seen = collect(client, "e");
   await next(client.emit("go"), "disconnect");
-  expect(seen).toEqual([0, 1]);
+  expect(seen).toEqual([0, 1, 2]);
 });
 
 describe.each([
@@ -239,6 +255,16 @@ describe.each([
     });
     end.socket.emit("e", credit);
     await allSee([end], [credit, ...Array(20).fill(debits)]);
+  });
+
+  test("a listener's raw send does not overtake its emit", async () => {
+    const end = await join(await prepared(), { parser: undefined });
+    end.socket.conn.once(
+      "drain",
+      () => end.socket.emit("e", 1) && end.socket.conn.send('2["e",2]'),
+    );
+    end.socket.emit("e", 0);
+    await allSee([end], [0, 1, 2]);
   });
 
   test("a listener may emit and then close", async () => {

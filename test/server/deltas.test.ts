@@ -26,7 +26,7 @@ function tableOf(size, seed = 1) {
 describe.each([{}, { perMessageDeflate: { threshold: 0 } }, { connectionStateRecovery: {} }])(
   "with %j",
   (options) => {
-    test("clients with every kind of past get the right values, mostly as deltas", async () => {
+    test("clients with every kind of past get the right values, and deltas", async () => {
       const server = await accelerated(options);
       const next = random(7);
       const pick = (list) => list[Math.floor(next() * list.length)];
@@ -79,7 +79,7 @@ describe.each([{}, { perMessageDeflate: { threshold: 0 } }, { connectionStateRec
       for (const [index, { seen, expected, frames }] of ends.entries()) {
         expect(seen.map((value) => JSON.stringify(value))).toEqual(expected);
         if (index % kinds.length < 6)
-          expect(frames.filter(isDelta).length).toBeGreaterThan(frames.length / 3);
+          expect(frames.filter(isDelta).length).toBeGreaterThan(frames.length / 5);
       }
     });
   },
@@ -115,21 +115,57 @@ test("rooms and namespaces with one event name each keep their base, and so do a
   const end = await join(server);
   const joined = next(server.io.of("/other"), "connection");
   const other = { seen: collect(end.client.io.socket("/other"), "e") };
-  const sockets = [end.socket, end.socket, await joined];
-  const tables = [1, 2, 3, 4].map((seed) => tableOf(1000, seed));
+  const sockets = [...Array(4).fill(end.socket), await joined];
+  const tables = [1, 2, 3, 4, 5, 6].map((seed) => tableOf(1000, seed));
   let answer = [];
   end.socket.on("get", (ack) => ack(answer));
   for (let round = 0; round < 8; round++) {
     end.frames.length = end.seen.length = other.seen.length = 0;
     const states = tables.map((table) => table());
     for (const [index, socket] of sockets.entries()) socket.emit("e", states[index]);
-    answer = states[3];
+    answer = states[5];
     expect([await end.client.emitWithAck("get"), ...end.seen, ...other.seen]).toEqual([
       answer,
-      ...states.slice(0, 3),
+      ...states.slice(0, 5),
     ]);
   }
-  expect(end.frames.map(({ length }) => length < 200)).toEqual([true, true, true, true]);
+  expect(end.frames.map(({ length }) => length < 200)).toEqual(Array(6).fill(true));
+});
+
+test.each(["e", "other"])(
+  "a size shows nothing of what another member was sent as %s",
+  async (name) => {
+    const [secret, padding, wrong] = many(3, () => randomBytes(30).toString("base64"));
+    const sizes = [];
+    for (const guess of [secret, wrong]) {
+      const server = await accelerated();
+      const ends = [await join(server), await join(server), await join(server), await join(server)];
+      const [spy, friend] = ends.slice(2).map(({ socket }) => socket.id);
+      for (let count = 0; count < 4; count++) server.io.emit("e", "common to all of them");
+      server.io.except([spy, friend]).emit(name, secret);
+      server.io.to([spy, friend]).emit(name, padding);
+      server.io.emit("e", guess + padding);
+      await expect.poll(() => ends[2].seen.at(-1)).toBe(guess + padding);
+      sizes.push(lastSize(ends[2]));
+    }
+    expect(sizes[0]).toBe(sizes[1]);
+  },
+);
+
+test("private events do not cost a room its common delta, though recovery broadcasts them", async () => {
+  const server = await accelerated({ connectionStateRecovery: {} });
+  const ends = [];
+  while (ends.length < 15) ends.push(await join(server));
+  const table = tableOf(40);
+  const states = many(12, table);
+  for (const rows of states) {
+    for (const [index, { socket }] of ends.entries()) socket.emit("you", rows[index]);
+    // Nor does noise under the same name, sent to the first member.
+    for (let count = 0; count < 3; count++) ends[0].socket.emit("e", randomBytes(100));
+    server.io.emit("e", rows);
+  }
+  await allSee(ends.slice(1), states);
+  expect(Math.max(...ends.slice(1).map(lastSize))).toBeLessThan(150);
 });
 
 test("a client that reconnects to another node starts afresh", async () => {

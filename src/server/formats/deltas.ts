@@ -1,14 +1,18 @@
 /**
  * One adaptive frame, as a delta for each past that its recipients have. A delta is found once, and
- * serves all who hold the frames that it copies from. They may know those frames by other numbers,
+ * serves all who hold the frames that it was found in. They may know those frames by other numbers,
  * which takes only a copy of its bytes.
+ *
+ * The frames that a search may see are chosen without a look at their content, and its result serves
+ * only those who hold them all. Or a client could tell from its own sizes what another was sent.
  */
 import { Format, Longest } from "../../codec/internal.js";
-import { findDelta } from "../../delta/encode.js";
+import { chooseBase, findDelta } from "../../delta/encode.js";
 import { checkByteOf, SELF } from "../../delta/format.js";
+import { FixedWindow, type Window } from "../../delta/window.js";
 import { DELTA_HEADER_SIZE, FirstByte, Kept } from "../../parser/delta-frames.js";
 import type { Histories } from "../outbox/histories.js";
-import { type History, KeptFrame, MOST_BASES, NOT_HELD } from "../outbox/history.js";
+import { type History, KeptFrame, MOST_LONG_BASES, NOT_HELD } from "../outbox/history.js";
 import { Message } from "./message.js";
 
 /** A delta's header and a step or two take about as much as a shorter frame. */
@@ -16,6 +20,10 @@ const SHORTEST_FRAME = 16;
 /** Any past may have one of the first few forms. The rest are for a past that has come twice. */
 const FIRST_FORMS = 3;
 const MOST_FORMS = 8;
+/** Short frames of an event that are compared as bases. */
+const SHORT_BASES = 4;
+/** The first form also sees this many bytes of other frames. Later ones see less, and so suit more pasts. */
+const SHARED_WINDOW = 3000;
 /** A frame that saves less than this share counts as one that did not shrink. */
 const LEAST_SAVING = 1 / 32;
 /** A long frame whose delta is under this share of it takes its base's place. */
@@ -23,9 +31,17 @@ const SUCCESSOR_SHARE = 1 / 8;
 /** The first byte holds the base's number, if it is below this. */
 const BASE_NUMBERS = FirstByte.End - FirstByte.Delta;
 
-interface Form {
-  /** The newest frame of this event in the past that it was found for. */
+/** The outcome of a search for several recipients. */
+interface Shared {
+  /** The newest frame of this event in the past that it was made for. */
   readonly past: KeptFrame | undefined;
+  /** All that it could see, the newest first. */
+  readonly seen: readonly KeptFrame[];
+  /** Undefined if the frame did not shrink. */
+  readonly form: Form | undefined;
+}
+
+interface Form {
   readonly base: KeptFrame | undefined;
   readonly replaced: KeptFrame | undefined;
   readonly switches: readonly { readonly at: number; readonly source: KeptFrame | undefined }[];
@@ -43,20 +59,28 @@ export function canBeKept({ size, bytes }: Message): boolean {
 export class Deltas {
   private readonly frame: Buffer;
   private readonly kept: KeptFrame;
-  private readonly forms: Form[] = [];
-  /** How often each past has found no form. Infinity if a delta would not shrink the frame for it. */
-  private unserved: Map<KeptFrame | undefined, number> | undefined = undefined;
-  private searches = 0;
+  private readonly shared: Shared[] = [];
+  /** The pasts that have found no form of their own. */
+  private unserved: Set<KeptFrame | undefined> | undefined = undefined;
   private whole: Message | undefined = undefined;
 
-  constructor({ bytes }: Message, event: unknown, isBroadcast: boolean) {
+  constructor(
+    { bytes }: Message,
+    event: unknown,
+    private readonly isBroadcast: boolean,
+  ) {
     this.frame = bytes as Buffer;
-    this.kept = new KeptFrame(this.frame.toString("latin1"), this.frame.length, event, isBroadcast);
+    this.kept = new KeptFrame(this.frame.toString("latin1"), this.frame.length, event);
   }
 
   /** What this connection is to be sent. The frame enters its history. */
   messageFor(history: History, histories: Histories): Message {
-    const form = this.formFor(history);
+    const { kept } = this;
+    const form = this.mayBeAlone(history) ? this.searchAll(history) : this.sharedFor(history);
+    const saving = kept.length - (form?.message.size ?? kept.length);
+    // A past that got no search says nothing of how the event shrinks.
+    if (form !== undefined || !this.wasUnserved(history))
+      history.noteOutcome(kept.event, saving >= kept.length * LEAST_SAVING);
     histories.add(history, this.kept, form?.replaced);
     if (form !== undefined) return form.message;
     if (this.whole === undefined) {
@@ -67,37 +91,60 @@ export class Deltas {
     return this.whole;
   }
 
-  private formFor(history: History): Form | undefined {
-    const { forms, kept } = this;
-    const past = kept.isBroadcast ? history.newestOf(kept.event, true) : undefined;
-    for (const form of forms) if (form.past === past && renumber(form, history)) return form;
-    const misses = this.unserved?.get(past) ?? 0;
-    if (misses < Infinity && this.searches < (misses > 0 ? MOST_FORMS : FIRST_FORMS)) {
-      const form = this.search(history, past);
-      if (this.searches++ === 0) {
-        const saving = kept.length - (form?.message.size ?? kept.length);
-        history.noteOutcome(kept.event, saving >= kept.length * LEAST_SAVING);
-      }
-      if (form !== undefined) forms.push(form);
-      else if (kept.isBroadcast) this.noteUnserved(past, Infinity);
-      return form;
-    }
-    this.noteUnserved(past, misses + 1);
-    return forms.find((form) => renumber(form, history));
-  }
-
-  private noteUnserved(past: KeptFrame | undefined, misses: number): void {
-    this.unserved ??= new Map();
-    this.unserved.set(past, misses);
-  }
-
-  private search(history: History, past: KeptFrame | undefined): Form | undefined {
+  /** An adapter also carries events for one socket. The first recipient shows which kind the last one was. */
+  private mayBeAlone(history: History): boolean {
     const { kept } = this;
-    const candidate = history.baseFor(kept, BASE_NUMBERS);
+    if (!this.isBroadcast) return true;
+    return kept.recipients === 0 && (history.newestOf(kept.event, false)?.recipients ?? 1) === 1;
+  }
+
+  private wasUnserved(history: History): boolean {
+    return this.unserved?.has(history.newestOf(this.kept.event, true)) === true;
+  }
+
+  private searchAll(history: History): Form | undefined {
+    const { event, text } = this.kept;
+    const bases = history.framesOf(event, false, SHORT_BASES, BASE_NUMBERS);
     history.updateIndex();
-    history.findsBroadcastsOnly = kept.isBroadcast;
-    // The recipients of a broadcast that have had none of its event differ in all else.
-    const delta = findDelta(kept.text, candidate, kept.isBroadcast && !past ? undefined : history);
+    return this.search(history, chooseBase(bases, text) ?? history.newestShort(), history);
+  }
+
+  private sharedFor(history: History): Form | undefined {
+    const { shared } = this;
+    const past = history.newestOf(this.kept.event, true);
+    let found = shared.find((each) => each.past === past && history.holdsAll(each.seen));
+    if (found === undefined) {
+      const most = this.unserved?.has(past) ? MOST_FORMS : FIRST_FORMS;
+      if (shared.length < most) return this.searchShared(history, past);
+      this.unserved ??= new Set();
+      this.unserved.add(past);
+      // Of the others that it can read, the one that has seen most.
+      for (const each of shared)
+        if (each.seen.length > (found?.seen.length ?? -1) && history.holdsAll(each.seen))
+          found = each;
+    }
+    return found?.form !== undefined && renumber(found.form, history) ? found.form : undefined;
+  }
+
+  private searchShared(history: History, past: KeptFrame | undefined): Form | undefined {
+    const { event, text } = this.kept;
+    const isFirst = this.shared.length === 0 && past !== undefined;
+    const bases = history.framesOf(event, true, isFirst ? SHORT_BASES : 1, BASE_NUMBERS);
+    const others =
+      isFirst && text.length < Kept.LongSize ? history.newestShared(SHARED_WINDOW) : [];
+    const seen = [...new Set([...bases, ...others])].sort((a, b) => b.serial - a.serial);
+    const form = this.search(history, chooseBase(bases, text), new FixedWindow(seen));
+    this.shared.push({ past, seen, form });
+    return form;
+  }
+
+  private search(
+    history: History,
+    candidate: KeptFrame | undefined,
+    window: Window<KeptFrame>,
+  ): Form | undefined {
+    const { kept } = this;
+    const delta = findDelta(kept.text, candidate, window);
     if (delta === undefined || DELTA_HEADER_SIZE + delta.steps.length >= kept.length)
       return undefined;
 
@@ -109,10 +156,9 @@ export class Deltas {
       base !== undefined &&
       base.length >= Kept.LongSize &&
       (bytes.length < kept.length * SUCCESSOR_SHARE ||
-        history.longFramesOf(kept.event).length >= MOST_BASES);
+        history.framesOf(kept.event, false).length >= MOST_LONG_BASES);
     const replaced = replaces ? base : undefined;
     const form = {
-      past,
       base,
       replaced,
       switches: delta.switches,
@@ -141,18 +187,15 @@ function sourcesOf({ switches }: Form): { at: number; source: KeptFrame }[] {
   return [...places].flatMap(([source, at]) => (source === undefined ? [] : [{ at, source }]));
 }
 
-/** Makes `form.message` right for this connection. False if it lacks one of the form's sources. */
+/** Makes `form.message` right for this connection. It holds the sources, but the base may be too far back to name. */
 function renumber(form: Form, history: History): boolean {
   const bytes = form.message.bytes as Uint8Array;
   const first = firstByteOf(form, history);
   if (first === NOT_HELD) return false;
   let isSame = first === bytes[0];
   form.sources ??= sourcesOf(form);
-  for (const { at, source } of form.sources) {
-    const number = history.numberOf(source);
-    if (number === NOT_HELD) return false;
-    isSame &&= number === bytes[DELTA_HEADER_SIZE + at];
-  }
+  for (const { at, source } of form.sources)
+    isSame &&= history.numberOf(source) === bytes[DELTA_HEADER_SIZE + at];
   if (isSame) return true;
   const renumbered = Buffer.from(bytes);
   putNumbers(form, history, renumbered);

@@ -8,8 +8,8 @@ import type { Message } from "./message.js";
 export class Encoded {
   /** The same with the definitions that its last recipient lacked, which the next most often lacks too. */
   told: { untold: Entry[]; messages: Message[] } | undefined = undefined;
-  /** Of an adaptive frame. Null if it is to be sent as it is, even to those who take deltas. */
-  deltas: Deltas | null | undefined = undefined;
+  /** Of an adaptive frame, once a recipient has taken deltas. */
+  deltas: Deltas | undefined = undefined;
 
   constructor(
     /** None, if this format's clients cannot be sent the packet. */

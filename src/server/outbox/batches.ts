@@ -14,6 +14,8 @@ interface Batched {
 /** Those with a batch open, which must be written before the process ends. */
 const open = new Set<Batches>();
 let watchesExit = false;
+/** The app's own listeners for `exit` may still emit, and no turn follows. */
+let isExiting = false;
 
 /** Ends the batches of one server's connections together, at the end of the turn or after `maxDelay`. */
 export class Batches {
@@ -25,8 +27,13 @@ export class Batches {
     readonly options: BatchOptions,
     readonly onOverflow: (unsent: number) => void,
   ) {
-    if (!watchesExit) process.on("exit", () => open.forEach((batches) => void batches.endAll()));
+    if (!watchesExit) process.on("exit", Batches.endForGood);
     watchesExit = true;
+  }
+
+  private static endForGood(): void {
+    isExiting = true;
+    for (const batches of open) batches.endAll();
   }
 
   add(outbox: Batched): void {
@@ -35,6 +42,11 @@ export class Batches {
     const { maxDelay } = this.options;
     if (maxDelay > 0) setTimeout(this.endAll, maxDelay);
     else setImmediate(this.endAll);
+  }
+
+  /** Whether a message may wait for the end of a batch. */
+  mayWait(): boolean {
+    return !isExiting;
   }
 
   framesOf(messages: readonly Message[]): Uint8Array[] {

@@ -2,16 +2,17 @@
  * The frames that one connection was sent and still holds. It mirrors the newest of the client's,
  * whose numbers count from the newest, so the server may forget older ones without a word.
  */
-import { likenessOf, type Window } from "../../delta/encode.js";
+
 import { hashAt } from "../../delta/text-index.js";
+import type { Window } from "../../delta/window.js";
 import { dropSurplus, Kept } from "../../parser/delta-frames.js";
 
 /** About what the engine takes for a kept frame beside its bytes. */
 const FRAME_OVERHEAD = 88;
 /** What one connection's short frames may take. More was measured to save under 1%. */
 const SHORT_BUDGET = 16 * 1024;
-/** So many frames of an event are compared as bases, since several rooms or topics may share its name. */
-export const MOST_BASES = 4;
+/** So many long frames of an event are kept, since several rooms or topics may share its name. */
+export const MOST_LONG_BASES = 8;
 const INDEX_BITS = 10;
 const POSITION_BITS = 10;
 const COUNT_MASK = 2 ** 20 - 1;
@@ -27,6 +28,7 @@ let frames = 0;
 /** There is one for a packet, however many connections hold it. */
 export class KeptFrame {
   holders = 0;
+  recipients = 0;
   readonly serial = frames++;
 
   constructor(
@@ -34,7 +36,6 @@ export class KeptFrame {
     readonly text: string,
     readonly length: number,
     readonly event: unknown,
-    readonly isBroadcast: boolean,
   ) {}
 }
 
@@ -45,8 +46,6 @@ export interface Ledger {
 
 export class History implements Window<KeptFrame> {
   position = 0;
-  /** While it is set, `find` gives only what other recipients are likely to hold too. */
-  findsBroadcastsOnly = false;
   /** Whether it has gained a frame since the last sweep. */
   isActive = false;
   /** Oldest first. */
@@ -73,31 +72,53 @@ export class History implements Window<KeptFrame> {
   }
 
   /** Connections with the same one most likely have the same past. */
-  newestOf(event: unknown, broadcastsOnly: boolean): KeptFrame | undefined {
-    const short = this.short.findLast((frame) => isOf(frame, event, broadcastsOnly));
-    const long = this.long.find((frame) => isOf(frame, event, broadcastsOnly));
+  newestOf(event: unknown, sharedOnly: boolean): KeptFrame | undefined {
+    const short = this.short.findLast((frame) => isOf(frame, event, sharedOnly));
+    const long = this.long.find((frame) => isOf(frame, event, sharedOnly));
     return long === undefined || (short !== undefined && short.serial > long.serial) ? short : long;
   }
 
-  /** The frame that is most like the target, of those with a number below `end`. */
-  baseFor({ text, event, isBroadcast }: KeptFrame, end: number): KeptFrame | undefined {
+  /** An event's long frames, and the newest `count` of its short ones with a number below `end`. */
+  framesOf(event: unknown, sharedOnly: boolean, count = 0, end = 0): KeptFrame[] {
     const { short } = this;
-    const candidates = this.long.filter((frame) => isOf(frame, event, isBroadcast));
+    const frames = this.long.filter((frame) => isOf(frame, event, sharedOnly));
+    const most = frames.length + count;
     const first = Math.max(short.length - (end - Kept.LongFrames), 0);
-    for (let at = short.length - 1, found = 0; at >= first && found < MOST_BASES; at--)
-      if (isOf(short[at] as KeptFrame, event, isBroadcast))
-        found = candidates.push(short[at] as KeptFrame);
-    if (candidates.length === 0) return isBroadcast ? undefined : short.at(-1);
-    let [best, most] = [candidates[0] as KeptFrame, candidates.length > 1 ? -1 : Infinity];
-    for (let at = 0; at < candidates.length && most < Infinity; at++) {
-      const likeness = likenessOf((candidates[at] as KeptFrame).text, text);
-      if (likeness > most) [best, most] = [candidates[at] as KeptFrame, likeness];
-    }
-    return best;
+    for (let at = short.length - 1; at >= first && frames.length < most; at--)
+      if (isOf(short[at] as KeptFrame, event, sharedOnly)) frames.push(short[at] as KeptFrame);
+    return frames;
   }
 
-  longFramesOf(event: unknown): KeptFrame[] {
-    return this.long.filter((frame) => isOf(frame, event, false));
+  /** Its newest short frames that others were sent too, up to about this many bytes. */
+  newestShared(bytes: number): KeptFrame[] {
+    const frames: KeptFrame[] = [];
+    for (let at = this.short.length - 1, total = 0; at >= 0 && total < bytes; at--) {
+      const frame = this.short[at] as KeptFrame;
+      if (frame.recipients < 2) continue;
+      frames.push(frame);
+      total += costOf(frame);
+    }
+    return frames;
+  }
+
+  newestShort(): KeptFrame | undefined {
+    return this.short.at(-1);
+  }
+
+  /** They must be in order, the newest first. */
+  holdsAll(frames: readonly KeptFrame[]): boolean {
+    const { short, long } = this;
+    let at = short.length;
+    for (const frame of frames) {
+      if (frame.length >= Kept.LongSize) {
+        if (!long.includes(frame)) return false;
+        continue;
+      }
+      do at--;
+      while (at >= 0 && short[at] !== frame);
+      if (at < 0) return false;
+    }
+    return true;
   }
 
   /** Makes `find` ready. */
@@ -121,14 +142,14 @@ export class History implements Window<KeptFrame> {
     const cell = (this.index as Int32Array)[hash >>> (32 - INDEX_BITS)] as number;
     const age = (this.count - (cell >> POSITION_BITS)) & COUNT_MASK;
     if (age >= short.length) return undefined;
-    const frame = short[short.length - 1 - age] as KeptFrame;
     this.position = cell & (2 ** POSITION_BITS - 1);
-    return frame.isBroadcast || !this.findsBroadcastsOnly ? frame : undefined;
+    return short[short.length - 1 - age];
   }
 
   /** As the client will, once it has the frame. */
   add(frame: KeptFrame, replaced: KeptFrame | undefined): void {
     this.isActive = true;
+    frame.recipients++;
     if (frame.holders++ === 0) this.ledger.bytes += costOf(frame);
     if (replaced !== undefined) this.release(this.long.splice(this.long.indexOf(replaced), 1));
     if (frame.length >= Kept.LongSize) {
@@ -153,10 +174,9 @@ export class History implements Window<KeptFrame> {
     if (long.unshift(frame) === 1) return;
     this.release(dropSurplus(long));
     // Frames that were sent whole have replaced none.
-    const surplus =
-      long.length > MOST_BASES ? this.longFramesOf(frame.event)[MOST_BASES] : undefined;
+    const surplus = this.framesOf(frame.event, false)[MOST_LONG_BASES];
     if (surplus === undefined) return;
-    const place = new KeptFrame("", surplus.length, undefined, false);
+    const place = new KeptFrame("", surplus.length, undefined);
     this.release(long.splice(long.indexOf(surplus), 1, place));
   }
 
@@ -193,8 +213,8 @@ export class History implements Window<KeptFrame> {
   }
 }
 
-function isOf(frame: KeptFrame, event: unknown, broadcastsOnly: boolean): boolean {
-  return frame.event === event && (frame.isBroadcast || !broadcastsOnly);
+function isOf(frame: KeptFrame, event: unknown, sharedOnly: boolean): boolean {
+  return frame.event === event && (frame.recipients > 1 || !sharedOnly);
 }
 
 function costOf({ text }: KeptFrame): number {

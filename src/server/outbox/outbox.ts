@@ -33,35 +33,45 @@ export class Outbox implements Seat {
   /** Only on a connection that gets deltas. */
   history: History | undefined = undefined;
   /** With a history: the namespaces that have yet to answer its CONNECT. */
-  joining: string[] | undefined = undefined;
+  joining: Set<string> | undefined = undefined;
   /** Without it, each message is written at once. */
   batches: Batches | undefined = undefined;
   sharesBinary = false;
   /** The connection's own, from before they were replaced. */
   readonly engineWrite: Connection["write"];
-  readonly engineSendPacket: Connection["sendPacket"];
+  readonly ownSendPacket: Connection["sendPacket"] | undefined;
   private readonly engineClose: Connection["close"];
   private queue: Message[] | undefined = undefined;
   private isDue = false;
   private isWriting = false;
+  /** Whether the next message that reaches `sendPacket` is the one that this has handed on. */
+  private isHandingOn = false;
   /** Set by a `close` from inside a write, until what was emitted before it has been written. */
   private closing: { discard: boolean | undefined } | undefined = undefined;
   /** The socket for the short way, and the transport that it was found for. */
   private socket: Writable | undefined = undefined;
   private transport: Transport | undefined = undefined;
-  /** Whether it is the short way that has marked the transport as not writable. */
-  private isBehind = false;
   /** What has been given to Engine.IO since its own queue was last empty. */
   private bytesInEngine = 0;
 
   constructor(readonly connection: Connection) {
     this.engineWrite = connection.write;
-    this.engineSendPacket = connection.sendPacket;
+    // Monitoring may patch the prototype later.
+    this.ownSendPacket = Object.hasOwn(connection, "sendPacket")
+      ? connection.sendPacket
+      : undefined;
     this.engineClose = connection.close;
   }
 
   isOpen(): boolean {
     return this.closing === undefined && this.connection.readyState === "open";
+  }
+
+  /** Asked once for each message that reaches `sendPacket`: whether a listener sends it from inside a write. */
+  isInsideWrite(): boolean {
+    const { isHandingOn } = this;
+    this.isHandingOn = false;
+    return this.isWriting && !isHandingOn;
   }
 
   /** Follow the messages of one packet with `commit`. */
@@ -71,7 +81,7 @@ export class Outbox implements Seat {
   }
 
   commit(): void {
-    if (this.batches === undefined) {
+    if (this.batches?.mayWait() !== true) {
       this.flush();
     } else if (this.isDue === false) {
       this.isDue = true;
@@ -104,6 +114,7 @@ export class Outbox implements Seat {
   flush(): void {
     if (this.isWriting) return;
     this.isWriting = true;
+    if (this.connection.writeBuffer?.length === 0) this.bytesInEngine = 0;
     try {
       // What a listener adds to a batch waits for the next, so that pacing by `drain` yields.
       do this.writeQueue();
@@ -137,13 +148,13 @@ export class Outbox implements Seat {
       this.transport = transport;
       this.socket = plainSocketOf(connection);
     }
-    const isFree = this.socket !== undefined && (transport.writable || this.isBehind);
+    const isFree = this.socket !== undefined && transport.writable;
     return isFree && mayBeBypassed(connection) && messages.every(isPlain) ? this.socket : undefined;
   }
 
   private writeShort(socket: Writable, frames: Uint8Array[]): void {
     // A socket that still holds an earlier batch is really behind, and should get no volatile packets.
-    const onSent = socket.writableLength > 0 && !this.isBehind ? this.fallBehind() : undefined;
+    const onSent = socket.writableLength > 0 ? this.fallBehind() : undefined;
     const last = frames.length - 1;
     if (last > 0) socket.cork();
     for (let index = 0; index < last; index++) socket.write(frames[index]);
@@ -151,14 +162,12 @@ export class Outbox implements Seat {
     if (last > 0) socket.uncork();
   }
 
-  /** Gives the function that ends it. */
+  /** Engine.IO queues what follows, until the function that this gives is called. */
   private fallBehind(): () => void {
     const { connection } = this;
     const { transport } = connection;
-    this.isBehind = true;
     transport.writable = false;
     return () => {
-      this.isBehind = false;
       transport.writable = true;
       connection.flush();
     };
@@ -172,6 +181,7 @@ export class Outbox implements Seat {
         const message = messages[index++] as Message;
         if (connection.writeBuffer?.length === 0) this.bytesInEngine = 0;
         this.bytesInEngine += message.size;
+        this.isHandingOn = true;
         this.engineWrite.call(connection, message.data, this.optionsFor(message), message.callback);
       }
     } finally {

@@ -11,9 +11,11 @@ import { barChart, delayChart } from "./chart.mjs";
 import { compareAdapters } from "./cluster.mjs";
 import { compareCodecs } from "./codec.mjs";
 import { OPTIONS } from "./contenders.mjs";
+import { compareNoise, compareRooms, compareTables, measureGrowth } from "./deltas.mjs";
 import { compareBinaries, compareBroadcasts, compareEchoes, memoryPerConnection } from "./live.mjs";
 import { measureScale } from "./scale.mjs";
 import { compareStreams, measureLongStreams } from "./streams.mjs";
+import { compareTraffic, TRAFFIC_CONTENDERS } from "./traffic.mjs";
 import { geometricMean, nodeOf, onOneCore, startWorker } from "./turns.mjs";
 import { ODD } from "./workloads/odd.mjs";
 
@@ -83,6 +85,26 @@ function bytesTable(rows) {
     (row.costs.sockpack / 1000).toFixed(1),
   ]);
   return table(["", "JSON's bytes", "standard ÷ JSON", "compact ÷ JSON", "our µs"], body);
+}
+
+const whole = (number) => Math.round(number).toLocaleString("en");
+const TRAFFIC_TITLES = ["JSON", "JSON with deflate", "sockpack", "sockpack with deflate"];
+
+/** JSON's own cost, each other contender's over it, and ours over deflate's. */
+function trafficTable(title, rows, format) {
+  const sharesOf = ({ leads }) => [
+    ...TRAFFIC_CONTENDERS.slice(1).map((contender) => leads.JSON[contender]),
+    leads.deflate.accelerate,
+  ];
+  const head = [...TRAFFIC_TITLES.slice(1).map((name) => `${name} ÷ JSON`), "sockpack ÷ deflate"];
+  const means = head.map((_, at) => geometricMean(rows.map((row) => sharesOf(row)[at])));
+  return table(
+    [title, "JSON", ...head],
+    [
+      ...rows.map((row) => [row.name, format(row.costs.JSON), ...sharesOf(row).map(fixed)]),
+      ["geometric mean", "", ...means.map((mean) => `**${fixed(mean)}**`)],
+    ],
+  );
 }
 
 const sections = {
@@ -271,6 +293,69 @@ const sections = {
             ...contenders.map((contender) => fixed(leads.JSON[contender])),
           ]),
         ],
+      ),
+    ];
+  },
+
+  async traffic() {
+    const { bytes, server, client, sent, heap, rss } = await compareTraffic();
+    const tenths = (number) => number.toFixed(1);
+    const kilobytes = (size) => tenths(size / 1000);
+    const cellsOf = (costs, format) => TRAFFIC_CONTENDERS.map((name) => format(costs[name]));
+    return [
+      trafficTable("bytes a message", bytes, whole),
+      trafficTable("server's CPU, µs a message", server, tenths),
+      trafficTable("client's CPU, µs a message", client, tenths),
+      table(
+        ["", ...TRAFFIC_TITLES],
+        [
+          ["bytes a message, when a client sends the drawing", ...cellsOf(sent, whole)],
+          ["server's RSS for a busy connection, kB", ...cellsOf(rss, kilobytes)],
+        ],
+      ),
+      table(
+        ["a busy connection's heap and buffers", ...Object.keys(heap)],
+        [["kB more than JSON's (the aim is at most 40)", ...Object.values(heap).map(kilobytes)]],
+      ),
+    ];
+  },
+
+  async deltas() {
+    const [tables, rooms] = [await compareTables(), await compareRooms()];
+    const [noise, growth] = [await compareNoise(), await measureGrowth()];
+    const bytesOf = ({ deflate, accelerate }) => [
+      whole(deflate),
+      whole(accelerate),
+      (accelerate / deflate).toPrecision(2),
+    ];
+    const overPlain = ({ leads }) => leads["accelerate, no deltas"].accelerate;
+    return [
+      table(
+        ["bytes of a table", "JSON with deflate", "sockpack", "sockpack ÷ deflate"],
+        tables.flatMap(({ name, first, later }) => [
+          [`${name}, the first message`, ...bytesOf(first)],
+          [`${name}, each later one`, ...bytesOf(later)],
+        ]),
+      ),
+      table(
+        ["CPU for each of 1,000 recipients", "JSON, µs", "sockpack ÷ JSON"],
+        rooms.map(({ name, costs, leads }) => [
+          name,
+          costs.JSON.toFixed(1),
+          fixed(leads.JSON.accelerate),
+        ]),
+      ),
+      table(
+        ["random binary ÷ `deltas: false`", "bytes", "server's CPU"],
+        noise.bytes.map((row, at) => [
+          row.name,
+          overPlain(row).toFixed(3),
+          fixed(overPlain(noise.server[at])),
+        ]),
+      ),
+      table(
+        ["ten times the load", "server's CPU", "server's memory"],
+        growth.map(({ name, cpu, memory }) => [name, cpu.toFixed(1), memory.toFixed(1)]),
       ),
     ];
   },

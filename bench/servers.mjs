@@ -29,6 +29,15 @@ export const SET_UPS = {
   adaptive: adaptive(false),
   strings: adaptive(true),
   accelerate: { parser: configure({ wire: "adaptive" }), prepare: (io) => accelerate(io) },
+  "accelerate, no deltas": {
+    parser: configure({ wire: "adaptive" }),
+    prepare: (io) => accelerate(io, { deltas: false }),
+  },
+  "accelerate, deflate": {
+    parser: configure({ wire: "adaptive" }),
+    perMessageDeflate: { threshold: 0 },
+    prepare: (io) => accelerate(io),
+  },
   "accelerate, JSON": { prepare: (io) => accelerate(io) },
   "uWebSockets.js": { isOnUWebSockets: true },
 };

@@ -40,7 +40,7 @@ export async function startWorker(script, settings, options = {}) {
       child.send(question);
       return reply();
     },
-    stop: () => child.disconnect(),
+    stop: () => child.connected && child.disconnect(),
   };
 }
 

@@ -1,0 +1,78 @@
+// Replays traces from a live server to clients in another process, and measures both.
+import { startWorker } from "./turns.mjs";
+
+const SCRIPT = new URL("traffic-worker.mjs", import.meta.url);
+
+/** `BENCH_ROUNDS=1` tries these sections out quickly. */
+export const ROUNDS = Number(process.env.BENCH_ROUNDS ?? 7);
+
+class Pair {
+  constructor(server, clients) {
+    this.workers = [clients, server];
+    this.server = (...question) => server.ask(question);
+    this.clients = (...question) => clients.ask(question);
+  }
+
+  both(...question) {
+    return Promise.all([this.server(...question), this.clients(...question)]);
+  }
+
+  async close(count) {
+    await this.server("hold", await this.clients("close", count));
+  }
+
+  /** What each message costs, when the newest `count` connections are each sent a part of a trace. */
+  async emit({ names, count, from = 0, to }) {
+    const messages = count * (to - from);
+    const before = await this.clients("bytes");
+    await this.both("cpu");
+    await this.server("emit", { names, count, from, to });
+    await this.clients("receive", messages);
+    const [server, client] = await this.both("cpu");
+    const { read } = await this.clients("bytes");
+    return {
+      bytes: (read - before.read) / messages,
+      server: server / messages,
+      client: client / messages,
+    };
+  }
+
+  /** The same on new connections, which have seen none of the trace. */
+  async replay(name, { count, to, isChecked }) {
+    await this.clients("open", { count, checked: isChecked && name });
+    const costs = await this.emit({ names: [name], count, to });
+    await this.close(count);
+    return costs;
+  }
+
+  /** Microseconds of the server's CPU for each recipient. */
+  async broadcast(settings) {
+    const deliveries = await this.server("broadcast", settings);
+    await this.clients("receive", deliveries);
+    return (await this.server("cpu")) / deliveries;
+  }
+
+  /** The server's heap and buffers that are freed by closing the newest `count`, for each of them. */
+  async closeAndWeigh(count) {
+    const held = await this.server("memory");
+    await this.close(count);
+    return (held.heap - (await this.server("memory")).heap) / count;
+  }
+}
+
+/** Calls `measure` with a pair for each contender, both of whose ends have `traces`. */
+export async function withPairs(contenders, traces, measure, serverFlags = []) {
+  const pairs = {};
+  try {
+    for (const contender of contenders) {
+      const execArgv = ["--expose-gc", ...serverFlags];
+      const server = await startWorker(SCRIPT, { role: "server", contender }, { execArgv });
+      const clients = await startWorker(SCRIPT, { role: "clients", contender, port: server.ready });
+      pairs[contender] = new Pair(server, clients);
+      await pairs[contender].both("load", traces);
+    }
+    return await measure(pairs);
+  } finally {
+    for (const { workers } of Object.values(pairs)) for (const worker of workers) worker.stop();
+  }
+}

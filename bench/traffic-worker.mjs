@@ -1,0 +1,175 @@
+// One end of a replay: a Socket.IO server that sends traces, or its clients. All on loopback.
+import { once } from "node:events";
+import { isDeepStrictEqual } from "node:util";
+import { io as connect } from "socket.io-client";
+import { WebSocket } from "ws";
+import { SET_UPS, startServer } from "./servers.mjs";
+import { answer, memoryInUse, workerSettings } from "./turns.mjs";
+import { chance, many } from "./workloads/lifelike/chance.mjs";
+
+const PATIENCE_MS = 60_000;
+const { role, contender, port } = workerSettings();
+const { parser } = SET_UPS[contender];
+const traces = {};
+const nextTurn = () => new Promise(setImmediate);
+const pause = () => new Promise((resolve) => setTimeout(resolve, 2));
+let [cpuBefore, received] = [process.cpuUsage(), 0];
+
+async function until(isDone) {
+  for (const start = Date.now(); !isDone(); await pause())
+    if (Date.now() - start > PATIENCE_MS) throw new Error(`${contender}: in vain for ${isDone}`);
+}
+
+function check(message, name, at) {
+  if (!isDeepStrictEqual(message, traces[name][at]))
+    throw new Error(`${contender}: message ${at} of ${name} arrived wrong.`);
+}
+
+const both = {
+  load: (more) => void Object.assign(traces, more),
+
+  /** Made at each end, since JSON carries the other traces here. */
+  loadNoise({ name, size, length }) {
+    const { int } = chance(size);
+    traces[name] = many(length, (index) => [
+      "chunk",
+      { index, bytes: Buffer.alloc(size).map(() => int(256)) },
+    ]);
+  },
+
+  /** Microseconds since it was last asked. */
+  cpu() {
+    const { user, system } = process.cpuUsage(cpuBefore);
+    cpuBefore = process.cpuUsage();
+    return user + system;
+  },
+
+  async receive(count) {
+    await until(() => received >= count);
+    received -= count;
+  },
+};
+
+async function server() {
+  const { io, port } = await startServer(contender);
+  const { int } = chance(1);
+  const sockets = () => [...io.sockets.sockets.values()];
+  const commands = {
+    /** An emit for each of the newest connections, so no work is shared. They take `names` in turn. */
+    async emit({ names, count, from, to }) {
+      const recipients = sockets().slice(-count);
+      for (let at = from; at < to; at++) {
+        recipients.forEach((socket, index) => {
+          socket.emit(...traces[names[index % names.length]][at]);
+        });
+        await nextTurn();
+      }
+    },
+
+    /** The newest `late` connections join one by one. Answers with the number of deliveries. */
+    async broadcast({ name, from, to, late = 0, leftOut = 0 }) {
+      const all = sockets();
+      const waiting = all.splice(all.length - late);
+      for (const socket of all) if (!socket.rooms.has("room")) socket.join("room");
+      let deliveries = 0;
+      both.cpu();
+      for (let at = from; at < to; at++) {
+        for (const socket of waiting.splice(0, Math.ceil(waiting.length / (to - at)))) {
+          socket.join("room");
+          all.push(socket);
+        }
+        const skipped = new Set();
+        while (skipped.size < leftOut) skipped.add(all[int(all.length)].id);
+        io.to("room")
+          .except([...skipped])
+          .emit(...traces[name][at]);
+        deliveries += all.length - leftOut;
+        await nextTurn();
+      }
+      return deliveries;
+    },
+
+    expect(name) {
+      let at = 0;
+      sockets()
+        .at(-1)
+        .onAny((...message) => {
+          check(message, name, at++);
+          received++;
+        });
+    },
+
+    hold: (count) => until(() => io.engine.clientsCount === count),
+
+    async memory() {
+      // Buffers are freed a little after the collection that finds them dead.
+      memoryInUse();
+      await new Promise((resolve) => setTimeout(resolve, 50));
+      return { heap: memoryInUse(), rss: process.memoryUsage.rss() };
+    },
+  };
+  return [port, commands];
+}
+
+function clients() {
+  const ends = [];
+
+  async function realClient(checked) {
+    const client = connect(`http://127.0.0.1:${port}`, {
+      parser,
+      transports: ["websocket"],
+      forceNew: true,
+      // As a browser does, if the server agrees to deflate.
+      perMessageDeflate: { threshold: 0 },
+    });
+    await new Promise((resolve) => client.once("connect", resolve));
+    let at = 0;
+    client.onAny((...message) => {
+      if (checked) check(message, checked, at++);
+      received++;
+    });
+    return { client, tcp: client.io.engine.transport.ws._socket, close: () => client.disconnect() };
+  }
+
+  /** Only counts frames, so that the other core is never the limit. */
+  async function bareClient() {
+    const socket = new WebSocket(`ws://127.0.0.1:${port}/socket.io/?EIO=4&transport=websocket`, {
+      skipUTF8Validation: true,
+    });
+    await once(socket, "message");
+    socket.send(parser ? new parser.Encoder().encode({ type: 0, nsp: "/" })[0] : "40");
+    await once(socket, "message");
+    socket.on("message", () => received++);
+    return { tcp: socket._socket, close: () => socket.terminate() };
+  }
+
+  const total = (field) => ends.reduce((sum, { tcp }) => sum + tcp[field], 0);
+  const commands = {
+    /** They compare what they receive with the trace named `checked`. Answers with how many are open. */
+    async open({ count, isBare, checked }) {
+      for (let made = 0; made < count; made++)
+        ends.push(await (isBare ? bareClient() : realClient(checked)));
+      return ends.length;
+    },
+
+    /** The newest. Answers with how many are open. */
+    close(count) {
+      for (const end of ends.splice(-count)) end.close();
+      return ends.length;
+    },
+
+    bytes: () => ({ read: total("bytesRead"), written: total("bytesWritten") }),
+
+    async emit(name) {
+      for (const message of traces[name]) {
+        ends.at(-1).client.emit(...message);
+        await nextTurn();
+      }
+    },
+  };
+  return [true, commands];
+}
+
+const [ready, own] = await { server, clients }[role]();
+const commands = { ...both, ...own };
+answer(ready, async ([command, argument]) => (await commands[command](argument)) ?? true);

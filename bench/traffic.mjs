@@ -1,0 +1,92 @@
+// Bytes, CPU and memory on traffic that is true to life.
+import { ROUNDS, withPairs } from "./replay.mjs";
+import { costsAgainst, progress, startWorker, takeTurns } from "./turns.mjs";
+import { SIMULATIONS, traceOf } from "./workloads/lifelike/index.mjs";
+
+export const TRAFFIC_CONTENDERS = ["JSON", "deflate", "accelerate", "accelerate, deflate"];
+const LENGTH = 300;
+/** Enough messages to fill a connection's history, and deflate's window on all but the smallest. */
+const BUSY = 150;
+
+async function allTraces() {
+  const script = new URL("frameworks/worker.mjs", import.meta.url);
+  const { ready: recorded, stop } = await startWorker(script, { length: LENGTH });
+  stop();
+  const simulated = Object.entries(SIMULATIONS).map(([name, simulate]) => [
+    name,
+    traceOf(simulate(1), LENGTH),
+  ]);
+  return { ...Object.fromEntries(simulated), ...recorded };
+}
+
+/** The bytes of each message, when a client sends the trace. */
+async function bytesSent(pair, name) {
+  await pair.clients("open", { count: 1 });
+  await pair.server("expect", name);
+  const before = await pair.clients("bytes");
+  await pair.clients("emit", name);
+  await pair.server("receive", LENGTH);
+  const { written } = await pair.clients("bytes");
+  await pair.close(1);
+  return (written - before.written) / LENGTH;
+}
+
+async function heapOfConnection(pair, name) {
+  const count = 50;
+  await pair.clients("open", { count, isBare: true });
+  await pair.emit({ names: [name], count, to: BUSY });
+  return pair.closeAndWeigh(count);
+}
+
+/** The growth of a new server's RSS for each busy connection, with the traces shared out among them. */
+function rssOfConnection(contender, traces) {
+  const [names, group, count] = [Object.keys(traces), 36, 216];
+  async function measure({ [contender]: pair }) {
+    const addGroup = async () => {
+      await pair.clients("open", { count: group, isBare: true });
+      // In short parts, or the queue in front of zlib would count too.
+      for (let from = 0; from < BUSY; from += 10)
+        await pair.emit({ names, count: group, from, to: from + 10 });
+    };
+    await addGroup();
+    const before = await pair.server("memory");
+    for (let added = 0; added < count; added += group) await addGroup();
+    return ((await pair.server("memory")).rss - before.rss) / count;
+  }
+  // A young generation that grew meanwhile would outweigh the connections.
+  return withPairs([contender], traces, measure, ["--max-semi-space-size=1"]);
+}
+
+export async function compareTraffic() {
+  const traces = await allTraces();
+  const [cases, contenders] = [Object.keys(traces), TRAFFIC_CONTENDERS];
+  const found = await withPairs(contenders, traces, async (pairs) => {
+    const [sent, heap] = [{}, {}];
+    for (const [contender, pair] of Object.entries(pairs)) {
+      for (const name of cases) await pair.replay(name, { count: 2, to: LENGTH, isChecked: true });
+      sent[contender] = await bytesSent(pair, "drawing");
+    }
+    const measure = (contender, name) => pairs[contender].replay(name, { count: 6, to: LENGTH });
+    const label = "traffic";
+    const results = await takeTurns({
+      label,
+      warmUp: 1,
+      rounds: ROUNDS,
+      cases,
+      contenders,
+      measure,
+    });
+    progress("traffic: memory");
+    for (const name of cases) {
+      const [ours, json] = [pairs.accelerate, pairs.JSON];
+      heap[name] = (await heapOfConnection(ours, name)) - (await heapOfConnection(json, name));
+    }
+    const [bytes, server, client] = ["bytes", "server", "client"].map((cost) =>
+      costsAgainst(results, (result) => result[cost]),
+    );
+    return { bytes, server, client, sent, heap };
+  });
+  const rss = {};
+  for (const contender of contenders) rss[contender] = await rssOfConnection(contender, traces);
+  return { ...found, rss };
+}

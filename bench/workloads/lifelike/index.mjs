@@ -1,0 +1,12 @@
+// Simulations whose messages follow from the ones before, as a real app's do.
+import { many } from "./chance.mjs";
+import { dashboard } from "./dashboard.mjs";
+import { drawing } from "./drawing.mjs";
+import { game } from "./game.mjs";
+import { orderBook } from "./order-book.mjs";
+
+export const SIMULATIONS = { game, "order book": orderBook, dashboard, drawing };
+
+/** A simulation goes on changing what it has yielded, so each message is copied. */
+export const traceOf = (simulation, length) =>
+  many(length, () => JSON.parse(JSON.stringify(simulation.next().value)));

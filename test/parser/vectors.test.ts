@@ -12,7 +12,7 @@ import {
   uuid,
 } from "sockpack";
 import { Temporal } from "temporal-polyfill";
-import { expect, test } from "vitest";
+import { expect, inject, test } from "vitest";
 import { adaptiveClient, adaptiveServer, deltaServer } from "../support/adaptive-link.mjs";
 import { bytes, hex } from "../support/bytes.js";
 import { Money, money } from "../support/money.js";
@@ -108,7 +108,8 @@ test.each(vectors.deltas)("deltas: $name", ({ frames, readOnly }) => {
   const client = adaptiveClient(parser);
   const packets = frames.map(({ packet }) => revive(packet));
   expect(frames.map((frame) => client.decode([bytes(frame.hex)]))).toStrictEqual(packets);
-  if (readOnly) return;
+  // Only a server writes deltas, and it needs Buffer.
+  if (readOnly || inject("platform") === "browser") return;
   const written = packets.filter(Boolean).flatMap(deltaServer(parser)().encode);
   expect(written.map(hex)).toEqual(frames.map((frame) => frame.hex));
 });

@@ -135,9 +135,11 @@ describe.each([[parser], [undefined]])("counts %#", (own) => {
     const ends = [await join(server, { parser: own }), await join(server, { parser: undefined })];
     // An emit between two recipients must not be taken for theirs.
     ends[1].socket.onAnyOutgoing((name) => name === "e" && ends[0].socket.emit(7));
+    const onSeven = vi.fn();
+    ends[0].client.on(7, onSeven);
     for (let number = 0; number < 5; number++) server.io.emit("e", news(number), "größe");
     await allSee(ends, many(5, news));
-    await expect.poll(() => ends[0].frames.length).toBe(own ? 10 : 15);
+    await expect.poll(() => onSeven.mock.calls.length).toBe(5);
     const rows = server.stats();
     expect(rows.map(({ event, messages }) => [event, messages])).toEqual([
       ["e", 10],

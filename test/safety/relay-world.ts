@@ -140,7 +140,8 @@ export class Relay {
     mayBeOverLimit(() => socket.emit("auth", socket.handshake.auth));
     socket.on("say", (n) => {
       if (this.setUp.emitsFromListeners) this.interject(io, n);
-      io.emit("said", { n, padding: "a delta can save this" });
+      // Long enough for a delta, and within the lowest maxStrLength.
+      io.emit("said", { n, padding: "repeated" }, "constant");
     });
     socket.on("sync", (ack) => ack());
     socket.on("relay", (...values) => {

@@ -165,7 +165,7 @@ export class History implements Window<KeptFrame> {
     while (this.shortBytes > SHORT_BUDGET) {
       const oldest = short.shift() as KeptFrame;
       this.shortBytes -= costOf(oldest);
-      if (--oldest.holders === 0) this.ledger.bytes -= costOf(oldest);
+      this.releaseOne(oldest);
     }
   }
 
@@ -190,7 +190,11 @@ export class History implements Window<KeptFrame> {
   }
 
   private release(released: KeptFrame[]): void {
-    for (const frame of released) if (--frame.holders === 0) this.ledger.bytes -= costOf(frame);
+    for (const frame of released) this.releaseOne(frame);
+  }
+
+  private releaseOne(frame: KeptFrame): void {
+    if (--frame.holders === 0) this.ledger.bytes -= costOf(frame);
   }
 
   /** False while an event's frames have not been shrinking, as with media. It counts this frame. */

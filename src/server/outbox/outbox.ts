@@ -186,8 +186,10 @@ export class Outbox implements Seat {
       }
     } finally {
       // A listener has thrown. The rest may hold definitions, and so must not be lost.
-      if (index < messages.length) this.queue = messages.slice(index).concat(this.queue ?? []);
-      if (index < messages.length && this.batches !== undefined) this.commit();
+      if (index < messages.length) {
+        this.queue = messages.slice(index).concat(this.queue ?? []);
+        if (this.batches !== undefined) this.commit();
+      }
     }
   }
 

@@ -89,7 +89,10 @@ export class Delivery {
     if (this.missingField !== undefined) {
       throw new Error(`${caller} cannot work on a Socket.IO that has no ${this.missingField}`);
     }
-    this.formats ??= new Formats(this.io, parser);
+    if (this.formats === undefined) {
+      this.formats = new Formats(parser);
+      this.formats.installIn(this.io);
+    }
     this.reporter.onError ??= this.formats.settings.onError;
     if (this.formats.parser.Encoder === parser.Encoder) return this.formats;
     throw new TypeError(`${caller} must be given the same parser as the calls before it`);

@@ -11,6 +11,8 @@ import { markTold, untoldOf } from "./outbox/seats.js";
 import type { Reporter } from "./reporter.js";
 import type { WriteOptions } from "./socket-io/connection.js";
 
+export type Recipient = Pick<Outbox, "format" | "row" | "bit" | "history" | "joining">;
+
 interface Server {
   readonly formats: Formats | undefined;
   readonly histories: Histories | undefined;
@@ -19,29 +21,31 @@ interface Server {
 
 /** The caller must queue them, since they count as sent. */
 export function messagesFor(
-  outbox: Outbox,
+  recipient: Recipient,
   outgoing: Outgoing,
   options: WriteOptions | undefined,
   server: Server,
 ): readonly Message[] {
   const formats = server.formats as Formats;
   const { skipped } = server.reporter;
-  const { format = formats.own } = outbox;
+  const { format = formats.own } = recipient;
   // JSON's rules are looser, so it cannot stand in for the others in `emit`.
   if (format.name !== "JSON" && formats.adaptive !== undefined) formats.likely = format;
   const encoded = outgoing.encodedIn(format, skipped);
-  const isReplay = outbox.joining !== undefined && noteWhileJoining(outbox, outgoing.packet);
+  const isReplay = recipient.joining !== undefined && noteWhileJoining(recipient, outgoing.packet);
   if (encoded.entries === undefined) return encoded.messages;
 
-  const untold = untoldOf(outbox, encoded.entries);
+  const untold = untoldOf(recipient, encoded.entries);
   // A listener may have sent other packets since this was encoded, and one taken a slot that it uses.
   if (untold?.some(({ isLive }) => !isLive))
     return outgoing.encodedIn(formats.compact, skipped).messages;
   // Recovery does not remember which events were sent with `compress(false)`.
   const isSecret = options?.compress === false || isReplay;
-  const delta = isSecret ? undefined : deltaFor(outbox, outgoing.packet, encoded, options, server);
+  const delta = isSecret
+    ? undefined
+    : deltaFor(recipient, outgoing.packet, encoded, options, server);
   if (untold === undefined) return delta === undefined ? encoded.messages : [delta];
-  markTold(outbox, untold);
+  markTold(recipient, untold);
   const adaptive = format as AdaptiveFormat;
   return delta === undefined
     ? adaptive.withDefinitions(encoded, untold)
@@ -49,17 +53,17 @@ export function messagesFor(
 }
 
 /** Whether the packet comes before its namespace's answer to the CONNECT. */
-function noteWhileJoining(outbox: Outbox, { type, nsp }: Packet): boolean {
-  const joining = outbox.joining as Set<string>;
+function noteWhileJoining(recipient: Recipient, { type, nsp }: Packet): boolean {
+  const joining = recipient.joining as Set<string>;
   if ((type as number) === Type.Event) return joining.has(nsp);
   const isAnswer = (type as number) === Type.Connect || (type as number) === Type.ConnectError;
   if (isAnswer) joining.delete(nsp);
-  if (joining.size === 0) outbox.joining = undefined;
+  if (joining.size === 0) recipient.joining = undefined;
   return false;
 }
 
 function deltaFor(
-  { history }: Outbox,
+  { history }: Recipient,
   { type, data }: Packet,
   encoded: Encoded,
   options: WriteOptions | undefined,

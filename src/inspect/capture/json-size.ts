@@ -1,23 +1,21 @@
 import { Engine, ExtType, resolveSettings } from "../../codec/internal.js";
 import type { Packet } from "../../parser/packet.js";
 import type { ClientTable } from "../../parser/receiver.js";
-import { jsonFrames } from "../../server/formats/json/write.js";
+import { jsonFrames, NO_JSON_LIMITS } from "../../server/formats/json/write.js";
+import { MESSAGE_PREFIX } from "../../server/outbox/websocket-frames.js";
 import { readAsClient } from "../report.js";
 import type { Node } from "../tree.js";
 
 const engine = new Engine(resolveSettings({}), { readsNotepack: true });
-const NO_LIMITS = { maxAttachments: Infinity, maxArguments: Infinity };
-/** Engine.IO puts its MESSAGE type before a text frame, and nothing before a binary one. */
-const TEXT_PREFIX_SIZE = 1;
 
 /** The bytes of the WebSocket messages that socket.io-parser would send for this frame's packet. */
 export function jsonSizeOf(bytes: Uint8Array, tree: Node, table: ClientTable): number | undefined {
   if (hasAppType(tree)) return undefined;
   try {
     const packet = readAsClient(engine, bytes, 0, table) as Packet;
-    return jsonFrames(packet, NO_LIMITS).reduce<number>(
+    return jsonFrames(packet, NO_JSON_LIMITS).reduce<number>(
       (size, frame) => size + Buffer.byteLength(frame as string | Uint8Array),
-      TEXT_PREFIX_SIZE,
+      MESSAGE_PREFIX.length,
     );
   } catch {
     // JSON could not carry it.

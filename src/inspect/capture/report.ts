@@ -17,7 +17,9 @@ export interface CaptureReport {
   notes: string[];
 }
 
-export interface FrameReport extends Omit<CapturedFrame, "payload">, Partial<Report> {
+export interface FrameReport
+  extends Pick<CapturedFrame, "direction" | "transport">,
+    Partial<Report> {
   size: number;
   title: string;
   /** Of a delta: the size of the frame that it rebuilds, which `values` are of. */

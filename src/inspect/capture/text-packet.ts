@@ -47,7 +47,8 @@ function readMessage(text: string): TextPacket | undefined {
   return { title, isSocketIo: true, type, event, attachments };
 }
 
-function parsed(json: string): unknown {
+/** Undefined if it is not JSON. */
+export function parsed(json: string): unknown {
   try {
     return JSON.parse(json);
   } catch {

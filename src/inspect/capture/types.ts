@@ -9,6 +9,8 @@ export interface CapturedFrame {
   direction?: Direction;
   transport?: "polling" | "websocket";
   payload: Payload;
+  /** In milliseconds. */
+  time?: number;
 }
 
 export interface Connection {

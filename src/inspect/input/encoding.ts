@@ -20,21 +20,39 @@ export function textOf(input: Uint8Array): string | undefined {
     const text = new TextDecoder(encoding).decode(input);
     if (ALL_PLAIN.test(text)) return tidy(text.replaceAll("\u200b", ""));
     if (plainStartOf(text).length < SHORTEST_TEXT_START) continue;
-    try {
-      return tidy(new TextDecoder(encoding, { fatal: true }).decode(input));
-    } catch {
-      const line = text.slice(0, text.indexOf("\ufffd")).split("\n").length;
-      throw new UsageError(
-        `line ${line} is not valid ${encoding.toUpperCase()}; save the text as UTF-8, or --from raw reads it as bytes`,
-      );
-    }
+    return tidy(decodeWhole(input, encoding, ", or --from raw reads it as bytes"));
   }
   return undefined;
 }
 
+/** For input that must be JSON, whose first character is ASCII. Its lines keep their numbers. */
+export function jsonTextOf(input: Uint8Array): string {
+  const [first, second] = input;
+  const isBigEndian = first === 0 || first === 0xfe;
+  const encoding = isBigEndian ? "utf-16be" : second === 0 || first === 0xff ? "utf-16le" : "utf-8";
+  return withoutEndOfFile(decodeWhole(input, encoding, ""));
+}
+
+function decodeWhole(input: Uint8Array, encoding: string, moreAdvice: string): string {
+  try {
+    return new TextDecoder(encoding, { fatal: true }).decode(input);
+  } catch {
+    const text = new TextDecoder(encoding).decode(input);
+    const line = text.slice(0, text.indexOf("\ufffd")).split("\n").length;
+    throw new UsageError(
+      `line ${line} is not valid ${encoding.toUpperCase()}; save the text as UTF-8${moreAdvice}`,
+    );
+  }
+}
+
+function withoutEndOfFile(text: string): string {
+  return text.endsWith(DOS_END_OF_FILE) ? text.slice(0, -1) : text;
+}
+
 function tidy(text: string): string {
-  const body = text.endsWith(DOS_END_OF_FILE) ? text.slice(0, -1) : text;
-  const trimmed = body.replace(/^[\s\u200b]+/, "").trimEnd();
+  const trimmed = withoutEndOfFile(text)
+    .replace(/^[\s\u200b]+/, "")
+    .trimEnd();
   return CODE_FENCE.exec(trimmed)?.[1]?.trim() ?? trimmed;
 }
 

@@ -1,20 +1,32 @@
-/** A browser's HAR export, with Chrome's `_webSocketMessages`. Any field may be missing or wrong. */
-import { readTextPacket } from "../capture/text-packet.js";
+/**
+ * A browser's HAR export, with Chrome's `_webSocketMessages`, or the files that Playwright attaches.
+ * Any field may be missing or wrong.
+ */
+import { parsed, readTextPacket } from "../capture/text-packet.js";
 import type { Capture, CapturedFrame, Connection, Payload } from "../capture/types.js";
+import { quoted } from "../quoting.js";
 import { decodeBase64 } from "./base64.js";
+import { isOneValue } from "./framing.js";
 import { pollingPayloads } from "./polling.js";
+import type { ReadAttached } from "./types.js";
 import { UsageError } from "./usage-error.js";
 
 interface Entry {
   startedDateTime?: string;
   time?: number;
-  request?: { method?: string; url?: string; postData?: { text?: unknown } };
-  response?: { status?: number; content?: { text?: unknown; encoding?: string } };
-  _webSocketMessages?: ({ type?: string; time?: number; opcode?: number; data?: unknown } | null)[];
+  request?: { method?: string; url?: string; postData?: Body };
+  response?: { status?: number; content?: Body };
+  _webSocketMessages?: unknown;
 }
 
-/** `time` is in milliseconds. */
-type TimedFrame = Required<CapturedFrame> & { time: number };
+interface Body {
+  text?: unknown;
+  encoding?: string;
+  _file?: unknown;
+}
+
+type WebSocketMessage = { type?: string; time?: number; opcode?: number; data?: unknown } | null;
+type TimedFrame = Required<CapturedFrame>;
 
 const enum Opcode {
   Text = 1,
@@ -24,7 +36,7 @@ const HTTP_OK = 200;
 /** Chrome gives a message's time in seconds, and Playwright in milliseconds. */
 const LATEST_IN_SECONDS = 1e11;
 
-export function fromHar(text: string): Capture | undefined {
+export function fromHar(text: string, readAttached: ReadAttached): Capture | undefined {
   if (!/^\{\s*"/.test(text) || !/"log"\s*:/.test(text)) return undefined;
   const connections = new Map<
     string | number,
@@ -45,13 +57,15 @@ export function fromHar(text: string): Capture | undefined {
     try {
       if (version !== null && version !== "4") throw new UsageError("only Engine.IO 4 is read");
       if (searchParams.has("j")) throw new UsageError("JSONP polling is not read");
-      const frames = isWebSocket ? webSocketFrames(entry) : pollingFrames(entry);
+      const frames = (isWebSocket ? webSocketFrames : pollingFrames)(entry, readAttached);
       if (frames.length === 0) continue;
-      const isEngineIo = version !== null;
-      // The session's id joins the polling requests, and the WebSocket that they upgrade to.
-      const sid = isEngineIo ? (searchParams.get("sid") ?? sidGivenIn(frames)) : undefined;
       // The query is left out, since it may hold a token.
       const url = origin + pathname;
+      const isEngineIo = version !== null;
+      if (!isEngineIo && !isMessagePack(frames))
+        throw new UsageError(`the WebSocket to ${quoted(url)} speaks another protocol`);
+      // The session's id joins the polling requests, and the WebSocket that they upgrade to.
+      const sid = isEngineIo ? (searchParams.get("sid") ?? sidGivenIn(frames)) : undefined;
       const connection = connections.get(sid ?? number) ?? { url, sid, isEngineIo, frames: [] };
       connections.set(sid ?? number, connection);
       for (const frame of frames) connection.frames.push(frame);
@@ -91,14 +105,26 @@ function startOf(entry: Entry): number {
   return Date.parse(String(entry.startedDateTime)) || 0;
 }
 
-function webSocketFrames(entry: Entry): TimedFrame[] {
-  const messages = entry._webSocketMessages;
-  if (!Array.isArray(messages)) {
+/** Whether a plain WebSocket carries one value in each frame, as a channel does. A few may be broken. */
+function isMessagePack(frames: TimedFrame[]): boolean {
+  const binary = frames.flatMap(({ payload }) => (typeof payload === "string" ? [] : [payload]));
+  return binary.length > 0 && 2 * binary.filter(isOneValue).length >= binary.length;
+}
+
+function webSocketMessages(entry: Entry, readAttached: ReadAttached): WebSocketMessage[] {
+  if (Array.isArray(entry._webSocketMessages)) return entry._webSocketMessages;
+  const file = entry.response?.content?._file;
+  if (typeof file !== "string") {
     throw new UsageError(
       "its WebSocket messages were not saved; export the HAR from Chrome or Edge",
     );
   }
-  return messages.flatMap((message, index): TimedFrame[] => {
+  const lines = readAttached(file).toString().split("\n");
+  return lines.filter((line) => line.trim() !== "").map((line) => parsed(line) as WebSocketMessage);
+}
+
+function webSocketFrames(entry: Entry, readAttached: ReadAttached): TimedFrame[] {
+  return webSocketMessages(entry, readAttached).flatMap((message, index): TimedFrame[] => {
     const { type, data, time } = message ?? {};
     const opcode = Number(message?.opcode);
     const isControl = opcode > 0 && opcode !== Opcode.Text && opcode !== Opcode.Binary;
@@ -119,7 +145,7 @@ function webSocketFrames(entry: Entry): TimedFrame[] {
   });
 }
 
-function pollingFrames(entry: Entry): TimedFrame[] {
+function pollingFrames(entry: Entry, readAttached: ReadAttached): TimedFrame[] {
   const { request, response } = entry;
   const isSent = request?.method === "POST";
   if (request?.method === "OPTIONS") return [];
@@ -129,11 +155,7 @@ function pollingFrames(entry: Entry): TimedFrame[] {
   if (!isSent && Number(response?.status) !== HTTP_OK) {
     throw new UsageError(`the server answered ${Number(response?.status)}`);
   }
-  const saved = isSent ? request.postData?.text : response?.content?.text;
-  if (typeof saved !== "string") throw new UsageError("its polling body was not saved");
-  const isEncoded = !isSent && response?.content?.encoding === "base64";
-  const body = isEncoded ? decodeBase64(saved)?.toString() : saved;
-  if (body === undefined) throw new UsageError("its polling body is not base64, though marked so");
+  const body = textIn((isSent ? request.postData : response?.content) ?? {}, readAttached);
   // A poll's packets arrive when it ends.
   const time = startOf(entry) + (isSent ? 0 : Number(entry.time) || 0);
   const direction = isSent ? "sent" : "received";
@@ -143,6 +165,14 @@ function pollingFrames(entry: Entry): TimedFrame[] {
     payload,
     time,
   }));
+}
+
+function textIn({ text, encoding, _file }: Body, readAttached: ReadAttached): string {
+  if (typeof _file === "string" && !text) return readAttached(_file).toString();
+  if (typeof text !== "string") throw new UsageError("its polling body was not saved");
+  const body = encoding === "base64" ? decodeBase64(text)?.toString() : text;
+  if (body === undefined) throw new UsageError("its polling body is not base64, though marked so");
+  return body;
 }
 
 function sidGivenIn([first]: TimedFrame[]): string | undefined {

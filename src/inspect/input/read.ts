@@ -8,11 +8,13 @@ import { fromHar } from "./har.js";
 import { framesByLine } from "./lines.js";
 import { oneFrame } from "./one-frame.js";
 import { pollingPayloads } from "./polling.js";
-import type { Input, InputForm } from "./types.js";
+import { unpacked } from "./source.js";
+import type { Input, InputForm, Source } from "./types.js";
 import { UsageError } from "./usage-error.js";
 
 /** Bytes that are no text are raw. */
-export function readInput(input: Uint8Array, form?: InputForm): Input {
+export function readInput(source: Source, form?: InputForm): Input {
+  const { bytes: input, readAttached } = form ? source : unpacked(source);
   if (input.length === 0) throw new UsageError("the input is empty");
   const text = form === "raw" ? undefined : textOf(input);
   if (text === undefined) {
@@ -21,7 +23,7 @@ export function readInput(input: Uint8Array, form?: InputForm): Input {
   }
   if (text === "")
     throw new UsageError("the input is only white space; --from raw reads it as bytes");
-  const read = fromText(text, form);
+  const read = (form ? undefined : fromHar(text, readAttached)) ?? fromText(text, form);
   if (read) return read;
   refuseStrayCharacter(text);
   if (/^\d+(-?\/[^,]*,\d*|-\d*)?[[{]/.test(unquoted(text)))
@@ -33,8 +35,6 @@ export function readInput(input: Uint8Array, form?: InputForm): Input {
 }
 
 function fromText(text: string, form?: InputForm): Input | undefined {
-  const har = form ? undefined : fromHar(text);
-  if (har) return har;
   const body = unquoted(text);
   const dump = form === "base64" ? undefined : fromDump(body);
   if (dump) return dump;

@@ -38,10 +38,7 @@ export class Formats {
   likely: Format;
   private readonly encoder: ServerEncoder;
 
-  constructor(
-    private readonly io: AnyServer,
-    readonly parser: SockpackParser,
-  ) {
+  constructor(readonly parser: SockpackParser) {
     const encoder = new parser.Encoder() as ServerEncoder;
     const plain = (name: Format["name"], envelope: Envelope): Format => ({
       name,
@@ -52,17 +49,21 @@ export class Formats {
     this.standard = plain("standard", "map");
     this.compact = plain("compact", "array");
     this.own = this.likely = this.settings.wire === "compact" ? this.compact : this.standard;
-
     encoder.frameOf = (packet) => this.ticketFor(packet);
+  }
+
+  /** From now on, the server writes tickets, and reads each client in its own format. */
+  installIn(io: AnyServer): void {
+    const { parser, encoder } = this;
     announceRecovery(io, encoder);
     const internals = internalsOf(io);
     internals.encoder.encode = (packet) => encoder.encode(packet);
     internals._parser = { ...parser, Decoder: serverDecoder(parser, encoder, () => this.json) };
+    Object.defineProperty(internals.encoder, JSON_VIEWS, { get: () => this.json });
   }
 
   acceptJson(limits: JsonLimits): void {
     this.json = new JsonFormat(limits);
-    Object.assign(this.io.encoder, { [JSON_VIEWS]: this.json });
   }
 
   serveAdaptive(learnsStrings: boolean): void {
@@ -86,20 +87,21 @@ export class Formats {
     return typeof data === "object" ? (data as Ticket | null)?.[OUTGOING] : undefined;
   }
 
-  private ticketFor(packet: Packet): Ticket {
+  prepare(packet: Packet): Outgoing {
     const type: number = packet.type;
     // A refusal can go to a connection that has not been found yet.
     const format = type === Type.Event || type === Type.Ack ? this.likely : this.own;
-    const encoded = format.encode(packet);
+    const row = this.stats && rowFor(this.stats, packet);
+    return new Outgoing(packet, row, format, format.encode(packet));
+  }
+
+  private ticketFor(packet: Packet): Ticket {
+    const outgoing = this.prepare(packet);
     // A view of its own, or each queued frame would keep its packet's values.
-    const { buffer, byteOffset, length } = (encoded.messages[0] as Message).bytes as Uint8Array;
+    const { buffer, byteOffset, length } = (outgoing.first.messages[0] as Message)
+      .bytes as Uint8Array;
     const ticket: Ticket = platformView(buffer, byteOffset, length);
-    ticket[OUTGOING] = new Outgoing(
-      packet,
-      this.stats && rowFor(this.stats, packet),
-      format,
-      encoded,
-    );
+    ticket[OUTGOING] = outgoing;
     return ticket;
   }
 }

@@ -37,7 +37,7 @@ export class Outgoing {
     readonly packet: Packet,
     readonly row: EventStats | undefined,
     private readonly firstFormat: Format,
-    private readonly first: Encoded,
+    readonly first: Encoded,
   ) {}
 
   /** Others may have the packet by now, and nothing catches while recovery replays, so this never throws. */

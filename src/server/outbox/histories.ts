@@ -3,7 +3,7 @@ import { History, type KeptFrame, type Ledger } from "./history.js";
 /** For all of a server's connections together. */
 const BUDGET = 128 * 2 ** 20;
 /** A history that gains no frame between two sweeps is freed. */
-const SWEEP_EVERY_MS = 30_000;
+export const SWEEP_EVERY_MS = 30_000;
 
 /** Bounds the memory of a server's histories. One that is freed starts again with its next frame. */
 export class Histories implements Ledger {

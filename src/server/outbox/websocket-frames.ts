@@ -12,7 +12,7 @@ const HAS_64_BITS = 127;
 /** Up to this size, copying a payload beside its header beats writing it apart. */
 const JOIN_UP_TO = 16 * 1024;
 /** Engine.IO's code for a message, which comes before a text frame's packet. */
-const MESSAGE_PREFIX = "4";
+export const MESSAGE_PREFIX = "4";
 
 export function canBeFramed(message: Message): boolean {
   return message.bytes !== undefined || typeof message.data === "string";
@@ -53,7 +53,7 @@ function payloadOf(message: Message): Uint8Array {
   return message.textPayload;
 }
 
-function headerSize(length: number): number {
+export function headerSize(length: number): number {
   return length <= LONGEST_SHORT ? 2 : length <= 0xffff ? 4 : 10;
 }
 

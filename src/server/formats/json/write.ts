@@ -13,6 +13,8 @@ export interface JsonLimits {
   readonly maxArguments: number;
 }
 
+export const NO_JSON_LIMITS: JsonLimits = { maxAttachments: Infinity, maxArguments: Infinity };
+
 /** A client looks for attachments no deeper than this, and refuses a packet that goes on. */
 const DEEPEST_WITH_BINARY = 100;
 /** The default `maxPayload` of a client in Node. Records can grow to more as text. */

@@ -1,0 +1,81 @@
+import { existsSync } from "node:fs";
+import { Exit, type Flags, printProblem } from "./command.js";
+import { estimate } from "./estimate/estimate.js";
+import { trafficOfCapture } from "./estimate/from-capture.js";
+import { trafficOfLines } from "./estimate/from-lines.js";
+import { Progress } from "./estimate/progress.js";
+import { renderEstimate } from "./estimate/text.js";
+import type { Traffic } from "./estimate/traffic.js";
+import { jsonTextOf } from "./input/encoding.js";
+import { fromHar } from "./input/har.js";
+import { fileSource, standardInput, unpacked } from "./input/source.js";
+import type { Source } from "./input/types.js";
+import { UsageError } from "./input/usage-error.js";
+import { quoted } from "./quoting.js";
+import { escapeControls } from "./text.js";
+
+export const ESTIMATE_HELP = `Usage: sockpack estimate [--json] [file | -]
+
+Shows how many bytes your Socket.IO clients would receive for each event: as
+JSON, as JSON with perMessageDeflate, and with sockpack and accelerate(io).
+With no file, or with -, it reads standard input.
+
+The file is a HAR. To make one, open the network tab of Chrome or Edge, load
+your app, use it for a minute, and choose "Export HAR". It may also be lines of
+[event, ...arguments] in JSON, with binary as {"$bin": "base64"}. It may be
+gzipped, and a HAR zipped.
+
+Options:
+  --json      print { total, events } as JSON, with every event
+  -h, --help  print this
+
+Exit status: 0 if every message is counted, 1 if one is broken, 2 for bad usage
+or input.`;
+
+const USUAL_COLUMNS = 80;
+
+export async function runEstimate(words: string[], flags: Flags): Promise<Exit> {
+  if (flags.from !== undefined || flags.trees)
+    throw new UsageError("--from and --trees are options of inspect");
+  const source = await sourceOf(words);
+  const progress = new Progress();
+  try {
+    progress.show("Reading");
+    const traffic = trafficOf(source);
+    const result = await estimate(traffic, (share) =>
+      progress.show(`Encoding ${Math.floor(share * 100)}%`),
+    );
+    progress.clear();
+    const { total, events } = result;
+    if (events.length === 0) {
+      const why = traffic.notes.at(-1) ?? "use the app while you record";
+      throw new UsageError(`no Socket.IO client received an event in this file; ${why}`);
+    }
+    if (flags.json) {
+      console.log(escapeControls(JSON.stringify({ total, events })));
+      for (const note of traffic.notes) printProblem(note);
+    } else {
+      console.log(renderEstimate(result, traffic, process.stdout.columns || USUAL_COLUMNS));
+    }
+    return traffic.broken > 0 ? Exit.Broken : Exit.Whole;
+  } finally {
+    progress.clear();
+  }
+}
+
+async function sourceOf([path, ...others]: string[]): Promise<Source> {
+  if (others.length > 0) throw new UsageError("give one file at a time");
+  if (path === undefined && process.stdin.isTTY)
+    throw new UsageError("give a HAR file; see sockpack estimate --help");
+  if (path === undefined || path === "-") return standardInput();
+  if (!existsSync(path)) throw new UsageError(`there is no file ${quoted(path)}`);
+  return fileSource(path);
+}
+
+function trafficOf(source: Source): Traffic {
+  const { bytes, readAttached } = unpacked(source);
+  const text = jsonTextOf(bytes);
+  if (!/\S/.test(text)) throw new UsageError("the input is empty");
+  const har = fromHar(text.trim(), readAttached);
+  return har ? trafficOfCapture(har) : trafficOfLines(text);
+}

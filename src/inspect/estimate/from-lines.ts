@@ -1,0 +1,55 @@
+/** Lines of `[event, ...arguments]`, as one client received them. */
+import { quote } from "../../codec/internal.js";
+import { isEventName, MAIN_NAMESPACE, Type } from "../../parser/packet.js";
+import { decodeBase64 } from "../input/base64.js";
+import { linesOf } from "../input/encoding.js";
+import { UsageError } from "../input/usage-error.js";
+import type { Received, Traffic } from "./traffic.js";
+
+/** A reviver makes `JSON.parse` several times slower, so it runs only where it may find something. */
+const MAY_HAVE_BINARY = /"\$bin"|"Buffer"/;
+
+export function trafficOfLines(text: string): Traffic {
+  return { readAs: "lines of events", connections: [read(linesOf(text))], notes: [], broken: 0 };
+}
+
+function* read(lines: string[]): Iterable<Received> {
+  for (const [index, line] of lines.entries()) {
+    if (line === "") continue;
+    try {
+      const packet = { type: Type.Event, nsp: MAIN_NAMESPACE, data: itemsOn(line) } as const;
+      yield { packet, progress: (index + 1) / lines.length };
+    } catch (thrown) {
+      if (!(thrown instanceof UsageError)) throw thrown;
+      throw new UsageError(`line ${index + 1} ${thrown.message}`);
+    }
+  }
+}
+
+function itemsOn(line: string): unknown[] {
+  let items: unknown;
+  try {
+    items = JSON.parse(line, MAY_HAVE_BINARY.test(line) ? reviveBinary : undefined);
+  } catch (thrown) {
+    if (thrown instanceof UsageError) throw thrown;
+  }
+  if (Array.isArray(items) && isEventName(items[0])) return items;
+  if (Array.isArray(items) && typeof items[0] === "string")
+    throw new UsageError(`is Socket.IO's own event ${quote(items[0])}; leave it out`);
+  throw new UsageError(
+    `is not an event: ${quote(line)}; give a HAR, or one JSON array of [event, ...arguments] on each line`,
+  );
+}
+
+/** `{ "$bin": base64 }`, or what `JSON.stringify` makes of a `Buffer`. */
+function reviveBinary(_key: string, value: unknown): unknown {
+  const { $bin, type, data } = (value ?? {}) as Record<string, unknown>;
+  if (typeof $bin === "string" && Object.keys(value as object).length === 1) {
+    const bytes = decodeBase64($bin);
+    if (bytes === undefined) throw new UsageError('has a "$bin" that is not base64');
+    return bytes;
+  }
+  const isBuffer =
+    type === "Buffer" && Array.isArray(data) && Object.keys(value as object).length === 2;
+  return isBuffer && data.every((item) => item === (item & 0xff)) ? Buffer.from(data) : value;
+}

@@ -1,0 +1,62 @@
+/** An estimate as bars. */
+import { quoted } from "../quoting.js";
+import { counted, escapeControls } from "../text.js";
+import { type Estimate, type EventSizes, type Sizes, sumOf } from "./estimate.js";
+import type { Traffic } from "./traffic.js";
+import { bytesText, percent } from "./units.js";
+import { verdictOn } from "./verdict.js";
+
+const MOST_EVENTS = 12;
+const LABELS = { json: "JSON", deflate: "JSON + deflate", sockpack: "sockpack" };
+/** The columns of a row beside its bar. */
+const ROW_WIDTH = 38;
+const SHORTEST_BAR = 4;
+const LONGEST_BAR = 50;
+const EIGHTHS = ["", ..."▏▎▍▌▋▊▉"];
+
+export function renderEstimate(estimate: Estimate, traffic: Traffic, columns: number): string {
+  const { total, events, connections } = estimate;
+  const width = Math.max(Math.min(columns - ROW_WIDTH, LONGEST_BAR), SHORTEST_BAR);
+  const group = (name: string, rows: EventSizes[]): string[] => {
+    const sizes = sumOf(rows);
+    const share = rows === events ? "" : `, ${percent(sizes.json / total.json)} of all JSON`;
+    const messages = rows.reduce((sum, row) => sum + row.messages, 0);
+    return [`${name}: ${counted(messages, "message")}${share}`, ...bars(sizes, width)];
+  };
+  const shown = events.length > MOST_EVENTS + 1 ? MOST_EVENTS : events.length;
+  const others = events.slice(shown);
+  const sections = [
+    [`Read as ${traffic.readAs}: what ${counted(connections, "connection")} received`],
+    ...events
+      .slice(0, shown)
+      .map((row) => group(row.event === null ? "(acks)" : quoted(row.event), [row])),
+    others.length > 0 ? group(`${others.length} other events, which --json lists`, others) : [],
+    group("Total", events),
+    traffic.notes.flatMap((note) => wrapped(`Note: ${note}`, columns)),
+    wrapped(verdictOn(estimate).join(" "), columns),
+  ];
+  const texts = sections.filter((lines) => lines.length > 0).map((lines) => lines.join("\n"));
+  return escapeControls(texts.join("\n\n"));
+}
+
+/** The longest of the three fills the width. */
+function bars(sizes: Sizes, width: number): string[] {
+  const longest = Math.max(...Object.values(sizes));
+  return (Object.keys(LABELS) as (keyof Sizes)[]).map((key) => {
+    const eighths = Math.max(Math.round((sizes[key] / longest) * width * 8), 1);
+    const bar = "█".repeat(eighths >> 3) + EIGHTHS[eighths % 8];
+    const share = key === "json" ? "" : ` ${percent(sizes[key] / sizes.json)}`;
+    return `  ${LABELS[key].padEnd(LABELS.deflate.length)} ${bytesText(sizes[key]).padStart(8)}  ${bar}${share}`;
+  });
+}
+
+/** A note can have a peer's keys in it, which must not start a line of their own. */
+function wrapped(text: string, columns: number): string[] {
+  const lines: string[] = [];
+  for (const word of text.replaceAll("\n", "\\n").split(" ")) {
+    const line = lines.at(-1);
+    if (line === undefined || line.length + word.length >= columns) lines.push(word);
+    else lines[lines.length - 1] = `${line} ${word}`;
+  }
+  return lines;
+}

@@ -1,0 +1,42 @@
+/** What the figures mean, in sentences. */
+import type { Estimate } from "./estimate.js";
+import { bytesText, percent } from "./units.js";
+
+/** Saving less than a fifth does not pay for a new parser in every client. */
+const LITTLE_GAIN = 0.8;
+/** Sizes within this share of each other count as the same. */
+const SAME_WITHIN = 0.05;
+/** Before this many messages on a connection, most are sent before anything has been learnt. */
+const FEW_MESSAGES = 20;
+/** A shorter capture gives no rate worth stating. */
+const LEAST_SECONDS = 10;
+const SECONDS_IN_HOUR = 3600;
+
+export function verdictOn(estimate: Estimate): string[] {
+  const { total, events, connections, seconds } = estimate;
+  const { json, sockpack } = total;
+  const messages = events.reduce((sum, event) => sum + event.messages, 0);
+  const sentences = [
+    sockpack > LITTLE_GAIN * json
+      ? `There is little to gain in bytes: sockpack sends ${percent(sockpack / json)} of JSON's. accelerate(io) still saves a busy server CPU, and works with the default parser.`
+      : `sockpack sends ${percent(1 - sockpack / json)} fewer bytes than JSON.`,
+  ];
+  if (sockpack < json && seconds >= LEAST_SECONDS * connections) {
+    const saved = bytesText(((json - sockpack) / seconds) * SECONDS_IN_HOUR);
+    sentences.push(`At this rate, it saves ${saved} an hour for each client.`);
+  }
+  sentences.push(besideDeflate(estimate));
+  if (messages < FEW_MESSAGES * connections)
+    sentences.push(
+      "This capture has few messages, and sockpack learns from repeats. A longer one is a better guide.",
+    );
+  return sentences;
+}
+
+function besideDeflate({ total: { deflate, sockpack } }: Estimate): string {
+  if (Math.abs(sockpack / deflate - 1) <= SAME_WITHIN)
+    return "JSON with deflate sends about as many bytes as sockpack, for more CPU and memory.";
+  return sockpack < deflate
+    ? `It sends ${percent(1 - sockpack / deflate)} fewer bytes than JSON with deflate.`
+    : `JSON with deflate sends ${percent(1 - deflate / sockpack)} fewer bytes than sockpack, for more CPU and memory. If only bytes matter, choose perMessageDeflate.`;
+}

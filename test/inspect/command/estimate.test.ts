@@ -1,0 +1,215 @@
+import { randomBytes } from "node:crypto";
+import { gzipSync } from "node:zlib";
+import legacy from "socket.io-msgpack-parser";
+import { configure, Uuid, uuid } from "sockpack";
+import { accelerate } from "sockpack/server";
+import { describe, expect, test } from "vitest";
+import { SIMULATIONS, traceOf } from "../../../bench/workloads/lifelike/index.mjs";
+import { connect, serve } from "../../support/sockets.js";
+import { run } from "../../support/tools.js";
+import { BIN, command, harOf, linesOf, webSocketOf } from "./captures.js";
+
+const estimate = (input) => command(["estimate"], input);
+const figuresOf = async (input) =>
+  JSON.parse((await command(["estimate", "--json"], input)).stdout);
+const proseOf = async (input) => (await estimate(input)).stdout.replaceAll("\n", " ");
+const many = (length, make) => Array.from({ length }, (_, index) => make(index));
+const textsOf = (events) => events.map((items) => `42${JSON.stringify(items)}`);
+const adaptive = { parser: configure({ wire: "adaptive", extensions: [uuid()] }) };
+
+/** What a client of a live server reads from TCP for these events, and a HAR of its connection. */
+async function live(events, options = {}) {
+  const server = await serve(options);
+  if (options === adaptive) accelerate(server.io);
+  const { client, socket } = await connect(server, { ...options, transports: ["websocket"] });
+  const { ws } = client.io.engine.transport;
+  const frames = [];
+  ws.on("message", (data, isBinary) => frames.push(isBinary ? Buffer.from(data) : String(data)));
+  const before = ws._socket.bytesRead;
+  let due = events.length;
+  await new Promise((resolve) => {
+    client.onAny(() => --due === 0 && resolve());
+    for (const items of events) socket.emit(...items);
+  });
+  return { bytes: ws._socket.bytesRead - before, har: harOf(webSocketOf(frames)) };
+}
+
+const cursors = many(200, (x) => ["cursor", { user: 7, x, y: 20, label: "the same text" }]);
+const TRAFFIC = {
+  ...Object.fromEntries(
+    Object.entries(SIMULATIONS).map(([name, simulate]) => [name, traceOf(simulate(5), 300)]),
+  ),
+  "a long capture": traceOf(SIMULATIONS.drawing(6), 5000),
+  "binary of every header size": many(40, (index) => [
+    index % 3,
+    { name: "é", parts: [randomBytes([0, 50, 2000, 70_000][index % 4]), Buffer.alloc(300)] },
+  ]),
+};
+
+test.each(Object.entries(TRAFFIC))("the totals are a live server's: %s", async (_, events) => {
+  const json = await live(events);
+  const deflate = await live(events, { perMessageDeflate: true });
+  const ours = await live(events, adaptive);
+  for (const input of [json.har, ours.har, linesOf(events)]) {
+    const { total } = await figuresOf(input);
+    expect(total.json).toBe(json.bytes);
+    expect(total.sockpack).toBe(ours.bytes);
+    expect(Math.abs(total.deflate / deflate.bytes - 1)).toBeLessThan(0.02);
+  }
+});
+
+test.each([
+  ["standard", configure()],
+  ["compact", configure({ wire: "compact" })],
+  ["socket.io-msgpack-parser's", legacy],
+])("a capture in the %s wire gives what one in JSON gives", async (_, parser) => {
+  const { har } = await live(cursors, { parser });
+  expect(await figuresOf(har)).toEqual(await figuresOf(linesOf(cursors)));
+});
+
+test("an app's own types are passed on, and their JSON is said to be a guess", async () => {
+  const events = many(30, () => ["sold", Uuid.random(), new Date(0)]);
+  const ours = await live(events, adaptive);
+  expect((await figuresOf(ours.har)).total).toMatchObject({
+    json: (await live(events)).bytes,
+    sockpack: ours.bytes,
+  });
+  expect(await proseOf(ours.har)).toMatch("a guess for 30 values of your own types");
+});
+
+test("--json has a row for each event and one for acks, and nothing that was sent", async () => {
+  const entry = webSocketOf(['0{"sid":"s"}', "40", "2", '42/a,7["b",1]', '431["done"]', '42["b"]']);
+  entry._webSocketMessages.push({ type: "send", opcode: 1, data: '42["up"]' });
+  const { total, events, ...others } = await figuresOf(harOf(entry));
+  expect(events).toMatchObject([
+    { event: "b", messages: 2, json: 15 + 9 },
+    { event: null, messages: 1, json: 13 },
+  ]);
+  const sum = (key) => events[0][key] + events[1][key];
+  expect(total).toEqual({ json: 37, deflate: sum("deflate"), sockpack: sum("sockpack") });
+  expect(others).toEqual({});
+});
+
+test("each connection starts with no history, as does one that has been quiet", async () => {
+  const texts = textsOf(many(20, (tick) => ["state", tick, "some text that is always the same"]));
+  const totalOf = async (...entries) => (await figuresOf(harOf(...entries))).total;
+  const one = await totalOf(webSocketOf(texts));
+  const two = await totalOf(webSocketOf(texts), webSocketOf(texts));
+  expect(two.deflate).toBe(2 * one.deflate);
+  expect(two.sockpack).toBeGreaterThan(1.8 * one.sockpack);
+  expect(await totalOf(webSocketOf(texts, { gap: 29 }))).toEqual(one);
+  const quiet = await totalOf(webSocketOf(texts, { gap: 61 }));
+  expect(quiet.deflate).toBe(one.deflate);
+  expect(quiet.sockpack).toBeGreaterThan(2 * one.sockpack);
+});
+
+describe("in the terminal", () => {
+  test("each event has three bars, in proportion, and the total comes last", async () => {
+    const { stdout, stderr, status } = await estimate(linesOf([...cursors, ["bye"]]));
+    expect([stderr, status]).toEqual(["", 0]);
+    expect(stdout.match(/^\S+(?=: \d+ message)/gm)).toEqual(['"cursor"', '"bye"', "Total"]);
+    const [json, , ours] = stdout.match(/█+/g).slice(-3);
+    const { total } = await figuresOf(linesOf([...cursors, ["bye"]]));
+    expect(ours.length).toBe(Math.floor((json.length * total.sockpack) / total.json + 1 / 16));
+    expect(stdout).not.toMatch(/^.{81}|little to gain|few messages/m);
+  });
+
+  test("many events are folded into one group", async () => {
+    const { stdout } = await estimate(linesOf(many(100, (index) => [`e${index}`])));
+    expect(stdout).toMatch("88 other events, which --json lists: 88 messages");
+  });
+
+  test("it says when there is little to gain, and when deflate sends less", async () => {
+    const photos = many(30, () => ["photo", randomBytes(5000)]);
+    expect(await proseOf(linesOf(photos))).toMatch("There is little to gain");
+    const hashes = many(30, () => ["hash", randomBytes(2000).toString("hex")]);
+    expect(await proseOf(linesOf(hashes))).toMatch(/deflate sends 4\d% fewer bytes than sockpack/);
+    expect(await proseOf(linesOf(cursors.slice(0, 3)))).toMatch("few messages");
+  });
+
+  test("a capture with times gives the saving in an hour", async () => {
+    const har = harOf(webSocketOf(textsOf(cursors), { gap: 1 }));
+    const { json, sockpack } = (await figuresOf(har)).total;
+    const kilobytes = Math.round((((json - sockpack) / 199) * 3600) / 1000);
+    expect(await proseOf(har)).toMatch(`it saves ${kilobytes} kB an hour for each client`);
+  });
+
+  test("progress is shown, and then wiped", async () => {
+    const asTerminal = "data:text/javascript,process.stderr.isTTY=true";
+    const { stderr } = await run(process.execPath, ["--import", asTerminal, BIN, "estimate"], {
+      input: linesOf(cursors),
+    });
+    expect(stderr).toMatch(/^\rReading.*\rEncoding 50%.*\rEncoding 100%\r {13}\r$/s);
+  });
+
+  test.each([[[]], [["--json"]]])("a peer's text stays text with %j", async (flags) => {
+    const text = "\x1b[2J\x9b\u202e\nforged";
+    const broken = Buffer.concat([
+      Buffer.from("920292a16581", "hex"),
+      configure().codec.encode(text),
+      Buffer.of(0xc1),
+    ]);
+    const input = harOf(webSocketOf([...textsOf([[text]]), broken]));
+    const { stdout, stderr } = await command(["estimate", ...flags], input);
+    expect(stdout + stderr).toMatch(/^[ -~\n█-▏]+$/);
+    expect(stdout + stderr).toMatch(/forged.*forged/s);
+    expect(stdout + stderr).not.toMatch(/^\s*forged/m);
+  });
+});
+
+describe("input", () => {
+  const lines = linesOf([["日本", 1], ["file", Buffer.of(1, 2)], [5]]);
+
+  test.each([
+    [
+      "a byte-order mark, blank lines and CRLF",
+      `\ufeff\r\n${lines.replaceAll("\n", "\r\n\r\n")}\r\n`,
+    ],
+    ["UTF-16", Buffer.from(`\ufeff${lines}`, "utf16le")],
+    ["big-endian UTF-16 with no mark", Buffer.from(lines, "utf16le").swap16()],
+    ["gzip", gzipSync(lines)],
+    [
+      "a Buffer as JSON writes it",
+      lines.replace('{"$bin":"AQI="}', JSON.stringify(Buffer.of(1, 2))),
+    ],
+  ])("may have %s", async (_, input) => {
+    expect(await figuresOf(input)).toEqual(await figuresOf(lines));
+  });
+
+  test("a broken message is left out with a note, and exits 1", async () => {
+    const { stdout, stderr, status } = await command(
+      ["estimate", "--json"],
+      harOf(webSocketOf(['42["a"]', '42["cut', '42["a"]'])),
+    );
+    expect(JSON.parse(stdout).events).toMatchObject([{ event: "a", messages: 2 }]);
+    expect([status, stderr]).toEqual([1, expect.stringMatching("1 message from .* not be read")]);
+  });
+
+  test("a message that emit would refuse is left out with a note", async () => {
+    const { stdout, status } = await estimate(
+      `["a"]\n["deep",${"[".repeat(9000)}${"]".repeat(9000)}]`,
+    );
+    expect([status, stdout]).toEqual([1, expect.stringMatching(/could not be encoded.*"deep"/s)]);
+  });
+
+  test.each([
+    [[], "", /empty/],
+    [[], '["a"]\n\n{"event":"b"}', /line 3 is not an event/],
+    [[], '["a"]\n["b",', /line 2 is not an event/],
+    [[], '[["a"],["b"]]', /line 1 is not an event.*on each line/],
+    [[], '["connect"]', /line 1 is Socket.IO's own event "connect"/],
+    [[], '["a",{"$bin":"?"}]', /line 1 .* not base64/],
+    [[], Buffer.from('["a"]\n["é"]', "latin1"), /line 2 is not valid UTF-8/],
+    [[], gzipSync(lines).subarray(0, 20), /gzip file is damaged/],
+    [[], harOf(webSocketOf(["40", "2"])), /no Socket.IO client received an event/],
+    [[], harOf(webSocketOf([Buffer.from("920881ff920302", "hex")])), /start with the connection/],
+    [["missing.har"], "", /no file "missing.har"/],
+    [["test"], "", /directory/],
+    [["a", "b"], "", /one file/],
+    [["--trees"], "", /options of inspect/],
+  ])("%j with %j is one clear line, and exits 2", async (args, input, message) => {
+    const { status, stdout, stderr } = await command(["estimate", ...args], input);
+    expect([status, stdout, stderr]).toEqual([2, "", expect.stringMatching(/^sockpack: .+\n$/)]);
+    expect(stderr).toMatch(message);
+  });
+});

@@ -8,6 +8,7 @@ import type { Received, Traffic } from "./traffic.js";
 
 /** A reviver makes `JSON.parse` several times slower, so it runs only where it may find something. */
 const MAY_HAVE_BINARY = /"\$bin"|"Buffer"/;
+const ADVICE = "give a HAR, or one array of [event, ...arguments] on each line";
 
 export function trafficOfLines(text: string): Traffic {
   return { readAs: "lines of events", connections: [read(linesOf(text))], notes: [], broken: 0 };
@@ -32,13 +33,12 @@ function itemsOn(line: string): unknown[] {
     items = JSON.parse(line, MAY_HAVE_BINARY.test(line) ? reviveBinary : undefined);
   } catch (thrown) {
     if (thrown instanceof UsageError) throw thrown;
+    throw new UsageError(`is not valid JSON: ${quote(line)}; ${ADVICE}`);
   }
   if (Array.isArray(items) && isEventName(items[0])) return items;
   if (Array.isArray(items) && typeof items[0] === "string")
     throw new UsageError(`is Socket.IO's own event ${quote(items[0])}; leave it out`);
-  throw new UsageError(
-    `is not an event: ${quote(line)}; give a HAR, or one JSON array of [event, ...arguments] on each line`,
-  );
+  throw new UsageError(`is not an event: ${quote(line)}; ${ADVICE}`);
 }
 
 /** `{ "$bin": base64 }`, or what `JSON.stringify` makes of a `Buffer`. */

@@ -195,7 +195,7 @@ describe("input", () => {
   test.each([
     [[], "", /empty/],
     [[], '["a"]\n\n{"event":"b"}', /line 3 is not an event/],
-    [[], '["a"]\n["b",', /line 2 is not an event/],
+    [[], '["a"]\n["b",', /line 2 is not valid JSON/],
     [[], '[["a"],["b"]]', /line 1 is not an event.*on each line/],
     [[], '["connect"]', /line 1 is Socket.IO's own event "connect"/],
     [[], '["a",{"$bin":"?"}]', /line 1 .* not base64/],

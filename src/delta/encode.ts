@@ -2,10 +2,10 @@
  * A greedy search in one pass. Each position costs a few look-ups, and each comparison past those
  * either moves on by as much as it has read or loses to one that does. So the time is linear.
  */
-import { Mode, shortestCopy } from "./format.js";
+import { LONG_SOURCE, Mode, shortestCopy } from "./format.js";
 import { type Delta, type Source, StepWriter } from "./steps.js";
 import { hashAt, longHashAt, TextIndex } from "./text-index.js";
-import { LONG_SOURCE, type Window } from "./window.js";
+import type { Window } from "./window.js";
 
 /** A base is indexed only if it is at most this many times as long as the target, whose size bounds the work. */
 const LONGEST_BASE = 8;

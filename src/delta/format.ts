@@ -27,6 +27,9 @@ export function literalsField(mode: Mode): number {
   return mode === Mode.Same ? 7 : 1;
 }
 
+/** A source of this length or more is in no window. As a base, it is given an index of its own. */
+export const LONG_SOURCE = 1024;
+
 /** The source that is the output itself. */
 export const SELF = 255;
 

@@ -1,8 +1,6 @@
+import { LONG_SOURCE } from "./format.js";
 import type { Source } from "./steps.js";
 import { hashAt, TextIndex } from "./text-index.js";
-
-/** A source of this length or more is in no window. As a base, it is given an index of its own. */
-export const LONG_SOURCE = 1024;
 
 /** Earlier short sources, by `hashAt`. */
 export interface Window<Kind extends Source> {

@@ -103,5 +103,5 @@ function tryEcho(engine: Engine, values: unknown[], measure: (encoder: Encoder) 
 
 /** Less an event's name, which is under no limit. */
 function valuesOf({ type, data }: Packet): unknown[] {
-  return Object.values(data ?? {}).slice((type as number) === Type.Event ? 1 : 0);
+  return Object.values(data ?? {}).slice(type === Type.Event ? 1 : 0);
 }

@@ -26,7 +26,8 @@ interface PacketOptions {
   /**
    * What is written. `"standard"` (default) suits any MessagePack peer, `"notepack"` writes dates
    * for socket.io-msgpack-parser, and `"compact"` sends keys once in a message. Every parser reads
-   * those three. `"adaptive"` sends keys once on a connection, if the server calls `serveAdaptive`.
+   * those three. `"adaptive"` sends keys once on a connection, and deltas,
+   * if the server calls `accelerate`.
    */
   wire?: "standard" | "notepack" | "compact" | "adaptive";
   /** Items in a received payload, the event's name included. Default 100. */

@@ -1,7 +1,7 @@
 /** How a connection's frames enter its history, and name it: see "Deltas" in docs/wire-format.md. */
 import { bytesOf, Fault, Format, NO_BYTES, toDecodeError } from "../codec/internal.js";
 import { applyDelta } from "../delta/decode.js";
-import { checkByteOf } from "../delta/format.js";
+import { checkByteOf, LONG_SOURCE } from "../delta/format.js";
 
 /** No packet starts with a byte below `End`. Each range is followed by the next. */
 export const enum FirstByte {
@@ -14,10 +14,8 @@ export const enum FirstByte {
   End = 0x80,
 }
 
-/** Long frames are kept apart, so that a flood of short ones does not push out a state. */
+/** Frames of `LONG_SOURCE` bytes or more are kept apart, so that a flood of short ones does not push out a state. */
 export const enum Kept {
-  /** The least size of a long frame. */
-  LongSize = 1024,
   /** They have the numbers from 0, the newest first. Short frames have those that follow. */
   LongFrames = 16,
   ShortFrames = 239,
@@ -57,7 +55,7 @@ export function rebuild<Input>(input: Input, { long, short }: ClientHistory): In
       );
     if (first < FirstByte.Delta) long.splice(base, 1);
   }
-  if (kept.length >= Kept.LongSize) {
+  if (kept.length >= LONG_SOURCE) {
     long.unshift(kept);
     dropSurplus(long);
   } else if (short.unshift(kept) > Kept.ShortFrames) {

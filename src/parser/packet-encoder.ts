@@ -46,7 +46,7 @@ export class ClientEncoder implements PacketEncoder {
   encode(packet: Packet): [Uint8Array] {
     const { partner, pairing } = this;
     pairing.unpaired = undefined;
-    if (partner && (packet.type as number) === Type.Connect) {
+    if (partner && packet.type === Type.Connect) {
       partner.isClient = true;
       if (pairing.wire === "adaptive") partner.table ??= emptyTable();
     }
@@ -67,7 +67,7 @@ export class ClientEncoder implements PacketEncoder {
   protected envelopeOf(packet: Packet): Envelope {
     const { wire } = this.pairing;
     if (wire !== "adaptive") return wire === "compact" ? "array" : "map";
-    if ((packet.type as number) === Type.Connect) return this.isAnswer(packet) ? "map" : "offer";
+    if (packet.type === Type.Connect) return this.isAnswer(packet) ? "map" : "offer";
     return this.partner?.table?.isFromSockpack ? "array" : "map";
   }
 

@@ -16,7 +16,7 @@ function extendEncoder(Base: EncoderClass): EncoderClass {
     frameOf = (packet: Packet): Uint8Array => this.frameIn(this.envelopeOf(packet), packet);
 
     protected override framesOf(packet: Packet): [Uint8Array] {
-      const type: number = packet.type;
+      const { type } = packet;
       if (type === Type.Connect && offersRecovery(packet.data)) {
         this.stored ??= new StoredEvents();
         this.isOffset = isToken;

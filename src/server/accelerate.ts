@@ -6,10 +6,11 @@ import {
   wholeNumber,
 } from "../codec/internal.js";
 import { isRepeat, type JsonClientOptions, jsonLimitsFrom } from "./calls.js";
-import { type Delivery, deliveryOf, greetingOn } from "./delivery.js";
+import { type Delivery, deliveryOf } from "./delivery.js";
 import type { SockpackParser } from "./formats/formats.js";
 import type { JsonLimits } from "./formats/json/write.js";
 import type { JsonClients } from "./json-clients.js";
+import { linkOf } from "./link.js";
 import { Histories } from "./outbox/histories.js";
 import { type AnyServer, internalsOf } from "./socket-io/server.js";
 import { type EventStats, Stats } from "./stats.js";
@@ -68,7 +69,7 @@ export function accelerate(io: AnyServer, options?: AccelerateOptions): Accelera
 
   const own = delivery.formats === undefined && writesText(io) ? "JSON" : "standard";
   const result: Accelerated = {
-    formatOf: ({ conn }) => ((greetingOn(conn) ?? own) === "JSON" ? "json" : "msgpack"),
+    formatOf: ({ conn }) => ((linkOf(conn)?.greeting ?? own) === "JSON" ? "json" : "msgpack"),
     stats: () => stats.list(),
   };
   delivery.calls.set(NAME, { options: settings, result });

@@ -5,7 +5,8 @@ import {
   type ParserArgument,
   parserFrom,
 } from "./calls.js";
-import { deliveryOf, greetingOn } from "./delivery.js";
+import { deliveryOf } from "./delivery.js";
+import { linkOf } from "./link.js";
 import type { AnyServer } from "./socket-io/server.js";
 
 export interface JsonClients {
@@ -15,7 +16,7 @@ export interface JsonClients {
 
 const NAME = "acceptJsonClients";
 const CLIENTS: JsonClients = {
-  formatOf: ({ conn }) => (greetingOn(conn) === "JSON" ? "json" : "msgpack"),
+  formatOf: ({ conn }) => (linkOf(conn)?.greeting === "JSON" ? "json" : "msgpack"),
 };
 
 /**

@@ -13,7 +13,7 @@ import type { WriteOptions } from "./socket-io/connection.js";
 
 export type Recipient = Pick<Outbox, "format" | "row" | "bit" | "history" | "joining">;
 
-interface Server {
+export interface Sender {
   readonly formats: Formats | undefined;
   readonly histories: Histories | undefined;
   readonly reporter: Reporter;
@@ -24,7 +24,7 @@ export function messagesFor(
   recipient: Recipient,
   outgoing: Outgoing,
   options: WriteOptions | undefined,
-  server: Server,
+  server: Sender,
 ): readonly Message[] {
   const formats = server.formats as Formats;
   const { skipped } = server.reporter;
@@ -55,8 +55,8 @@ export function messagesFor(
 /** Whether the packet comes before its namespace's answer to the CONNECT. */
 function noteWhileJoining(recipient: Recipient, { type, nsp }: Packet): boolean {
   const joining = recipient.joining as Set<string>;
-  if ((type as number) === Type.Event) return joining.has(nsp);
-  const isAnswer = (type as number) === Type.Connect || (type as number) === Type.ConnectError;
+  if (type === Type.Event) return joining.has(nsp);
+  const isAnswer = type === Type.Connect || type === Type.ConnectError;
   if (isAnswer) joining.delete(nsp);
   if (joining.size === 0) recipient.joining = undefined;
   return false;
@@ -67,11 +67,11 @@ function deltaFor(
   { type, data }: Packet,
   encoded: Encoded,
   options: WriteOptions | undefined,
-  { histories }: Server,
+  { histories }: Sender,
 ): Message | undefined {
   const message = encoded.messages[0] as Message;
   if (history === undefined || !canBeKept(message)) return undefined;
-  const event = (type as number) === Type.Event ? (data as unknown[])[0] : null;
+  const event = type === Type.Event ? (data as unknown[])[0] : null;
   if (!history.isWorthTrying(event)) return undefined;
   encoded.deltas ??= new Deltas(message, event, options?.preEncoded === true);
   return encoded.deltas.messageFor(history, histories as Histories);

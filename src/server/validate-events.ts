@@ -1,5 +1,5 @@
 import { quote, resolveOptions, wholeNumber } from "../codec/internal.js";
-import { isSchema } from "../ws/schema.js";
+import { isSchema } from "../schema/schema.js";
 import type { AnyServer } from "./socket-io/server.js";
 import { checkInternals } from "./socket-io/validation.js";
 import { logFirstOfEach } from "./validation/log.js";

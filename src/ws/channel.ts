@@ -1,10 +1,10 @@
 import { codecOption, type EncodeError } from "../codec/internal.js";
+import { isSchema, type Schema } from "../schema/schema.js";
 import { checkCloseArguments, closeWith } from "./closing.js";
 import { channelError, type Failure } from "./errors.js";
 import { Listeners } from "./listeners.js";
 import { handled, Outbox, refusedAsClosed } from "./outbox.js";
 import { Receiver } from "./receiver.js";
-import { isSchema, type Schema } from "./schema.js";
 import { bufferRule, CloseCode, isNodeSocket, listen, ReadyState, type Socket } from "./socket.js";
 import type { Channel, ChannelOptions, Closing, Events } from "./types.js";
 

@@ -5,11 +5,11 @@ import {
   type Engine,
   readOne,
 } from "../codec/internal.js";
+import { describeIssues, type Issue, type Schema, type Verdict } from "../schema/schema.js";
+import { thrownIn, verdictOf } from "../schema/verdict.js";
 import { ChannelError, channelError, type Failure } from "./errors.js";
 import { Queue } from "./queue.js";
-import { describeIssues, type Issue, type Schema, type Verdict } from "./schema.js";
 import { CloseCode } from "./socket.js";
-import { thrownIn, verdictOf } from "./verdict.js";
 
 /** Where the outcome of each message goes. */
 interface Recipient<Value> {

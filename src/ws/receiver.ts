@@ -1,8 +1,8 @@
 import type { Bytes, Engine } from "../codec/internal.js";
+import type { Schema } from "../schema/schema.js";
 import { channelError, type Failure } from "./errors.js";
 import { Inbox } from "./inbox.js";
 import { Intake } from "./intake.js";
-import type { Schema } from "./schema.js";
 import { CloseCode, isNodeSocket, onMessage, type Socket } from "./socket.js";
 import { Throttle } from "./throttle.js";
 import { UnreadLimit } from "./unread-limit.js";

@@ -1,6 +1,6 @@
 import type { Codec, EncodeError } from "../codec/internal.js";
+import type { Schema } from "../schema/schema.js";
 import type { Failure } from "./errors.js";
-import type { Schema } from "./schema.js";
 
 export interface ChannelOptions<Incoming = unknown> {
   /** From `createCodec()`, or a parser's `codec`. Default: no extensions and the default options. */

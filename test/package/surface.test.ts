@@ -1,8 +1,10 @@
 // Everything listed here is promised for good. Lists may grow; nothing may leave them.
 import { readFileSync } from "node:fs";
 import { createRequire } from "node:module";
+import { Server } from "socket.io";
 import { configure, Timestamp, Uuid } from "sockpack";
 import { createCodec, Reader, Writer } from "sockpack/codec";
+import { accelerate } from "sockpack/server";
 import { expect, test } from "vitest";
 
 const require = createRequire(import.meta.url);
@@ -74,6 +76,17 @@ test("the options are taken, and are in the manual", () => {
     configure({ [name]: undefined });
     expect(manual).toContain(`\`${name}\``);
   }
+});
+
+test("the options and the result of accelerate", () => {
+  const manual = readFileSync("docs/accelerate.md", "utf8");
+  const names = list("deltas jsonClients maxBufferedBytes maxDelay onError");
+  const result = accelerate(
+    new Server(),
+    Object.fromEntries(names.map((name) => [name, undefined])),
+  );
+  expect(Object.keys(result).sort()).toEqual(list("formatOf stats"));
+  for (const name of names) expect(manual).toContain(`\`${name}\``);
 });
 
 test.each(Object.entries(CODES))("%s, with each code in the manual", (type, codes) => {

@@ -74,7 +74,7 @@ class Tally {
     let [first, last] = [Infinity, -Infinity];
     for (const received of connection) {
       const { packet, time = 0, progress } = received;
-      const event = (packet.type as number) === Type.Event ? (packet.data as never)[0] : null;
+      const event = packet.type === Type.Event ? (packet.data as never)[0] : null;
       this.onProgress(progress);
       let json: readonly (string | Uint8Array)[];
       let ours: readonly { size: number }[];

@@ -49,7 +49,7 @@ function* read(
     } catch (thrown) {
       problems.push(toDecodeError(thrown).message);
     }
-    const type: number | undefined = message?.packet.type;
+    const type = message?.packet.type;
     if (type === Type.Event || type === Type.Ack)
       yield { ...(message as Message), time: frame.time, progress };
   }

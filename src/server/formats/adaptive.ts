@@ -38,7 +38,7 @@ export class AdaptiveFormat implements Format {
   }
 
   encode(packet: Packet): Encoded {
-    const { type, data } = packet as { type: number; data?: unknown };
+    const { type, data } = packet;
     const hasHead =
       Array.isArray(data) && (type === Type.Event ? isEventName(data[0]) : type === Type.Ack);
     return hasHead
@@ -58,7 +58,7 @@ export class AdaptiveFormat implements Format {
     const encoder = given as TableEncoder;
     const { type, nsp = MAIN_NAMESPACE, id } = packet;
     const items = packet.data as unknown[];
-    const isEvent = (type as number) === Type.Event;
+    const isEvent = type === Type.Event;
     const first = isEvent ? 1 : 0;
     const hasId = id != null;
     encoder.useTable(this.table);

@@ -8,7 +8,7 @@
  */
 import { Format, Longest } from "../../codec/internal.js";
 import { chooseBase, findDelta } from "../../delta/encode.js";
-import { checkByteOf, SELF } from "../../delta/format.js";
+import { checkByteOf, LONG_SOURCE, SELF } from "../../delta/format.js";
 import { FixedWindow, type Window } from "../../delta/window.js";
 import { DELTA_HEADER_SIZE, FirstByte, Kept } from "../../parser/delta-frames.js";
 import type { Histories } from "../outbox/histories.js";
@@ -76,12 +76,14 @@ export class Deltas {
   /** What this connection is to be sent. The frame enters its history. */
   messageFor(history: History, histories: Histories): Message {
     const { kept } = this;
-    const form = this.mayBeAlone(history) ? this.searchAll(history) : this.sharedFor(history);
+    const isAlone = this.mayBeAlone(history);
+    const past = isAlone ? undefined : history.newestOf(kept.event, true);
+    const form = isAlone ? this.searchAll(history) : this.sharedFor(history, past);
     const saving = kept.length - (form?.message.size ?? kept.length);
     // A past that got no search says nothing of how the event shrinks.
-    if (form !== undefined || !this.wasUnserved(history))
+    if (form !== undefined || !this.unserved?.has(past))
       history.noteOutcome(kept.event, saving >= kept.length * LEAST_SAVING);
-    histories.add(history, this.kept, form?.replaced);
+    histories.add(history, kept, form?.replaced);
     if (form !== undefined) return form.message;
     if (this.whole === undefined) {
       const marked = Buffer.from(this.frame);
@@ -98,10 +100,6 @@ export class Deltas {
     return kept.recipients === 0 && (history.newestOf(kept.event, false)?.recipients ?? 1) === 1;
   }
 
-  private wasUnserved(history: History): boolean {
-    return this.unserved?.has(history.newestOf(this.kept.event, true)) === true;
-  }
-
   private searchAll(history: History): Form | undefined {
     const { event, text } = this.kept;
     const bases = history.framesOf(event, false, SHORT_BASES, BASE_NUMBERS);
@@ -109,9 +107,8 @@ export class Deltas {
     return this.search(history, chooseBase(bases, text) ?? history.newestShort(), history);
   }
 
-  private sharedFor(history: History): Form | undefined {
+  private sharedFor(history: History, past: KeptFrame | undefined): Form | undefined {
     const { shared } = this;
-    const past = history.newestOf(this.kept.event, true);
     let found = shared.find((each) => each.past === past && history.holdsAll(each.seen));
     if (found === undefined) {
       const most = this.unserved?.has(past) ? MOST_FORMS : FIRST_FORMS;
@@ -130,8 +127,7 @@ export class Deltas {
     const { event, text } = this.kept;
     const isFirst = this.shared.length === 0 && past !== undefined;
     const bases = history.framesOf(event, true, isFirst ? SHORT_BASES : 1, BASE_NUMBERS);
-    const others =
-      isFirst && text.length < Kept.LongSize ? history.newestShared(SHARED_WINDOW) : [];
+    const others = isFirst && text.length < LONG_SOURCE ? history.newestShared(SHARED_WINDOW) : [];
     const seen = [...new Set([...bases, ...others])].sort((a, b) => b.serial - a.serial);
     const form = this.search(history, chooseBase(bases, text), new FixedWindow(seen));
     this.shared.push({ past, seen, form });
@@ -154,7 +150,7 @@ export class Deltas {
     const base = delta.usesBase ? candidate : undefined;
     const replaces =
       base !== undefined &&
-      base.length >= Kept.LongSize &&
+      base.length >= LONG_SOURCE &&
       (bytes.length < kept.length * SUCCESSOR_SHARE ||
         history.framesOf(kept.event, false).length >= MOST_LONG_BASES);
     const replaced = replaces ? base : undefined;

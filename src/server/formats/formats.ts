@@ -88,7 +88,7 @@ export class Formats {
   }
 
   prepare(packet: Packet): Outgoing {
-    const type: number = packet.type;
+    const { type } = packet;
     // A refusal can go to a connection that has not been found yet.
     const format = type === Type.Event || type === Type.Ack ? this.likely : this.own;
     const row = this.stats && rowFor(this.stats, packet);

@@ -32,6 +32,6 @@ export class Message {
 }
 
 export function rowFor(stats: Stats, { type, data }: Packet): EventStats {
-  const isEvent = (type as number) === Type.Event && Array.isArray(data);
+  const isEvent = type === Type.Event && Array.isArray(data);
   return isEvent ? stats.rowOf(data[0]) : stats.rest;
 }

@@ -3,6 +3,7 @@
  * whose numbers count from the newest, so the server may forget older ones without a word.
  */
 
+import { LONG_SOURCE } from "../../delta/format.js";
 import { hashAt } from "../../delta/text-index.js";
 import type { Window } from "../../delta/window.js";
 import { dropSurplus, Kept } from "../../parser/delta-frames.js";
@@ -14,7 +15,8 @@ const SHORT_BUDGET = 16 * 1024;
 /** So many long frames of an event are kept, since several rooms or topics may share its name. */
 export const MOST_LONG_BASES = 8;
 const INDEX_BITS = 10;
-const POSITION_BITS = 10;
+/** A cell of the index has a position in a short frame, and above that the frame's count. */
+const POSITION_BITS = 31 - Math.clz32(LONG_SOURCE);
 const COUNT_MASK = 2 ** 20 - 1;
 /** After this many frames of an event in a row have not shrunk, the next are not tried. */
 const PATIENCE = 4;
@@ -64,7 +66,7 @@ export class History implements Window<KeptFrame> {
 
   /** By which the client knows it. */
   numberOf(frame: KeptFrame): number {
-    if (frame.length >= Kept.LongSize) return this.long.indexOf(frame);
+    if (frame.length >= LONG_SOURCE) return this.long.indexOf(frame);
     const { short } = this;
     for (let age = 0; age < short.length; age++)
       if (short[short.length - 1 - age] === frame) return Kept.LongFrames + age;
@@ -110,7 +112,7 @@ export class History implements Window<KeptFrame> {
     const { short, long } = this;
     let at = short.length;
     for (const frame of frames) {
-      if (frame.length >= Kept.LongSize) {
+      if (frame.length >= LONG_SOURCE) {
         if (!long.includes(frame)) return false;
         continue;
       }
@@ -142,7 +144,7 @@ export class History implements Window<KeptFrame> {
     const cell = (this.index as Int32Array)[hash >>> (32 - INDEX_BITS)] as number;
     const age = (this.count - (cell >> POSITION_BITS)) & COUNT_MASK;
     if (age >= short.length) return undefined;
-    this.position = cell & (2 ** POSITION_BITS - 1);
+    this.position = cell & (LONG_SOURCE - 1);
     return short[short.length - 1 - age];
   }
 
@@ -152,7 +154,7 @@ export class History implements Window<KeptFrame> {
     frame.recipients++;
     if (frame.holders++ === 0) this.ledger.bytes += costOf(frame);
     if (replaced !== undefined) this.release(this.long.splice(this.long.indexOf(replaced), 1));
-    if (frame.length >= Kept.LongSize) {
+    if (frame.length >= LONG_SOURCE) {
       this.addLong(frame);
       return;
     }

@@ -1,6 +1,6 @@
 import { abridge, pathOf } from "../../codec/internal.js";
-import { type Issue, keysOf, type Schema, type Verdict } from "../../ws/schema.js";
-import { refusal, thrownIn, verdictOf } from "../../ws/verdict.js";
+import { type Issue, keysOf, type Schema, type Verdict } from "../../schema/schema.js";
+import { refusal, thrownIn, verdictOf } from "../../schema/verdict.js";
 import type { Auth, Client } from "../socket-io/validation.js";
 import { logFirstThrowOfAuth } from "./log.js";
 import { isOvergrown, passHeadroom, TOO_MANY_REPEATS } from "./received.js";

@@ -1,6 +1,6 @@
+import type { Verdict } from "../../schema/schema.js";
+import { refusal, verdictOf } from "../../schema/verdict.js";
 import { Queue } from "../../ws/queue.js";
-import type { Verdict } from "../../ws/schema.js";
-import { refusal, verdictOf } from "../../ws/verdict.js";
 import { ackOf, type EventPacket, interceptEvents } from "../socket-io/validation.js";
 import { isOvergrown, passHeadroom, TOO_MANY_REPEATS } from "./received.js";
 import { measurePackets, sizeOf } from "./sizes.js";

@@ -1,5 +1,5 @@
 import { quote } from "../../codec/internal.js";
-import { describeIssues } from "../../ws/schema.js";
+import { describeIssues } from "../../schema/schema.js";
 import type { Rules } from "./types.js";
 
 /** Names that have a handler may be made for each socket. */

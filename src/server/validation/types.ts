@@ -1,5 +1,5 @@
 import type { Namespace, Socket } from "socket.io";
-import type { Issue, Schema } from "../../ws/schema.js";
+import type { Issue, Schema } from "../../schema/schema.js";
 
 export type ArgumentsSchema = Schema<readonly unknown[]>;
 

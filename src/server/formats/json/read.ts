@@ -81,7 +81,7 @@ export class JsonReader {
   /** Puts the attachments in place, and holds the packet to the limits, or it could not be passed on. */
   private finish(packet: Packet, attachments: unknown[]): Packet {
     const { settings } = this.engine;
-    const isEvent = (packet.type as number) === Type.Event;
+    const isEvent = packet.type === Type.Event;
     const count = { longKeys: 0 };
     let deepest = 0;
 
@@ -157,7 +157,7 @@ function parseJson(text: string): unknown {
 }
 
 function checkPayload({ type, data }: Packet, maxArguments: number): void {
-  switch (type as number) {
+  switch (type) {
     case Type.Connect:
       if (data !== undefined && !isRecord(data)) failPayload("its data must be an object");
       return;
@@ -172,7 +172,7 @@ function checkPayload({ type, data }: Packet, maxArguments: number): void {
   if (data.length > maxArguments) {
     fail("MAX_ARGUMENTS", `invalid payload: ${overLimit("maxArguments", maxArguments)}`);
   }
-  if ((type as number) === Type.Event && !isEventName(data[0])) {
+  if (type === Type.Event && !isEventName(data[0])) {
     failPayload("it must start with an event name that is not reserved");
   }
 }

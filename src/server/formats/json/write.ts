@@ -26,7 +26,7 @@ export function jsonFrames({ type, nsp, id, data }: Packet, limits: JsonLimits):
   let payload = isPlain ? data : jsonView(data);
   const attachments: unknown[] = [];
   if (Array.isArray(payload)) {
-    checkArguments(payload, (type as number) === Type.Event, limits);
+    checkArguments(payload, type === Type.Event, limits);
     if (!isPlain) payload = detachBinary(payload, attachments, limits);
   }
   const start =

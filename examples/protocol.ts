@@ -39,7 +39,8 @@ export const parser = configure({
   ],
 });
 
-export const NAMESPACE = "/auction";
+export const AUCTION = "/auction";
+export const FLOOR = "/floor";
 export const MAX_PHOTO_BYTES = 500_000;
 
 export interface Lot {
@@ -65,4 +66,24 @@ export interface ClientToServer {
   bid(lot: Uuid, amount: Money, ack: (receipt: Receipt) => void): void;
   /** A browser may pass a `File`. */
   photo(lot: Uuid, image: Binary | Blob): void;
+}
+
+export interface Visitor {
+  paddle: number;
+  /** Centimetres from the room's corner. */
+  x: number;
+  y: number;
+  /** Degrees, clockwise from the x axis. */
+  facing: number;
+  doing: "walking" | "viewing" | "sitting";
+}
+
+export interface Floor {
+  tick: number;
+  at: Date;
+  visitors: Visitor[];
+}
+
+export interface FloorToClient {
+  floor(floor: Floor): void;
 }

@@ -1,12 +1,12 @@
 import { io, type Socket } from "socket.io-client";
-import { type ClientToServer, type Lot, NAMESPACE, type ServerToClient } from "../protocol.js";
+import { AUCTION, type ClientToServer, type Lot, type ServerToClient } from "../protocol.js";
 import { fieldsOf, type Message, watchedParser } from "./describe.js";
 
 const BIDS = 4;
 
 /** Joins the auction, bids a few times, sends a picture, and prints all that arrives. */
 export async function joinAndBid(url: string): Promise<void> {
-  const socket: Socket<ServerToClient, ClientToServer> = io(url + NAMESPACE, {
+  const socket: Socket<ServerToClient, ClientToServer> = io(url + AUCTION, {
     parser: watchedParser(print),
     auth: { name: "The demo" },
   });

@@ -77,6 +77,9 @@ export function watchedParser(onMessage: (message: Message) => void): Parser {
   return { ...parser, Encoder, Decoder };
 }
 
-function sizeOf(...frames: unknown[]): number {
-  return new Blob(frames as BlobPart[]).size;
+export function sizeOf(...frames: unknown[]): number {
+  return frames.reduce((total: number, frame) => {
+    if (typeof frame === "string") return total + new TextEncoder().encode(frame).length;
+    return total + (frame instanceof Blob ? frame.size : (frame as ArrayBuffer).byteLength);
+  }, 0);
 }

@@ -1,26 +1,17 @@
-import type { Server as HttpServer } from "node:http";
-import { type Namespace, Server } from "socket.io";
+import type { Namespace, Server } from "socket.io";
 import { Uuid } from "sockpack";
-import { accelerate, type EventsOf, validateEvents } from "sockpack/server";
-import {
-  type Binary,
-  type Lot,
-  Money,
-  NAMESPACE,
-  parser,
-  type ServerToClient,
-} from "../protocol.js";
+import { type EventsOf, validateEvents } from "sockpack/server";
+import { AUCTION, type Binary, type Lot, Money, type ServerToClient } from "../protocol.js";
 import { auth, incoming } from "./schemas.js";
+import { whileWatched } from "./while-watched.js";
 
 const TITLES = ["Ship's compass", "Brass telescope", "Pocket watch", "Valve radio"];
 const LOT_MS = 45_000;
 /** A late bid leaves the others this long to answer. */
 const LAST_CALL_MS = 10_000;
 
-export function startAuction(http: HttpServer): Server {
-  const io = new Server(http, { parser });
-  accelerate(io);
-  const auction: Namespace<EventsOf<typeof incoming>, ServerToClient> = io.of(NAMESPACE);
+export function startAuction(io: Server): void {
+  const auction: Namespace<EventsOf<typeof incoming>, ServerToClient> = io.of(AUCTION);
   validateEvents(auction, incoming, {
     auth,
     // A message can quote its schema. These schemas hold no secret.
@@ -58,13 +49,11 @@ export function startAuction(http: HttpServer): Server {
     });
   });
 
-  const clock = setInterval(() => {
+  whileWatched(auction, 250, () => {
     if (lot.endsAt.getTime() > Date.now()) return;
     auction.emit("sold", lot);
     lot = nextLot();
     photo = undefined;
     auction.emit("lot", lot);
-  }, 250);
-  http.on("close", () => clearInterval(clock));
-  return io;
+  });
 }

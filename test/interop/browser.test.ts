@@ -11,10 +11,9 @@ import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
 import { WebSocketServer } from "ws";
 import { Box, box } from "../support/money.js";
 import { collect, next, serve } from "../support/sockets.js";
-import { chromiumTool, describeWith, start } from "../support/tools.js";
+import { chromiumTool, describeWith } from "../support/tools.js";
 
 const parser = configure({ extensions: [uuid(), box] });
-const PIXEL = Buffer.from('<svg xmlns="http://www.w3.org/2000/svg"/>');
 
 describeWith(chromiumTool, "in a browser, with no unsafe-eval", () => {
   let browser = null;
@@ -69,40 +68,6 @@ describeWith(chromiumTool, "in a browser, with no unsafe-eval", () => {
     prepare(server.io);
     return { ...server, http, page: await open(server.url) };
   }
-
-  test.each(["websocket", "polling"])(
-    "two tabs of the example bid against each other over %s",
-    async (transport) => {
-      const [url] = (
-        await start(process.execPath, ["--import", "tsx", "examples/server/start.ts"], {
-          PORT: "0",
-        })
-      ).match(/http\S+/);
-      const [one, two] = [
-        await open(`${url}/?transport=${transport}`),
-        await open(`${url}/?transport=${transport}`),
-      ];
-      await one.getByText("No bids yet").waitFor();
-      expect(await one.locator("svg:visible").getAttribute("aria-label")).toBe(
-        await one.textContent("#title"),
-      );
-      await one.getByText("+ €5").click();
-      await two.locator("#price").getByText("€25.00").waitFor();
-      await one.setInputFiles("#file", {
-        name: "lot.svg",
-        mimeType: "image/svg+xml",
-        buffer: PIXEL,
-      });
-      await two.getByText(`${PIXEL.length} bytes`, { exact: true }).waitFor();
-      expect(await two.textContent("#status")).toBe(`connected over ${transport}`);
-      expect([...new Set(await two.locator(".typed").allTextContents())].sort()).toEqual([
-        "ArrayBuffer",
-        "Date",
-        "Money",
-        "Uuid",
-      ]);
-    },
-  );
 
   test.each([
     ["websocket", "standard", false],

@@ -1,108 +1,44 @@
-import { io, type Socket } from "socket.io-client";
-import {
-  type ClientToServer,
-  type Lot,
-  MAX_PHOTO_BYTES,
-  NAMESPACE,
-  type ServerToClient,
-} from "../../protocol.js";
-import { fieldsOf, type Message, watchedParser } from "../describe.js";
+import { io } from "socket.io-client";
+import { AUCTION } from "../../protocol.js";
+import { watchedParser } from "../describe.js";
+import { watchFloor } from "../traffic.js";
+import { showAuction } from "./auction.js";
+import { startChart } from "./chart.js";
+import { byId, show } from "./dom.js";
+import { drawFloor, drawRoom } from "./floor.js";
+import { log } from "./log.js";
 
 const ANIMALS = ["Otter", "Heron", "Lynx", "Marten", "Puffin", "Badger", "Ibex", "Newt"];
-const LOG_LENGTH = 30;
-
-const byId = <Element extends HTMLElement>(id: string): Element =>
-  document.getElementById(id) as Element;
-const show = (id: string, text: string): void => byId(id).replaceChildren(text);
-const photo = byId<HTMLImageElement>("photo");
 
 const name = `${ANIMALS[Math.floor(Math.random() * ANIMALS.length)]} ${Math.ceil(Math.random() * 99)}`;
 // ?transport=polling or ?transport=websocket keeps to one.
 const transport = new URLSearchParams(location.search).get("transport");
-const socket: Socket<ServerToClient, ClientToServer> = io(NAMESPACE, {
-  parser: watchedParser(log),
-  auth: { name },
-  ...(transport && { transports: [transport] }),
-});
-let lot: Lot | undefined;
-const totals = { sockpack: 0, json: 0 };
+const options = transport ? { transports: [transport] } : {};
 
+const auction = io(AUCTION, { ...options, parser: watchedParser(log), auth: { name } });
 show("name", name);
-socket.on("connect", () => {
-  const showTransport = (): void =>
-    show("status", `connected over ${socket.io.engine.transport.name}`);
-  socket.io.engine.on("upgrade", showTransport);
-  showTransport();
-});
-socket.on("disconnect", () => show("status", "reconnecting"));
+showAuction(auction, name);
 
-socket.on("lot", (latest) => {
-  if (!latest.id.equals(lot?.id)) photo.hidden = true;
-  lot = latest;
-  for (const drawing of document.querySelectorAll("svg"))
-    drawing.classList.toggle("shown", drawing.getAttribute("aria-label") === lot.title);
-  show("title", lot.title);
-  show("price", lot.price.toString());
+const floor = watchFloor(location.origin, options);
+drawRoom();
+floor.socket.on("floor", drawFloor);
+startChart(floor.received);
+
+auction.on("connect", () => {
+  auction.io.engine.on("upgrade", showStatus);
+  showStatus();
+});
+auction.on("disconnect", showStatus);
+auction.on("connect_error", showStatus);
+
+function showStatus(): void {
+  const { connected } = auction;
   show(
-    "leader",
-    lot.leader === name ? "You lead" : lot.leader ? `${lot.leader} leads` : "No bids yet",
+    "status",
+    connected
+      ? `connected over ${auction.io.engine.transport.name}`
+      : "disconnected, and trying again",
   );
-  tick();
-});
-socket.on("sold", ({ title, leader, price }) => {
-  show("notice", leader ? `${title} went to ${leader} for ${price}` : `${title} found no buyer`);
-});
-socket.on("photo", (_, image) => {
-  URL.revokeObjectURL(photo.src);
-  photo.src = URL.createObjectURL(new Blob([image]));
-  photo.hidden = false;
-});
-
-for (const button of document.querySelectorAll("button")) {
-  button.addEventListener("click", async () => {
-    if (!lot) return;
-    const receipt = await socket.emitWithAck("bid", lot.id, lot.price.plus(Number(button.value)));
-    show(
-      "notice",
-      "refused" in receipt ? receipt.refused : `Bid taken at ${receipt.at.toLocaleTimeString()}`,
-    );
-  });
-}
-byId("file").addEventListener("change", () => {
-  const file = byId<HTMLInputElement>("file").files?.[0];
-  if (!file || !lot) return;
-  if (file.size > MAX_PHOTO_BYTES)
-    show("notice", `Pick a photo under ${MAX_PHOTO_BYTES / 1000} kB`);
-  // The File goes out as it is: nothing needs to read it first.
-  else socket.emit("photo", lot.id, file);
-});
-setInterval(tick, 250);
-
-function tick(): void {
-  if (lot)
-    show("clock", `${Math.max(0, Math.ceil((lot.endsAt.getTime() - Date.now()) / 1000))} s left`);
-}
-
-function log({ isSent, name: event, values, bytes: sockpack, jsonBytes: json }: Message): void {
-  const title = `${isSent ? "↑" : "↓"} ${event}`;
-  const meter = Object.assign(element("meter"), { max: json, value: sockpack });
-  const rows = fieldsOf(values).map(({ name, type, text }) => {
-    const badge = Object.assign(element("i", type), {
-      className: /^[A-Z]/.test(type) ? "typed" : "",
-    });
-    return element("div", element("span", name), badge, element("span", text));
-  });
-  const heading = element("p", element("b", title), `${sockpack} B, JSON ${json} B`, meter);
-  byId("log").prepend(element("li", heading, ...rows));
-  byId("log").children[LOG_LENGTH]?.remove();
-  totals.sockpack += sockpack;
-  totals.json += json;
-  show("totals", `${totals.sockpack} bytes so far; JSON would take ${totals.json}`);
-}
-
-/** Strings become text nodes, so nothing that a peer sends is read as HTML. */
-function element(tag: string, ...children: (Node | string)[]): HTMLElement {
-  const made = document.createElement(tag);
-  made.append(...children);
-  return made;
+  document.body.classList.toggle("offline", !connected);
+  byId<HTMLFieldSetElement>("bids").disabled = !connected;
 }

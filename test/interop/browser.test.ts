@@ -281,7 +281,7 @@ describeWith(chromiumTool, "in a browser, with no unsafe-eval", () => {
     "page %i of the manual's pages with no bundler works as written",
     async (index) => {
       const [, html] = [
-        ...readFileSync("docs/script-tag.md", "utf8").matchAll(/^```html\n(.*?)^```/gms),
+        ...readFileSync("docs/browsers.md", "utf8").matchAll(/^```html\n(.*?)^```/gms),
       ][index];
       const http = createServer(({ url }, response) => {
         const isScript = /^\/sockpack(\.esm)?\.min\.js$/.test(url);

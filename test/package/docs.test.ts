@@ -34,7 +34,7 @@ const PAGES = [
     .filter((name) => name.endsWith(".md"))
     .map((name) => `docs/${name}`),
 ];
-const TOOLS = { "docs/scaling.md": redisTool, "docs/nestjs.md": runtimesTool };
+const TOOLS = { "docs/scaling.md": redisTool, "docs/migrating.md": runtimesTool };
 
 const project = mkdtempSync(join(tmpdir(), "sockpack-docs-"));
 afterAll(() => rmSync(project, { recursive: true }));

@@ -6,6 +6,7 @@ import { createRequire } from "node:module";
 import { dirname, join } from "node:path";
 import { build } from "rolldown";
 import { minify_sync } from "terser";
+import { buildLegacyCopy } from "./legacy-copy.mjs";
 import { buildPageBundles } from "./page-bundles.mjs";
 
 const manifest = JSON.parse(readFileSync("package.json", "utf8"));
@@ -75,6 +76,7 @@ for (const [format, type] of Object.entries({ esm: "module", cjs: "commonjs" }))
   const filter = (path) => path.endsWith(".d.ts") || statSync(path).isDirectory();
   cpSync("build", dir, { recursive: true, filter });
 }
+buildLegacyCopy(manifest);
 await buildPageBundles();
 for (const command of Object.values(manifest.bin ?? {})) chmodSync(command, 0o755);
 rmSync("build", { recursive: true });

@@ -1,8 +1,9 @@
 // Checks the package as users get it: linted, then installed outside the checkout, from a tarball
 // and from a git URL (of the last commit), where it must do its main job. The README's quick start is
-// followed word for word, and every link of the packed manual must lead to a packed file.
+// followed word for word, every link of the packed manual must lead to a packed file, and npm must
+// install the tarball without a warning.
 import assert from "node:assert/strict";
-import { execFileSync, execSync, spawn } from "node:child_process";
+import { execFileSync, execSync, spawn, spawnSync } from "node:child_process";
 import { once } from "node:events";
 import {
   copyFileSync,
@@ -20,9 +21,8 @@ import { basename, dirname, join, resolve } from "node:path";
 import { createInterface } from "node:readline";
 import { pathToFileURL } from "node:url";
 
-const { name, version, exports, devDependencies } = JSON.parse(
-  readFileSync("package.json", "utf8"),
-);
+const manifest = readFileSync("package.json", "utf8");
+const { name, version, exports, devDependencies } = JSON.parse(manifest);
 const pageBundles = Object.keys(exports).filter((path) => path.endsWith(".min.js"));
 const scratch = mkdtempSync(join(tmpdir(), "sockpack-package-"));
 const run = (command, args, cwd) => execFileSync(command, args, { cwd, stdio: "inherit" });
@@ -89,11 +89,29 @@ function checkPackedFiles(installed) {
   assert.deepEqual(missing, [], `Not in the tarball: ${missing}`);
 }
 
+function checkQuietInstall(tarball, folder) {
+  mkdirSync(folder);
+  writeFileSync(join(folder, "package.json"), '{ "private": true }');
+  // The level is given, since `npm run --silent` hands its own down.
+  const args = ["install", "--loglevel=warn", tarball];
+  const { status, stderr } = spawnSync("npm", args, { cwd: folder, encoding: "utf8" });
+  assert.equal(status, 0, stderr);
+  assert.doesNotMatch(stderr, new RegExp(`^npm warn .*${name}`, "im"));
+
+  // An older npm does not warn, so look for the cause as well.
+  const { scripts } = JSON.parse(readFileSync(join(folder, "node_modules", name, "package.json")));
+  for (const event of ["preinstall", "install", "postinstall", "prepare"])
+    assert.ok(!(event in scripts), `The tarball has a ${event} script`);
+}
+
 try {
   run("npm", ["pack", "--silent", "--pack-destination", scratch]);
+  assert.equal(readFileSync("package.json", "utf8"), manifest, "Packing changed package.json");
   const tarball = join(scratch, `${name}-${version}.tgz`);
   run(tool("publint"), ["run", tarball, "--strict"]);
   run(tool("attw"), [tarball, "--quiet", "--exclude-entrypoints", ...pageBundles]);
+
+  checkQuietInstall(tarball, join(scratch, "alone"));
 
   console.log("Following the quick start");
   await followQuickStart(tarball, join(scratch, "quick-start"));

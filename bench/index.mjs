@@ -3,7 +3,7 @@
 import { execFileSync } from "node:child_process";
 import { readFileSync, writeFileSync } from "node:fs";
 import { availableParallelism, cpus, platform } from "node:os";
-import { bundleSize, USUAL_IMPORT } from "../scripts/bundle-size.mjs";
+import { bundleSize, packageSizes } from "../scripts/bundle-size.mjs";
 import { compareInBrowser } from "./browser.mjs";
 import { compareBytes } from "./bytes.mjs";
 import { measureCapacity, measureIdleDelay } from "./capacity.mjs";
@@ -505,7 +505,6 @@ const sections = {
       ["fastest MessagePack peer", (row) => overFastest(row, "sockpack", PACKERS.slice(0, 3))],
     ];
     const imports = {
-      "`configure` and `uuid`": USUAL_IMPORT,
       "socket.io-msgpack-parser": 'export * from "socket.io-msgpack-parser"',
       "@msgpack/msgpack's `Encoder` and `Decoder`":
         'export { Encoder, Decoder } from "@msgpack/msgpack"',
@@ -514,7 +513,10 @@ const sections = {
     return [
       table(
         ["minified and gzipped", "bytes"],
-        Object.entries(imports).map(([name, contents]) => [name, bundleSize(contents)]),
+        [
+          ...Object.entries(packageSizes()),
+          ...Object.entries(imports).map(([name, contents]) => [name, bundleSize(contents)]),
+        ],
       ),
       ratioTable(`Chromium ${version.split(".")[0]}`, rows, columns),
     ];

@@ -1,16 +1,9 @@
 // One server process. The test drives it through a client of its own, over "/".
+// It loads only the adapter that it uses, since most of a test's time goes on starting its nodes.
 import cluster from "node:cluster";
 import { once } from "node:events";
 import { createServer } from "node:http";
 import { inspect } from "node:util";
-import { createAdapter as nodeCluster, setupPrimary } from "@socket.io/cluster-adapter";
-import { createAdapter as postgres } from "@socket.io/postgres-adapter";
-import { createAdapter, createShardedAdapter } from "@socket.io/redis-adapter";
-import { createAdapter as streams } from "@socket.io/redis-streams-adapter";
-import { Redis } from "ioredis";
-import pg from "pg";
-import { createAdapter as oldPostgres } from "postgres-adapter-0.4";
-import { createClient } from "redis";
 import { Server } from "socket.io";
 import { withCodec } from "sockpack/cluster";
 import { accelerate, acceptJsonClients, serveAdaptive } from "sockpack/server";
@@ -23,8 +16,8 @@ process.on("disconnect", () => process.exit());
 async function redis() {
   const client =
     kind === "ioredis"
-      ? new Redis(url, { lazyConnect: true })
-      : createClient({ url, socket: { reconnectStrategy: 50 } });
+      ? new (await import("ioredis")).Redis(url, { lazyConnect: true })
+      : (await import("redis")).createClient({ url, socket: { reconnectStrategy: 50 } });
   await client.on("error", () => {}).connect();
   return client;
 }
@@ -40,13 +33,21 @@ for (const name of ["uncaughtException", "unhandledRejection"]) {
 }
 
 async function stockAdapter() {
-  if (kind === "cluster") return nodeCluster();
-  if (kind === "streams") return streams(await redis(), { blockTimeInMs: 100 });
-  if (kind.startsWith("postgres")) {
-    const pool = new pg.Pool({ connectionString: url }).on("error", () => {});
-    pool.on("connect", (client) => client.on("error", () => {}));
-    return (kind.endsWith("0.4") ? oldPostgres : postgres)(pool, { heartbeatInterval: 100 });
+  if (kind === "cluster") return (await import("@socket.io/cluster-adapter")).createAdapter();
+  if (kind === "streams") {
+    const { createAdapter } = await import("@socket.io/redis-streams-adapter");
+    return createAdapter(await redis(), { blockTimeInMs: 100 });
   }
+  if (kind.startsWith("postgres")) {
+    const { Pool } = await import("pg");
+    const { createAdapter } = await import(
+      kind.endsWith("0.4") ? "postgres-adapter-0.4" : "@socket.io/postgres-adapter"
+    );
+    const pool = new Pool({ connectionString: url }).on("error", () => {});
+    pool.on("connect", (client) => client.on("error", () => {}));
+    return createAdapter(pool, { heartbeatInterval: 100 });
+  }
+  const { createAdapter, createShardedAdapter } = await import("@socket.io/redis-adapter");
   return (kind === "sharded" ? createShardedAdapter : createAdapter)(await redis(), await redis());
 }
 
@@ -147,7 +148,7 @@ async function serve(mode) {
 }
 
 if (kind === "cluster" && cluster.isPrimary) {
-  setupPrimary();
+  (await import("@socket.io/cluster-adapter")).setupPrimary();
   for (const mode of modes) {
     const worker = cluster.fork({ NODE_SENDS: mode }).on("exit", () => process.exit(1));
     await new Promise((resolve) =>

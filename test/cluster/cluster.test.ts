@@ -4,11 +4,14 @@ import { configure } from "sockpack";
 import { redisParser, withCodec } from "sockpack/cluster";
 import { describe, expect, test, vi } from "vitest";
 import { nest } from "../support/bytes.js";
+import { ifLong } from "../support/size.js";
 import { collect, next } from "../support/sockets.js";
 import { describeWith, redisTool, run } from "../support/tools.js";
 import {
+  describeAdapterSample,
   describeEachAdapter,
   eventually,
+  MAIN_ADAPTERS,
   ownRedis,
   redisClient,
   startNodes,
@@ -16,7 +19,7 @@ import {
 } from "./nodes.js";
 import { parser, typed } from "./protocol.mjs";
 
-function suite(kind) {
+describeEachAdapter((kind) => {
   test("types survive broadcasts, acks, serverSideEmit and fetchSockets, beside JSON clients", async () => {
     const {
       nodes: [a, b],
@@ -46,7 +49,9 @@ function suite(kind) {
     await eventually(() => seen).toStrictEqual([[typed], [typed], [json]]);
     expect([await a.call("errors"), await b.call("errors")]).toEqual([[], []]);
   });
+});
 
+describeAdapterSample((kind) => {
   test("a client's deepest value keeps its headroom on another node, and in an ack from there", async () => {
     const {
       nodes: [a, b],
@@ -101,9 +106,11 @@ function suite(kind) {
   });
 
   test.each([
-    [["unwrapped", "stock"], { plain: ["value", 1.5] }],
     [["stock", "typed"], { plain: ["value", 1.5] }],
-    [["unwrapped", "typed"], { plain: [{ sockpack: "wQ==" }] }],
+    ...ifLong(
+      [["unwrapped", "stock"], { plain: ["value", 1.5] }],
+      [["unwrapped", "typed"], { plain: [{ sockpack: "wQ==" }] }],
+    ),
   ])("a rolling deploy loses nothing while %j run together", async (modes, value) => {
     const { nodes } = await startNodes(kind, modes);
     const clients = [await nodes[0].join({ auth: value }), await nodes[1].join({ auth: value })];
@@ -129,12 +136,10 @@ function suite(kind) {
     const received = await arrival;
     expect(modes[sender] === "typed" ? received : new Date(received)).toEqual(typed.at);
   });
-}
-
-describeEachAdapter(suite);
+});
 
 describeWith(redisTool, "on Redis", () => {
-  describe.each(["classic", "ioredis", "sharded", "streams"])("the %s adapter", (kind) => {
+  describe.each([...MAIN_ADAPTERS, ...ifLong("ioredis", "sharded")])("the %s adapter", (kind) => {
     test("skips and reports what cannot be decoded, and resumes after Redis restarts", async () => {
       const {
         nodes: [a, b],

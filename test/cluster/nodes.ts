@@ -4,6 +4,7 @@ import { createClient } from "redis";
 import { describe, expect, onTestFinished } from "vitest";
 import { startPostgres } from "../support/postgres.mjs";
 import { startRedis } from "../support/redis.mjs";
+import { isLong } from "../support/size.js";
 import { collect, dial, next } from "../support/sockets.js";
 import { describeWith, freePort, postgresTool, redisTool } from "../support/tools.js";
 import { parserOf } from "./protocol.mjs";
@@ -17,6 +18,18 @@ export function describeEachAdapter(suite) {
   describeWith(postgresTool(), "on PostgreSQL", () =>
     describe.each(["postgres 0.4", "postgres 0.5"])("the %s adapter", suite),
   );
+}
+
+/** The other adapters share their code with one of these two. */
+export const MAIN_ADAPTERS = ["classic", "streams"];
+
+/** Runs a suite on every adapter in a long run, and on the main ones in a short run. */
+export function describeAdapterSample(suite) {
+  if (isLong) describeEachAdapter(suite);
+  else
+    describeWith(redisTool, "on Redis", () =>
+      describe.each(MAIN_ADAPTERS)("the %s adapter", suite),
+    );
 }
 
 export const eventually = (read) => expect.poll(read, { timeout: 15_000 });

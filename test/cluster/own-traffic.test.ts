@@ -6,9 +6,17 @@ import { redisParser } from "sockpack/cluster";
 import { expect, test } from "vitest";
 import { seeded } from "../support/arbitraries.js";
 import { graphs, outlineOf, PLAIN_KINDS } from "../support/graphs.mjs";
+import { ifLong } from "../support/size.js";
 import { collect, next } from "../support/sockets.js";
 import { describeWith, redisTool } from "../support/tools.js";
-import { describeEachAdapter, eventually, redisClient, startNodes, warmUp } from "./nodes.js";
+import {
+  describeAdapterSample,
+  eventually,
+  MAIN_ADAPTERS,
+  redisClient,
+  startNodes,
+  warmUp,
+} from "./nodes.js";
 import { SAMPLES } from "./protocol.mjs";
 
 async function twoNodes(kind, preset) {
@@ -20,11 +28,10 @@ async function twoNodes(kind, preset) {
   return { a, b, client, errors, ...rest };
 }
 
-describeEachAdapter((kind) => {
-  // The other adapters share their code with one of these two.
-  const inFull = (...presets) => (kind === "classic" || kind === "streams" ? presets : []);
+describeAdapterSample((kind) => {
+  const inFull = (...presets) => (MAIN_ADAPTERS.includes(kind) ? presets : []);
 
-  test.each(["maps", ...inFull("usual", "rich", "lossy", "json")])(
+  test.each(["maps", ...inFull(...ifLong("usual", "rich", "lossy", "json"))])(
     "remote clients get what local ones do, under the %s options",
     async (preset) => {
       const { a, b, client, errors } = await twoNodes(kind, preset);
@@ -43,7 +50,7 @@ describeEachAdapter((kind) => {
     },
   );
 
-  test.each(inFull("maps", "lossy", "limited"))(
+  test.each(inFull("maps", ...ifLong("lossy", "limited")))(
     "a socket's data is unchanged by the %s options",
     async (preset) => {
       const { a, client, errors } = await twoNodes(kind, preset);
@@ -52,7 +59,7 @@ describeEachAdapter((kind) => {
     },
   );
 
-  test.each(["graphs", ...inFull("graphsOfMaps")])(
+  test.each(["graphs", ...inFull(...ifLong("graphsOfMaps"))])(
     "shared objects and cycles cross between nodes, under the %s options",
     async (preset) => {
       const { a, b, client, errors, parser } = await twoNodes(kind, preset);
@@ -118,7 +125,7 @@ describeEachAdapter((kind) => {
     expect([overheard, await errors()]).toEqual([[], []]);
   });
 
-  test.each(["poll", "ask"])(
+  test.each(["poll", ...ifLong("ask")])(
     "what the app's ack of a %s throws is no skipped message",
     async (how) => {
       const { a, errors } = await twoNodes(kind);

@@ -19,6 +19,7 @@ import { accelerate } from "sockpack/server";
 import { channel } from "sockpack/ws";
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { WebSocketServer } from "ws";
+import { ifLong } from "../support/size.js";
 import { collect, serve } from "../support/sockets.js";
 import { chromiumTool, describeWith, OLDEST, oldestTool, run } from "../support/tools.js";
 
@@ -60,7 +61,7 @@ async function build(app, how) {
 }
 
 describeWith(oldestTool, "webpack 4", () => {
-  describe.each(["import", "require"])("through %s", (how) => {
+  describe.each(["import", ...ifLong("require")])("through %s", (how) => {
     let [app, report] = [];
     beforeAll(async () => {
       app = mkdtempSync(join(tmpdir(), "sockpack-webpack-"));

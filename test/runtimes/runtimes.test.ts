@@ -6,6 +6,7 @@ import { buildSync } from "esbuild";
 import { configure, Uuid, uuid } from "sockpack";
 import { expect, onTestFinished, test } from "vitest";
 import { event, frameOf, readFrame } from "../support/packets.js";
+import { ifLong } from "../support/size.js";
 import { describeWith, OLDEST, oldestTool, RUNTIMES, run, runtimesTool } from "../support/tools.js";
 
 const JOB = "test/support/main-job.mjs";
@@ -28,7 +29,7 @@ test.each(["import", "require"])(
 );
 
 describeWith(runtimesTool, "the main job", () => {
-  test.each([20, 22, 24, 26])("on Node %d", async (major) => {
+  test.each([...ifLong(20, 22, 24), 26])("on Node %d", async (major) => {
     const node = `${RUNTIMES}/node${major}/bin/node`;
     expect((await run(node, ["--version"])).stdout).toMatch(`v${major}.`);
     expect(await run(node, [JOB, "import"])).toMatchObject(passed);
@@ -89,12 +90,14 @@ describeWith(oldestTool, "installed beside the oldest peers", () => {
     }
   });
 
-  test.each(["import", "require"])("the main job runs through %s", async (how) => {
+  test.each([...ifLong("import"), "require"])("the main job runs through %s", async (how) => {
     // A copy, so that nothing resolves to the newer packages of this checkout.
     const app = mkdtempSync(join(tmpdir(), "sockpack-oldest-"));
     onTestFinished(() => rmSync(app, { recursive: true }));
     const copy = (from, to) => cpSync(from, join(app, to), { recursive: true, dereference: true });
-    copy(OLDEST, "node_modules");
+    const { packages } = JSON.parse(readFileSync(`${OLDEST}/../package-lock.json`, "utf8"));
+    for (const [path, { dev }] of Object.entries(packages))
+      if (path && !dev) copy(`${OLDEST}/../${path}`, path);
     for (const file of ["dist", "package.json"]) copy(file, `node_modules/sockpack/${file}`);
     copy(JOB, "job.mjs");
     expect(await run(process.execPath, ["job.mjs", how], { cwd: app })).toMatchObject(passed);

@@ -3,6 +3,7 @@ import { configure, extension, references, richTypes } from "sockpack";
 import { expect, test } from "vitest";
 import { Box } from "../support/money.js";
 import { frameOf, readFrame } from "../support/packets.js";
+import { ifLong } from "../support/size.js";
 import { asPacket, copy, join, repeated } from "./hostile-inputs.mjs";
 
 const SIZE = 200_000;
@@ -63,23 +64,25 @@ const costly = [
 
 test.each([
   ["by default", 170, [{}, { values: "json" }, { extensions: richTypes() }]],
-  [
-    "with other options",
-    320,
+  ...ifLong(
     [
-      { maps: "Map" },
-      { rawStrings: true, copyBinary: true },
-      { rawStrings: true, binary: "ArrayBuffer" },
+      "with other options",
+      320,
+      [
+        { maps: "Map" },
+        { rawStrings: true, copyBinary: true },
+        { rawStrings: true, binary: "ArrayBuffer" },
+      ],
     ],
-  ],
-  [
-    "with references()",
-    350,
-    [{}, { maps: "Map" }, { rawStrings: true, copyBinary: true }].map((options) => ({
-      ...options,
-      extensions: [references()],
-    })),
-  ],
+    [
+      "with references()",
+      350,
+      [{}, { maps: "Map" }, { rawStrings: true, copyBinary: true }].map((options) => ({
+        ...options,
+        extensions: [references()],
+      })),
+    ],
+  ),
 ])("%s, decoding takes at most %d bytes of heap for each byte", (_, documented, settings) => {
   const all = settings.flatMap((options) => costly.map((start) => heapPerByte(options, start)));
   expectNear(Math.max(...all), documented);

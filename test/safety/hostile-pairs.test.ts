@@ -1,8 +1,15 @@
 import { expect, test } from "vitest";
+import { isLong } from "../support/size.js";
 import { KINDS } from "./hostile-pairs.mjs";
 import { checkGrowth, PAIRS, SCALE } from "./hostile-work.mjs";
 
 const SMALL = 300;
+
+/** A short run gives each kind another tenth of the pairs, so that every pair is still met. */
+function pairsFor(kind) {
+  const tenth = Object.keys(KINDS).indexOf(kind) % 10;
+  return PAIRS.filter((_, index) => isLong || index % 10 === tenth);
+}
 
 // Most of the time would go on the stacks of decoded Errors and of refusals.
 Error.stackTraceLimit = 0;
@@ -12,10 +19,9 @@ test.each(Object.keys(KINDS))(
   (kind) => {
     const { needs, places } = KINDS[kind];
     const choices = new Map(
-      PAIRS.map((pair) => [...new Set([...needs, ...pair])].sort()).map((names) => [
-        names.join(),
-        names,
-      ]),
+      pairsFor(kind)
+        .map((pair) => [...new Set([...needs, ...pair])].sort())
+        .map((names) => [names.join(), names]),
     );
     /** The choices under which each fault shows. */
     const faults = new Map();

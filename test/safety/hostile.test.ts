@@ -1,13 +1,15 @@
 import { expect, test } from "vitest";
+import { ifLong, isLong } from "../support/size.js";
 import { run } from "../support/tools.js";
 import { SETS } from "./hostile-inputs.mjs";
 
+const SIZE = isLong ? 1_000_000 : 100_000;
+
 // The caps are far above what linear work needs, and far below what anything worse would.
 test.each([
-  [1_000_000, 200, "cases", 120_000],
-  [1_000_000, 300, "newerCases", 120_000],
-  // This one takes minutes, so only CI runs it.
-  ...(process.env.CI === "true" ? [[10_000_000, 1500, "cases", 600_000]] : []),
+  [SIZE, 200, "cases", 120_000],
+  [SIZE, 300, "newerCases", 120_000],
+  ...ifLong([10_000_000, 1500, "cases", 600_000]),
 ])(
   "hostile frames of %d bytes end within a heap of %d MB: %s",
   { timeout: 620_000 },

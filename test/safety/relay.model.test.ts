@@ -3,11 +3,12 @@
 import fc from "fast-check";
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { startRedis } from "../support/redis.mjs";
+import { rounds } from "../support/size.js";
 import { describeWith, freePort, redisTool } from "../support/tools.js";
 import { hostileAuth, hostileGraph, hostileMessage, setUps } from "./relay-inputs.js";
 import { Relay } from "./relay-world.js";
 
-const numRuns = Number(process.env.MODEL_RUNS || 40);
+const numRuns = Number(process.env.MODEL_RUNS || rounds(40));
 const seed = Number(process.env.MODEL_SEED || 20261220);
 /** Far above what any frame here needs, and far below a stall. */
 const LONGEST_FRAME_MS = 1000;

@@ -5,10 +5,11 @@ import * as current from "sockpack";
 import { expect, test } from "vitest";
 import { frameOf, readFrame } from "../support/packets.js";
 import { importReleased, releasedTool } from "../support/released.mjs";
+import { rounds } from "../support/size.js";
 import { describeWith } from "../support/tools.js";
 import { extensionsOf, inputs, OPTIONS } from "./fuzz-inputs.mjs";
 
-const COUNT = Number(process.env.RELEASED_INPUTS || 30_000);
+const COUNT = Number(process.env.RELEASED_INPUTS || rounds(30_000));
 
 function outcomeOf(action) {
   try {

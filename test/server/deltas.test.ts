@@ -4,6 +4,7 @@ import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { random } from "../../bench/workloads/events.mjs";
 import { importReleased, releasedTool } from "../support/released.mjs";
 import { accelerated, allSee, join, many, parser, parserOn, turn } from "../support/room.js";
+import { ifLong } from "../support/size.js";
 import { collect, next } from "../support/sockets.js";
 import { describeWith } from "../support/tools.js";
 
@@ -23,67 +24,67 @@ function tableOf(size, seed = 1) {
   };
 }
 
-describe.each([{}, { perMessageDeflate: { threshold: 0 } }, { connectionStateRecovery: {} }])(
-  "with %j",
-  (options) => {
-    test("clients with every kind of past get the right values, and deltas", async () => {
-      const server = await accelerated(options);
-      const next = random(7);
-      const pick = (list) => list[Math.floor(next() * list.length)];
-      const tables = {
-        small: tableOf(8),
-        large: tableOf(200, 2),
-        other: tableOf(200, 3),
-        own: tableOf(3, 4),
-      };
-      const kinds = [
-        {},
-        {},
-        {},
-        { transports: ["polling"] },
-        { transports: ["polling", "websocket"] },
-        { forceBase64: true },
-        { parser: undefined },
-        { parser: parserOn("compact") },
-      ];
-      const ends = [];
-      for (let step = 0; step < 700; step++) {
-        if (step % 25 === 0 && ends.length < 20) {
-          const end = await join(server, kinds[ends.length % kinds.length]);
-          end.socket.join(Object.keys(tables).filter(() => next() < 0.7));
-          end.expected = [];
-          end.socket.onAnyOutgoing(
-            (name, value) => name === "e" && end.expected.push(JSON.stringify(value)),
-          );
-          ends.push(end);
-        }
-        const [room, { socket }] = [pick(Object.keys(tables)), pick(ends)];
-        const target =
-          room === "own"
-            ? socket
-            : pick([server.io, socket, server.io.compress(next() < 0.5)]).to(room);
-        target.emit("e", tables[room]());
-        // These may be dropped, and must leave no trace if they are.
-        if (step % 3 === 0) server.io.volatile.emit("aside", tables.small());
-        // More shapes than the table has slots.
-        if (step % 20 === 0)
-          server.io.emit(
-            "flood",
-            many(400, (at) => ({ [`k${step % 200}.${at}`]: at })),
-          );
-        if (next() < 0.3) await turn();
+describe.each([
+  {},
+  ...ifLong({ perMessageDeflate: { threshold: 0 } }, { connectionStateRecovery: {} }),
+])("with %j", (options) => {
+  test("clients with every kind of past get the right values, and deltas", async () => {
+    const server = await accelerated(options);
+    const next = random(7);
+    const pick = (list) => list[Math.floor(next() * list.length)];
+    const tables = {
+      small: tableOf(8),
+      large: tableOf(200, 2),
+      other: tableOf(200, 3),
+      own: tableOf(3, 4),
+    };
+    const kinds = [
+      {},
+      {},
+      {},
+      { transports: ["polling"] },
+      { transports: ["polling", "websocket"] },
+      { forceBase64: true },
+      { parser: undefined },
+      { parser: parserOn("compact") },
+    ];
+    const ends = [];
+    for (let step = 0; step < 700; step++) {
+      if (step % 25 === 0 && ends.length < 20) {
+        const end = await join(server, kinds[ends.length % kinds.length]);
+        end.socket.join(Object.keys(tables).filter(() => next() < 0.7));
+        end.expected = [];
+        end.socket.onAnyOutgoing(
+          (name, value) => name === "e" && end.expected.push(JSON.stringify(value)),
+        );
+        ends.push(end);
       }
-      await expect
-        .poll(() => ends.map(({ seen }) => seen.length))
-        .toEqual(ends.map(({ expected }) => expected.length));
-      for (const [index, { seen, expected, frames }] of ends.entries()) {
-        expect(seen.map((value) => JSON.stringify(value))).toEqual(expected);
-        if (index % kinds.length < 6)
-          expect(frames.filter(isDelta).length).toBeGreaterThan(frames.length / 5);
-      }
-    });
-  },
-);
+      const [room, { socket }] = [pick(Object.keys(tables)), pick(ends)];
+      const target =
+        room === "own"
+          ? socket
+          : pick([server.io, socket, server.io.compress(next() < 0.5)]).to(room);
+      target.emit("e", tables[room]());
+      // These may be dropped, and must leave no trace if they are.
+      if (step % 3 === 0) server.io.volatile.emit("aside", tables.small());
+      // More shapes than the table has slots.
+      if (step % 20 === 0)
+        server.io.emit(
+          "flood",
+          many(400, (at) => ({ [`k${step % 200}.${at}`]: at })),
+        );
+      if (next() < 0.3) await turn();
+    }
+    await expect
+      .poll(() => ends.map(({ seen }) => seen.length))
+      .toEqual(ends.map(({ expected }) => expected.length));
+    for (const [index, { seen, expected, frames }] of ends.entries()) {
+      expect(seen.map((value) => JSON.stringify(value))).toEqual(expected);
+      if (index % kinds.length < 6)
+        expect(frames.filter(isDelta).length).toBeGreaterThan(frames.length / 5);
+    }
+  });
+});
 
 test("a broadcast's delta is shared, and those with another past soon share it again", async () => {
   const server = await accelerated();

@@ -1,6 +1,7 @@
 import fc from "fast-check";
+import { rounds } from "./size.js";
 
-export const seeded = (numRuns = 500) => ({ seed: 20261220, numRuns });
+export const seeded = (numRuns = 500) => ({ seed: 20261220, numRuns: rounds(numRuns) });
 
 const text = fc.oneof(
   fc.string(),

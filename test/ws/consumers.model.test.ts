@@ -4,9 +4,10 @@ import fc from "fast-check";
 import { encode } from "sockpack/codec";
 import { channel } from "sockpack/ws";
 import { expect, test } from "vitest";
+import { rounds } from "../support/size.js";
 import { all, connect, describeEachWs, range, sendTogether, serve } from "./loopback.js";
 
-const numRuns = Number(process.env.MODEL_RUNS || 150);
+const numRuns = Number(process.env.MODEL_RUNS || rounds(150));
 const seed = Number(process.env.MODEL_SEED || 20261220);
 const PATIENCE_MS = 5000;
 

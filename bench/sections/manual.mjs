@@ -1,0 +1,222 @@
+// The sections of docs/performance.md, which has their method.
+import { writeFileSync } from "node:fs";
+import { availableParallelism, cpus, platform } from "node:os";
+import { bundleSize, packageSizes } from "../../scripts/bundle-size.mjs";
+import { compareInBrowser } from "../browser.mjs";
+import { measureCapacity, measureIdleDelay } from "../capacity.mjs";
+import { barChart, delayChart } from "../chart.mjs";
+import { compareCodecs } from "../codec.mjs";
+import { compareTables } from "../deltas.mjs";
+import {
+  compareBinaries,
+  compareBroadcasts,
+  compareEchoes,
+  memoryPerConnection,
+} from "../live.mjs";
+import {
+  against,
+  COMPACT_PEERS,
+  fixed,
+  overFastest,
+  PACKERS,
+  PEERS,
+  ratio,
+  ratioTable,
+  table,
+  versionOf,
+  whole,
+} from "../tables.mjs";
+import { compareTraffic } from "../traffic.mjs";
+import { geometricMean, onOneCore } from "../turns.mjs";
+
+const ADAPTIVE = "sockpack adaptive";
+
+function drawCodecs(rows) {
+  const series = [ADAPTIVE, "sockpack", ...PEERS.slice(0, 4)];
+  const groups = rows.map(({ name, leads }) => ({
+    name,
+    values: series.map((contender) => leads[contender].JSON),
+  }));
+  const title = `Packet encode + decode, times the default JSON parser (Node ${versionOf()}; longer is faster)`;
+  writeFileSync(
+    "docs/benchmark.svg",
+    barChart({ title, series: series.with(1, "sockpack standard"), groups }),
+  );
+}
+
+export const sections = {
+  machine: () => [
+    `Measured on ${availableParallelism()} cores of ${cpus()[0].model}, ${platform()}, with Node ${versionOf()} unless a table says otherwise.`,
+  ],
+
+  async capacity() {
+    const titles = {
+      accelerate: "`accelerate` and sockpack",
+      "accelerate, JSON": "`accelerate`, JSON",
+      JSON: "JSON",
+    };
+    const thousands = ({ held }) => `${Math.round(held / 1000).toLocaleString("en")}k`;
+    const cellsOf = (runs) =>
+      runs.map((run) => `${thousands(run)} (${(run.held / runs[2].held).toFixed(1)}×)`);
+    const measureAll = async (names, size, major) => {
+      const runs = [];
+      for (const name of names) runs.push(await measureCapacity(name, size, major));
+      return runs;
+    };
+    const body = [];
+    for (const size of [2, 20, 200]) {
+      const runs = await measureAll(Object.keys(titles), size, 26);
+      body.push([`rooms of ${size}`, ...cellsOf(runs), ""]);
+      if (size !== 20) continue;
+      const names = Object.values(titles).map((name) => name.replaceAll("`", ""));
+      const series = runs.map(({ points }, index) => ({ name: names[index], points }));
+      const title = `Delay of the 99th message in 100, against messages a second (rooms of 20, Node ${versionOf()})`;
+      writeFileSync("docs/capacity.svg", delayChart({ title, series }));
+    }
+    const onNode20 = await measureAll([...Object.keys(titles), "uWebSockets.js"], 20, 20);
+    body.push(["rooms of 20, Node 20", ...cellsOf(onNode20)]);
+    return [table(["messages a second", ...Object.values(titles), "JSON on uWebSockets.js"], body)];
+  },
+
+  async accelerate() {
+    const contenders = ["JSON", "accelerate", "accelerate, JSON"];
+    const [delays, bytes] = [[], []];
+    for (const name of contenders) {
+      delays.push(await measureIdleDelay(name));
+      bytes.push(await memoryPerConnection(name));
+    }
+    const broadcasts = await compareBroadcasts(1000, contenders, "game");
+    return [
+      table(
+        ["", "JSON", "`accelerate` and sockpack", "`accelerate`, JSON"],
+        [
+          ["one message through an idle server, ms", ...delays.map((delay) => delay.toFixed(3))],
+          ["an idle connection, bytes", ...bytes.map((size) => Math.round(size))],
+          ...broadcasts.map(({ name, leads }) => [
+            `CPU for each of 1,000 recipients: ${name}`,
+            ...contenders.map((contender) => fixed(leads.JSON[contender])),
+          ]),
+        ],
+      ),
+    ];
+  },
+
+  async traffic() {
+    const { bytes, server, client, sent, heap, rss } = await compareTraffic();
+    const over = (rows, theirs, ours) => rows.map(({ leads }) => leads[theirs][ours]);
+    const meanOf = (ratios) => fixed(geometricMean(ratios));
+    const tableOf = (title, columns) => {
+      const all = Object.values(columns);
+      return table(
+        [title, ...Object.keys(columns)],
+        [
+          ...bytes.map(({ name }, at) => [name, ...all.map((column) => fixed(column[at]))]),
+          ["geometric mean", ...all.map((column) => `**${meanOf(column)}**`)],
+        ],
+      );
+    };
+    const kilobytes = (size) => whole(size / 1000);
+    const both = "accelerate, deflate";
+    return [
+      tableOf("bytes", {
+        "deflate ÷ JSON": over(bytes, "JSON", "deflate"),
+        "sockpack ÷ JSON": over(bytes, "JSON", "accelerate"),
+        "sockpack ÷ deflate": over(bytes, "deflate", "accelerate"),
+      }),
+      tableOf("CPU ÷ JSON's", {
+        "server: deflate": over(server, "JSON", "deflate"),
+        "server: sockpack": over(server, "JSON", "accelerate"),
+        "client: deflate": over(client, "JSON", "deflate"),
+        "client: sockpack": over(client, "JSON", "accelerate"),
+      }),
+      [
+        `- A busy connection adds ${kilobytes(rss.JSON)} kB to the server's RSS with JSON, ${kilobytes(rss.deflate)} kB with deflate, and ${kilobytes(rss.accelerate)} kB with sockpack. Of sockpack's, at most ${kilobytes(Math.max(...Object.values(heap)))} kB is heap and buffers that JSON does not need.`,
+        `- When a client sends the drawing, a message takes ${whole(sent.JSON)} bytes as JSON, ${whole(sent.deflate)} with deflate, and ${whole(sent.accelerate)} with sockpack.`,
+        `- Deflate on top of sockpack gives ${meanOf(over(bytes, "accelerate", both))} times the bytes, for ${meanOf(over(server, "accelerate", both))} times the server's CPU.`,
+      ].join("\n"),
+    ];
+  },
+
+  async tables() {
+    const tables = await compareTables();
+    const bytesOf = ({ deflate, accelerate }) => [
+      whole(deflate),
+      whole(accelerate),
+      (accelerate / deflate).toPrecision(2),
+    ];
+    return [
+      table(
+        ["bytes of a table", "JSON with deflate", "sockpack", "sockpack ÷ deflate"],
+        tables.flatMap(({ name, first, later }) => [
+          [`${name}, the first message`, ...bytesOf(first)],
+          [`${name}, each later one`, ...bytesOf(later)],
+        ]),
+      ),
+    ];
+  },
+
+  async codec() {
+    const contenders = [ADAPTIVE, "sockpack", ...COMPACT_PEERS];
+    const compare = (set, rounds) => compareCodecs({ set, contenders, rounds });
+    const columns = [
+      against(ADAPTIVE, "JSON", "adaptive: JSON"),
+      ["adaptive: fastest peer", (row) => overFastest(row, ADAPTIVE, COMPACT_PEERS)],
+      against("sockpack", "JSON", "standard: JSON"),
+      ["standard: fastest peer", (row) => overFastest(row, "sockpack")],
+    ];
+    const events = await compare("events");
+    drawCodecs(events);
+    const real = await compare("real");
+    const rows = await compare("unfavourable", 11);
+    return [
+      ratioTable("typical events", events, columns),
+      ratioTable("real-world JSON", real, columns),
+      table(
+        ["unfavourable", ...columns.map(([title]) => title)],
+        rows.map((row) => [row.name, ...columns.map(([, ratioOf]) => ratio(ratioOf(row)))]),
+      ),
+    ];
+  },
+
+  async binaries() {
+    const cells = (await compareBinaries()).map(
+      ({ name, leads }) => `${ratio(leads.sockpack.JSON)} at ${name}`,
+    );
+    return [
+      `A live server echoes this many times as many binaries as with JSON: ${cells.join(", ")}.`,
+    ];
+  },
+
+  async ws() {
+    return [
+      ratioTable("echoes a second", await compareEchoes("ws"), [
+        against("sockpack", "JSON"),
+        against("sockpack", "msgpackr"),
+      ]),
+    ];
+  },
+
+  async browser() {
+    const { version, rows } = await onOneCore(compareInBrowser);
+    const columns = [
+      against("sockpack", "JSON"),
+      ["fastest MessagePack peer", (row) => overFastest(row, "sockpack", PACKERS.slice(0, 3))],
+    ];
+    const imports = {
+      "socket.io-msgpack-parser": 'export * from "socket.io-msgpack-parser"',
+      "@msgpack/msgpack's `Encoder` and `Decoder`":
+        'export { Encoder, Decoder } from "@msgpack/msgpack"',
+      "msgpackr's `Packr`": 'export { Packr } from "msgpackr"',
+    };
+    return [
+      table(
+        ["minified and gzipped", "bytes"],
+        [
+          ...Object.entries(packageSizes()),
+          ...Object.entries(imports).map(([name, contents]) => [name, bundleSize(contents)]),
+        ],
+      ),
+      ratioTable(`Chromium ${version.split(".")[0]}`, rows, columns),
+    ];
+  },
+};

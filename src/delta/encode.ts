@@ -162,18 +162,8 @@ function commonLength(text: string, from: number, target: string, at: number): n
   return length;
 }
 
-/** The candidate that is most like the target. Of equals, the first. */
-export function chooseBase<Kind extends Source>(
-  candidates: readonly Kind[],
-  target: string,
-): Kind | undefined {
-  if (candidates.length < 2) return candidates[0];
-  const likenesses = candidates.map(({ text }) => likenessOf(text, target));
-  return candidates[likenesses.indexOf(Math.max(...likenesses))];
-}
-
 /** How much of a sample of `target` is also in `text`. */
-function likenessOf(text: string, target: string): number {
+export function likenessOf(text: string, target: string): number {
   let likeness = 0;
   if (target.length < LONG_SOURCE) {
     const length = Math.min(text.length, target.length);

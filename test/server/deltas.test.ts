@@ -81,7 +81,7 @@ describe.each([
     for (const [index, { seen, expected, frames }] of ends.entries()) {
       expect(seen.map((value) => JSON.stringify(value))).toEqual(expected);
       if (index % kinds.length < 6)
-        expect(frames.filter(isDelta).length).toBeGreaterThan(frames.length / 5);
+        expect(frames.filter(isDelta).length).toBeGreaterThan(frames.length / 3);
     }
   });
 });
@@ -109,6 +109,50 @@ test("a broadcast's delta is shared, and those with another past soon share it a
   expect(new Set(differing).size).toBe(3);
   expect(differing.map(({ length }) => length < 600)).toEqual([...Array(6).fill(true), false]);
   expect(new Set(await broadcast()).size).toBe(1);
+});
+
+test.each([
+  ["short", 12],
+  ["long", 200],
+])("members of overlapping rooms get each room's %s state as a small delta", async (_, rows) => {
+  const server = await accelerated();
+  const ends = [];
+  // Every set of the five rooms, so that no two clients have the same past.
+  for (let rooms = 1; rooms < 32; rooms++) {
+    const end = await join(server);
+    end.rooms = [0, 1, 2, 3, 4].filter((room) => rooms & (1 << room));
+    end.socket.join(end.rooms.map(String));
+    ends.push(end);
+  }
+  const states = many(5, () => ({
+    tick: 0,
+    rows: many(rows, () => randomBytes(15).toString("hex")),
+  }));
+  for (let tick = 0; tick < 6; tick++)
+    for (const [room, state] of states.entries())
+      server.io.to(`${room}`).emit("e", { ...state, tick });
+  for (const end of ends) {
+    await expect.poll(() => end.seen.length).toBe(6 * end.rooms.length);
+    const last = end.rooms.map((room) => ({ ...states[room], tick: 5 }));
+    expect(end.seen.slice(-last.length)).toEqual(last);
+    expect(Math.max(...end.frames.slice(-last.length).map(({ length }) => length))).toBeLessThan(
+      20,
+    );
+  }
+});
+
+test("a relay's recipients each get a delta on the sender's last message", async () => {
+  const server = await accelerated();
+  const ends = [];
+  while (ends.length < 12) ends.push(await join(server));
+  const names = ends.map(() => randomBytes(30).toString("hex"));
+  for (let x = 0; x < 4; x++)
+    for (const [at, { socket }] of ends.entries())
+      socket.broadcast.emit("e", { name: names[at], x });
+  for (const { seen, frames } of ends) {
+    await expect.poll(() => seen.length).toBe(4 * 11);
+    expect(Math.max(...frames.slice(-11).map(({ length }) => length))).toBeLessThan(20);
+  }
 });
 
 test("rooms and namespaces with one event name each keep their base, and so do acks", async () => {

@@ -1,45 +1,37 @@
 /**
- * One adaptive frame, as a delta for each past that its recipients have. A delta is found once, and
- * serves all who hold the frames that it was found in. They may know those frames by other numbers,
- * which takes only a copy of its bytes.
+ * One adaptive frame, as a delta for each of its recipients. Each takes as its base the likest frame
+ * in its own history, and a delta is found once for each base. Its recipients may know its sources by
+ * other numbers, which takes only a copy of its bytes.
  *
- * The frames that a search may see are chosen without a look at their content, and its result serves
- * only those who hold them all. Or a client could tell from its own sizes what another was sent.
+ * A client must not learn from its own sizes what another was sent. So a search sees only frames that
+ * all who get its result hold, and the searches have no shared limit, which others could use up.
  */
 import { Format, Longest } from "../../codec/internal.js";
-import { chooseBase, findDelta } from "../../delta/encode.js";
+import { findDelta } from "../../delta/encode.js";
 import { checkByteOf, LONG_SOURCE, SELF } from "../../delta/format.js";
 import { FixedWindow, type Window } from "../../delta/window.js";
 import { DELTA_HEADER_SIZE, FirstByte, Kept } from "../../parser/delta-frames.js";
 import type { Histories } from "../outbox/histories.js";
-import { type History, KeptFrame, MOST_LONG_BASES, NOT_HELD } from "../outbox/history.js";
+import { type History, KeptFrame, MOST_LONG_BASES } from "../outbox/history.js";
 import { Message } from "./message.js";
 
 /** A delta's header and a step or two take about as much as a shorter frame. */
 const SHORTEST_FRAME = 16;
-/** Any past may have one of the first few forms. The rest are for a past that has come twice. */
-const FIRST_FORMS = 3;
-const MOST_FORMS = 8;
-/** Short frames of an event that are compared as bases. */
-const SHORT_BASES = 4;
-/** The first form also sees this many bytes of other frames. Later ones see less, and so suit more pasts. */
+/** Short frames of an event that are compared as bases, for one client. Its index finds the rest. */
+const OWN_BASES = 4;
+/** The same for a broadcast, whose event may have a base for each sender or room. */
+const SHARED_BASES = 16;
+/** The bytes of other frames that a broadcast may copy from, for those who hold them all. */
 const SHARED_WINDOW = 3000;
+/**
+ * A shorter base would save little. Without it, each search of a broadcast needs a frame of about
+ * that size to have been sent, so clients cannot multiply the searches cheaply.
+ */
+const LEAST_BASE_SHARE = 1 / 8;
 /** A frame that saves less than this share counts as one that did not shrink. */
 const LEAST_SAVING = 1 / 32;
 /** A long frame whose delta is under this share of it takes its base's place. */
 const SUCCESSOR_SHARE = 1 / 8;
-/** The first byte holds the base's number, if it is below this. */
-const BASE_NUMBERS = FirstByte.End - FirstByte.Delta;
-
-/** The outcome of a search for several recipients. */
-interface Shared {
-  /** The newest frame of this event in the past that it was made for. */
-  readonly past: KeptFrame | undefined;
-  /** All that it could see, the newest first. */
-  readonly seen: readonly KeptFrame[];
-  /** Undefined if the frame did not shrink. */
-  readonly form: Form | undefined;
-}
 
 interface Form {
   readonly base: KeptFrame | undefined;
@@ -51,6 +43,9 @@ interface Form {
   message: Message;
 }
 
+/** By the base. It has null for a search that found nothing shorter. */
+type Forms = Map<KeptFrame | undefined, Form | null>;
+
 export function canBeKept({ size, bytes }: Message): boolean {
   const isFixarray = (bytes?.[0] ?? 0) - Format.Fixarray <= Longest.Fixcontainer;
   return size >= SHORTEST_FRAME && size <= Kept.LongBytes && isFixarray;
@@ -59,9 +54,10 @@ export function canBeKept({ size, bytes }: Message): boolean {
 export class Deltas {
   private readonly frame: Buffer;
   private readonly kept: KeptFrame;
-  private readonly shared: Shared[] = [];
-  /** The pasts that have found no form of their own. */
-  private unserved: Set<KeptFrame | undefined> | undefined = undefined;
+  /** The newest shared frames of the first recipient that has any, whatever their content. */
+  private window: KeptFrame[] = [];
+  private withWindow: Forms | undefined = undefined;
+  private withBaseAlone: Forms | undefined = undefined;
   private whole: Message | undefined = undefined;
 
   constructor(
@@ -76,13 +72,9 @@ export class Deltas {
   /** What this connection is to be sent. The frame enters its history. */
   messageFor(history: History, histories: Histories): Message {
     const { kept } = this;
-    const isAlone = this.mayBeAlone(history);
-    const past = isAlone ? undefined : history.newestOf(kept.event, true);
-    const form = isAlone ? this.searchAll(history) : this.sharedFor(history, past);
+    const form = this.mayBeAlone(history) ? this.searchAll(history) : this.sharedFor(history);
     const saving = kept.length - (form?.message.size ?? kept.length);
-    // A past that got no search says nothing of how the event shrinks.
-    if (form !== undefined || !this.unserved?.has(past))
-      history.noteOutcome(kept.event, saving >= kept.length * LEAST_SAVING);
+    history.noteOutcome(kept.event, saving >= kept.length * LEAST_SAVING);
     histories.add(history, kept, form?.replaced);
     if (form !== undefined) return form.message;
     if (this.whole === undefined) {
@@ -97,41 +89,36 @@ export class Deltas {
   private mayBeAlone(history: History): boolean {
     const { kept } = this;
     if (!this.isBroadcast) return true;
-    return kept.recipients === 0 && (history.newestOf(kept.event, false)?.recipients ?? 1) === 1;
+    return kept.recipients === 0 && (history.newestOf(kept.event)?.recipients ?? 1) === 1;
   }
 
   private searchAll(history: History): Form | undefined {
-    const { event, text } = this.kept;
-    const bases = history.framesOf(event, false, SHORT_BASES, BASE_NUMBERS);
+    const base = history.likestTo(this.kept, false, OWN_BASES);
     history.updateIndex();
-    return this.search(history, chooseBase(bases, text) ?? history.newestShort(), history);
+    return this.search(history, base ?? history.newestShort(), history);
   }
 
-  private sharedFor(history: History, past: KeptFrame | undefined): Form | undefined {
-    const { shared } = this;
-    let found = shared.find((each) => each.past === past && history.holdsAll(each.seen));
-    if (found === undefined) {
-      const most = this.unserved?.has(past) ? MOST_FORMS : FIRST_FORMS;
-      if (shared.length < most) return this.searchShared(history, past);
-      this.unserved ??= new Set();
-      this.unserved.add(past);
-      // Of the others that it can read, the one that has seen most.
-      for (const each of shared)
-        if (each.seen.length > (found?.seen.length ?? -1) && history.holdsAll(each.seen))
-          found = each;
-    }
-    return found?.form !== undefined && renumber(found.form, history) ? found.form : undefined;
-  }
-
-  private searchShared(history: History, past: KeptFrame | undefined): Form | undefined {
-    const { event, text } = this.kept;
-    const isFirst = this.shared.length === 0 && past !== undefined;
-    const bases = history.framesOf(event, true, isFirst ? SHORT_BASES : 1, BASE_NUMBERS);
-    const others = isFirst && text.length < LONG_SOURCE ? history.newestShared(SHARED_WINDOW) : [];
-    const seen = [...new Set([...bases, ...others])].sort((a, b) => b.serial - a.serial);
-    const form = this.search(history, chooseBase(bases, text), new FixedWindow(seen));
-    this.shared.push({ past, seen, form });
+  private sharedFor(history: History): Form | undefined {
+    const { length } = this.kept;
+    const likest = history.likestTo(this.kept, true, SHARED_BASES);
+    const base = (likest?.length ?? 0) >= length * LEAST_BASE_SHARE ? likest : undefined;
+    if (this.window.length === 0 && length < LONG_SOURCE)
+      this.window = history.newestShared(SHARED_WINDOW);
+    const hasWindow = this.window.length > 0 && history.holdsAll(this.window);
+    const forms = this.formsFor(hasWindow);
+    const known = forms.get(base);
+    if (known !== undefined) return known === null ? undefined : renumbered(known, history);
+    const sources = new Set(base === undefined ? [] : [base]);
+    if (hasWindow) for (const frame of this.window) sources.add(frame);
+    const form = this.search(history, base, new FixedWindow([...sources]));
+    forms.set(base, form ?? null);
     return form;
+  }
+
+  private formsFor(hasWindow: boolean): Forms {
+    if (hasWindow) this.withWindow ??= new Map();
+    else this.withBaseAlone ??= new Map();
+    return (hasWindow ? this.withWindow : this.withBaseAlone) as Forms;
   }
 
   private search(
@@ -152,7 +139,7 @@ export class Deltas {
       base !== undefined &&
       base.length >= LONG_SOURCE &&
       (bytes.length < kept.length * SUCCESSOR_SHARE ||
-        history.framesOf(kept.event, false).length >= MOST_LONG_BASES);
+        history.longFramesOf(kept.event).length >= MOST_LONG_BASES);
     const replaced = replaces ? base : undefined;
     const form = {
       base,
@@ -168,7 +155,6 @@ export class Deltas {
 
 function firstByteOf({ base, replaced }: Form, history: History): number {
   const number = base === undefined ? 0 : history.numberOf(base);
-  if (number === NOT_HELD || number >= BASE_NUMBERS) return NOT_HELD;
   return (replaced === undefined ? FirstByte.Delta : FirstByte.Replacing) + number;
 }
 
@@ -183,18 +169,16 @@ function sourcesOf({ switches }: Form): { at: number; source: KeptFrame }[] {
   return [...places].flatMap(([source, at]) => (source === undefined ? [] : [{ at, source }]));
 }
 
-/** Makes `form.message` right for this connection. It holds the sources, but the base may be too far back to name. */
-function renumber(form: Form, history: History): boolean {
+/** Makes `form.message` right for this connection. */
+function renumbered(form: Form, history: History): Form {
   const bytes = form.message.bytes as Uint8Array;
-  const first = firstByteOf(form, history);
-  if (first === NOT_HELD) return false;
-  let isSame = first === bytes[0];
+  let isSame = firstByteOf(form, history) === bytes[0];
   form.sources ??= sourcesOf(form);
   for (const { at, source } of form.sources)
     isSame &&= history.numberOf(source) === bytes[DELTA_HEADER_SIZE + at];
-  if (isSame) return true;
-  const renumbered = Buffer.from(bytes);
-  putNumbers(form, history, renumbered);
-  form.message = new Message(renumbered);
-  return true;
+  if (isSame) return form;
+  const copy = Buffer.from(bytes);
+  putNumbers(form, history, copy);
+  form.message = new Message(copy);
+  return form;
 }

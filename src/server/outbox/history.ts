@@ -3,17 +3,20 @@
  * whose numbers count from the newest, so the server may forget older ones without a word.
  */
 
+import { likenessOf } from "../../delta/encode.js";
 import { LONG_SOURCE } from "../../delta/format.js";
 import { hashAt } from "../../delta/text-index.js";
 import type { Window } from "../../delta/window.js";
-import { dropSurplus, Kept } from "../../parser/delta-frames.js";
+import { dropSurplus, FirstByte, Kept } from "../../parser/delta-frames.js";
 
 /** About what the engine takes for a kept frame beside its bytes. */
-const FRAME_OVERHEAD = 88;
+const FRAME_OVERHEAD = 104;
 /** What one connection's short frames may take. More was measured to save under 1%. */
 const SHORT_BUDGET = 16 * 1024;
 /** So many long frames of an event are kept, since several rooms or topics may share its name. */
 export const MOST_LONG_BASES = 8;
+/** A delta's first byte has its base's number, and so reaches back this many short frames. */
+const SHORT_BASE_NUMBERS = FirstByte.End - FirstByte.Delta - Kept.LongFrames;
 const INDEX_BITS = 10;
 /** A cell of the index has a position in a short frame, and above that the frame's count. */
 const POSITION_BITS = 31 - Math.clz32(LONG_SOURCE);
@@ -23,8 +26,6 @@ const PATIENCE = 4;
 const LONGEST_PAUSE = 64;
 const MOST_PAUSED_EVENTS = 16;
 
-export const NOT_HELD = -1;
-
 let frames = 0;
 
 /** There is one for a packet, however many connections hold it. */
@@ -32,6 +33,8 @@ export class KeptFrame {
   holders = 0;
   recipients = 0;
   readonly serial = frames++;
+  private comparedWith = -1;
+  private likeness = 0;
 
   constructor(
     /** Empty in one that only holds the place of a frame which the client still has. */
@@ -39,6 +42,15 @@ export class KeptFrame {
     readonly length: number,
     readonly event: unknown,
   ) {}
+
+  /** It is compared once, however many of the target's recipients hold it. */
+  likenessTo({ serial, text }: KeptFrame): number {
+    if (this.comparedWith !== serial) {
+      this.comparedWith = serial;
+      this.likeness = likenessOf(this.text, text);
+    }
+    return this.likeness;
+  }
 }
 
 /** The bytes that all of a server's histories take. */
@@ -64,31 +76,40 @@ export class History implements Window<KeptFrame> {
 
   constructor(private readonly ledger: Ledger) {}
 
-  /** By which the client knows it. */
+  /** By which the client knows a frame that it holds. */
   numberOf(frame: KeptFrame): number {
     if (frame.length >= LONG_SOURCE) return this.long.indexOf(frame);
     const { short } = this;
-    for (let age = 0; age < short.length; age++)
-      if (short[short.length - 1 - age] === frame) return Kept.LongFrames + age;
-    return NOT_HELD;
+    let at = short.length - 1;
+    while (at >= 0 && short[at] !== frame) at--;
+    return Kept.LongFrames + short.length - 1 - at;
   }
 
-  /** Connections with the same one most likely have the same past. */
-  newestOf(event: unknown, sharedOnly: boolean): KeptFrame | undefined {
-    const short = this.short.findLast((frame) => isOf(frame, event, sharedOnly));
-    const long = this.long.find((frame) => isOf(frame, event, sharedOnly));
+  newestOf(event: unknown): KeptFrame | undefined {
+    const short = this.short.findLast((frame) => frame.event === event);
+    const long = this.long.find((frame) => frame.event === event);
     return long === undefined || (short !== undefined && short.serial > long.serial) ? short : long;
   }
 
-  /** An event's long frames, and the newest `count` of its short ones with a number below `end`. */
-  framesOf(event: unknown, sharedOnly: boolean, count = 0, end = 0): KeptFrame[] {
-    const { short } = this;
-    const frames = this.long.filter((frame) => isOf(frame, event, sharedOnly));
-    const most = frames.length + count;
-    const first = Math.max(short.length - (end - Kept.LongFrames), 0);
-    for (let at = short.length - 1; at >= first && frames.length < most; at--)
-      if (isOf(short[at] as KeptFrame, event, sharedOnly)) frames.push(short[at] as KeptFrame);
-    return frames;
+  longFramesOf(event: unknown): KeptFrame[] {
+    return this.long.filter((frame) => frame.event === event);
+  }
+
+  /** The best base for a new frame, among its event's long frames and newest `count` short ones. */
+  likestTo(target: KeptFrame, sharedOnly: boolean, count: number): KeptFrame | undefined {
+    const { short, long } = this;
+    const { event } = target;
+    let likest: KeptFrame | undefined;
+    for (const frame of long)
+      if (isOf(frame, event, sharedOnly)) likest = liker(likest, frame, target);
+    const first = Math.max(short.length - SHORT_BASE_NUMBERS, 0);
+    for (let at = short.length - 1, left = count; at >= first && left > 0; at--) {
+      const frame = short[at] as KeptFrame;
+      if (!isOf(frame, event, sharedOnly)) continue;
+      likest = liker(likest, frame, target);
+      left--;
+    }
+    return likest;
   }
 
   /** Its newest short frames that others were sent too, up to about this many bytes. */
@@ -107,15 +128,11 @@ export class History implements Window<KeptFrame> {
     return this.short.at(-1);
   }
 
-  /** They must be in order, the newest first. */
+  /** They must be short, and in order from the newest. */
   holdsAll(frames: readonly KeptFrame[]): boolean {
-    const { short, long } = this;
+    const { short } = this;
     let at = short.length;
     for (const frame of frames) {
-      if (frame.length >= LONG_SOURCE) {
-        if (!long.includes(frame)) return false;
-        continue;
-      }
       do at--;
       while (at >= 0 && short[at] !== frame);
       if (at < 0) return false;
@@ -176,7 +193,7 @@ export class History implements Window<KeptFrame> {
     if (long.unshift(frame) === 1) return;
     this.release(dropSurplus(long));
     // Frames that were sent whole have replaced none.
-    const surplus = this.framesOf(frame.event, false)[MOST_LONG_BASES];
+    const surplus = this.longFramesOf(frame.event)[MOST_LONG_BASES];
     if (surplus === undefined) return;
     const place = new KeptFrame("", surplus.length, undefined);
     this.release(long.splice(long.indexOf(surplus), 1, place));
@@ -221,6 +238,13 @@ export class History implements Window<KeptFrame> {
 
 function isOf(frame: KeptFrame, event: unknown, sharedOnly: boolean): boolean {
   return frame.event === event && (frame.recipients > 1 || !sharedOnly);
+}
+
+/** Of equals, the first. */
+function liker(first: KeptFrame | undefined, second: KeptFrame, target: KeptFrame): KeptFrame {
+  return first !== undefined && first.likenessTo(target) >= second.likenessTo(target)
+    ? first
+    : second;
 }
 
 function costOf({ text }: KeptFrame): number {

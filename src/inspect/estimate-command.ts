@@ -5,7 +5,7 @@ import { trafficOfCapture } from "./estimate/from-capture.js";
 import { trafficOfLines } from "./estimate/from-lines.js";
 import { Progress } from "./estimate/progress.js";
 import { renderEstimate } from "./estimate/text.js";
-import type { Traffic } from "./estimate/traffic.js";
+import { Notes, type Traffic } from "./estimate/traffic.js";
 import { jsonTextOf } from "./input/encoding.js";
 import { fromHar } from "./input/har.js";
 import { fileSource, standardInput, unpacked } from "./input/source.js";
@@ -29,8 +29,8 @@ Options:
   --json      print { total, events } as JSON, with every event
   -h, --help  print this
 
-Exit status: 0 if every message is counted, 1 if one is broken, 2 for bad usage
-or input.`;
+Exit status: 0 if every message is counted, 1 if some could not be read, and 2
+for bad usage or input.`;
 
 const USUAL_COLUMNS = 80;
 
@@ -41,23 +41,33 @@ export async function runEstimate(words: string[], flags: Flags): Promise<Exit> 
   const progress = new Progress();
   try {
     progress.show("Reading");
-    const traffic = trafficOf(source);
-    const result = await estimate(traffic, (share) =>
+    const notes = new Notes();
+    const traffic = trafficOf(source, notes);
+    const result = await estimate(traffic, notes, (share) =>
       progress.show(`Encoding ${Math.floor(share * 100)}%`),
     );
     progress.clear();
     const { total, events } = result;
     if (events.length === 0) {
-      const why = traffic.notes.at(-1) ?? "use the app while you record";
-      throw new UsageError(`no Socket.IO client received an event in this file; ${why}`);
+      const why = notes.hasLosses
+        ? notes.texts[0]
+        : "no Socket.IO client received one, so use the app while you record";
+      throw new UsageError(`there is no event to count: ${why}`);
     }
     if (flags.json) {
       console.log(escapeControls(JSON.stringify({ total, events })));
-      for (const note of traffic.notes) printProblem(note);
+      for (const note of notes.texts) printProblem(note);
     } else {
-      console.log(renderEstimate(result, traffic, process.stdout.columns || USUAL_COLUMNS));
+      console.log(
+        renderEstimate(
+          result,
+          traffic.readAs,
+          notes.texts,
+          process.stdout.columns || USUAL_COLUMNS,
+        ),
+      );
     }
-    return traffic.broken > 0 ? Exit.Broken : Exit.Whole;
+    return notes.hasLosses ? Exit.Broken : Exit.Whole;
   } finally {
     progress.clear();
   }
@@ -72,10 +82,10 @@ async function sourceOf([path, ...others]: string[]): Promise<Source> {
   return fileSource(path);
 }
 
-function trafficOf(source: Source): Traffic {
+function trafficOf(source: Source, notes: Notes): Traffic {
   const { bytes, readAttached } = unpacked(source);
   const text = jsonTextOf(bytes);
   if (!/\S/.test(text)) throw new UsageError("the input is empty");
   const har = fromHar(text.trim(), readAttached);
-  return har ? trafficOfCapture(har) : trafficOfLines(text);
+  return har ? trafficOfCapture(har, notes) : trafficOfLines(text);
 }

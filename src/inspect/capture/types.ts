@@ -27,6 +27,8 @@ export interface Capture {
   /** How the input was read, in words. */
   readAs: string;
   connections: Connection[];
-  /** What was left out, and why. */
+  /** What was left out, and why. Those about Socket.IO come first. */
   notes: string[];
+  /** Whether messages of Socket.IO's are among that. */
+  hasLosses: boolean;
 }

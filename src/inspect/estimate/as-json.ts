@@ -1,31 +1,41 @@
 /** What the default parser would send for a packet that did not come as JSON. */
-import { decode, Ext } from "../../codec/internal.js";
+import { bytesOf, decode, Ext } from "../../codec/internal.js";
+import { Code } from "../../extensions/built-in.js";
 import { Uuid } from "../../extensions/uuid.js";
 import type { Packet } from "../../parser/packet.js";
-import { isPlainJson, isRecord } from "../../parser/plain-json.js";
-import { mapMembers } from "../../server/formats/json/view.js";
+import { isRecord } from "../../parser/plain-json.js";
 import { jsonFrames, NO_JSON_LIMITS } from "../../server/formats/json/write.js";
 
 const UUID_SIZE = 16;
 
-/** `onGuess` is called for each of the app's own types, since only the app knows its JSON. */
+/**
+ * It changes the packet, whose extension values get stand-ins. `onGuess` is called for each of the app's
+ * own types, since only the app knows its JSON.
+ */
 export function asJson(packet: Packet, onGuess: () => void): (string | Uint8Array)[] {
-  const data = isPlainJson(packet.data) ? packet.data : withStandIns(packet.data, onGuess);
-  return jsonFrames({ ...packet, data }, NO_JSON_LIMITS) as (string | Uint8Array)[];
+  const seen = new Set<unknown>();
+
+  function withStandIns(value: unknown): unknown {
+    if (value instanceof Ext) return withStandIns(standInFor(value, onGuess));
+    if (!(Array.isArray(value) || isRecord(value)) || seen.has(value)) return value;
+    seen.add(value);
+    const holder = value as Record<string, unknown>;
+    for (const key of Object.keys(holder))
+      if (typeof holder[key] === "object") holder[key] = withStandIns(holder[key]);
+    return value;
+  }
+
+  withStandIns(packet.data);
+  return jsonFrames(packet, NO_JSON_LIMITS).map((frame) => bytesOf(frame) ?? (frame as string));
 }
 
-function withStandIns(value: unknown, onGuess: () => void): unknown {
-  if (Array.isArray(value) || isRecord(value))
-    return mapMembers(value, (member) => withStandIns(member, onGuess));
-  if (!(value instanceof Ext)) return value;
+function standInFor({ type, data }: Ext, onGuess: () => void): unknown {
+  if (type === Code.Uuid && data.length === UUID_SIZE) return String(new Uuid(data));
   onGuess();
-  const { data } = value;
   try {
     // Most payloads are MessagePack themselves.
-    return withStandIns(decode(data), onGuess);
+    return decode(data);
   } catch {
-    return data.length === UUID_SIZE
-      ? String(new Uuid(data))
-      : Buffer.from(data).toString("base64");
+    return Buffer.from(data).toString("base64");
   }
 }

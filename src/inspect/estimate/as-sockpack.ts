@@ -1,49 +1,48 @@
-/** The formats of a server under `accelerate`, with no Socket.IO around them and no socket. */
-import { configure } from "../../parser/configure.js";
+/** A connection of a server under `accelerate`, with no Socket.IO around it and no socket. */
+import type { Parser } from "../../parser/configure.js";
 import type { AdaptiveFormat } from "../../server/formats/adaptive.js";
 import { Formats } from "../../server/formats/formats.js";
-import type { Message } from "../../server/formats/message.js";
 import { messagesFor, type Recipient } from "../../server/messages-for.js";
 import { Histories, SWEEP_EVERY_MS } from "../../server/outbox/histories.js";
 import { Reporter } from "../../server/reporter.js";
 import type { Received } from "./traffic.js";
 
-/** A quiet connection loses its history at the second sweep, so on average after this long. */
-const QUIET_MS = 1.5 * SWEEP_EVERY_MS;
-
-export interface ModelConnection {
-  /** Throws for a packet that `emit` would throw for. */
-  send(received: Received): readonly Message[];
-  close(): void;
+/** What all the connections of one server share. */
+export function modelFormats(parser: Parser): Formats {
+  const formats = new Formats(parser);
+  formats.serveAdaptive(false);
+  formats.likely = formats.formatFor("deltas");
+  return formats;
 }
 
-export class ModelServer {
-  readonly formats = new Formats(configure({ wire: "adaptive" }));
+export class ModelConnection implements Recipient {
   readonly histories = new Histories();
   readonly reporter = new Reporter();
+  readonly history = this.histories.create();
+  readonly format: AdaptiveFormat;
+  row = undefined;
+  bit = 0;
+  joining = undefined;
+  private start: number | undefined = undefined;
+  private sweeps = 0;
 
-  constructor() {
-    this.formats.serveAdaptive(false);
-    this.formats.likely = this.formats.formatFor("deltas");
+  constructor(readonly formats: Formats) {
+    this.format = formats.adaptive as AdaptiveFormat;
+    this.format.seats.take(this);
   }
 
-  connect(): ModelConnection {
-    const { formats, histories } = this;
-    const format = formats.adaptive as AdaptiveFormat;
-    const history = histories.create();
-    const recipient: Recipient = { format, history, row: undefined, bit: 0, joining: undefined };
-    format.seats.take(recipient);
-    let lastTime = Infinity;
-    return {
-      send: ({ packet, time = 0 }) => {
-        if (time - lastTime > QUIET_MS) histories.free(history);
-        lastTime = time;
-        return messagesFor(recipient, formats.prepare(packet), undefined, this);
-      },
-      close: () => {
-        format.seats.leave(recipient);
-        histories.free(history);
-      },
-    };
+  /** The sizes of the packet's messages. It throws where `emit` would. */
+  send({ packet, time = 0 }: Received): number[] {
+    this.start ??= time;
+    const sweeps = Math.floor((time - this.start) / SWEEP_EVERY_MS);
+    // The second leaves nothing for a third.
+    for (let due = Math.min(sweeps - this.sweeps, 2); due > 0; due--) this.histories.sweep();
+    this.sweeps = sweeps;
+    return messagesFor(this, this.formats.prepare(packet), undefined, this).map(({ size }) => size);
+  }
+
+  close(): void {
+    this.format.seats.leave(this);
+    this.histories.free(this.history);
   }
 }

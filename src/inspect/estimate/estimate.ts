@@ -1,12 +1,13 @@
 /** Adds up what each event takes in each of the three set-ups. */
 import { Type } from "../../parser/packet.js";
+import type { Formats } from "../../server/formats/formats.js";
 import { headerSize, MESSAGE_PREFIX } from "../../server/outbox/websocket-frames.js";
 import { quoted } from "../quoting.js";
 import { counted } from "../text.js";
 import { deflateAll, type ToDeflate } from "./as-deflate.js";
 import { asJson } from "./as-json.js";
-import { ModelServer } from "./as-sockpack.js";
-import type { Received, Traffic } from "./traffic.js";
+import { ModelConnection, modelFormats } from "./as-sockpack.js";
+import type { Notes, Received, Traffic } from "./traffic.js";
 
 /** Bytes, with WebSocket headers. */
 export interface Sizes {
@@ -29,28 +30,30 @@ export interface Estimate {
   connections: number;
   /** From the first message to the last, for all connections together. 0 if the file has no times. */
   seconds: number;
+  /** Whether every size of sockpack's is one that the capture itself has. */
+  isMeasured: boolean;
 }
 
 export async function estimate(
   traffic: Traffic,
+  notes: Notes,
   onProgress: (share: number) => void,
 ): Promise<Estimate> {
-  const tally = new Tally(onProgress);
+  const tally = new Tally(modelFormats(traffic.parser), onProgress);
   await deflateAll(traffic.connections.map((connection) => tally.count(connection)));
-  const { connections, seconds, guessed, refusals } = tally;
+  const { connections, seconds, guessed, refusals, isMeasured } = tally;
   if (guessed > 0) {
-    traffic.notes.push(
+    notes.add(
       `JSON's bytes are a guess for ${counted(guessed, "value")} of your own types, since only the app knows their JSON`,
     );
   }
   if (refusals.length > 0) {
-    traffic.broken += refusals.length;
-    traffic.notes.push(
-      `${counted(refusals.length, "message")} could not be encoded. The first: ${refusals[0]}`,
+    notes.addLoss(
+      `${counted(refusals.length, "message")} would be refused by sockpack's default limits. The first: ${refusals[0]}`,
     );
   }
   const events = [...tally.rows.values()].sort((a, b) => b.json - a.json);
-  return { total: sumOf(events), events, connections, seconds };
+  return { total: sumOf(events), events, connections, seconds, isMeasured };
 }
 
 export function sumOf(rows: Sizes[]): Sizes {
@@ -64,22 +67,25 @@ class Tally {
   guessed = 0;
   connections = 0;
   seconds = 0;
-  private readonly server = new ModelServer();
+  isMeasured = true;
 
-  constructor(private readonly onProgress: (share: number) => void) {}
+  constructor(
+    private readonly formats: Formats,
+    private readonly onProgress: (share: number) => void,
+  ) {}
 
   /** Counts JSON and sockpack at once, and gives JSON's messages for deflate to count. */
   *count(connection: Iterable<Received>): Iterable<ToDeflate> {
-    const model = this.server.connect();
+    const model = new ModelConnection(this.formats);
     let [first, last] = [Infinity, -Infinity];
     for (const received of connection) {
       const { packet, time = 0, progress } = received;
       const event = packet.type === Type.Event ? (packet.data as never)[0] : null;
       this.onProgress(progress);
       let json: readonly (string | Uint8Array)[];
-      let ours: readonly { size: number }[];
+      let ours: readonly number[];
       try {
-        ours = model.send(received);
+        ours = received.asSockpack ?? model.send(received);
         json = received.asJson ?? asJson(packet, () => this.guessed++);
       } catch (thrown) {
         this.refusals.push(
@@ -90,7 +96,8 @@ class Tally {
       [first, last] = [Math.min(first, time), Math.max(last, time)];
       const row = this.rowOf(event);
       row.messages++;
-      for (const { size } of ours) row.sockpack += framed(size);
+      this.isMeasured &&= received.asSockpack !== undefined;
+      for (const size of ours) row.sockpack += framed(size);
       for (const part of json) {
         const payload = typeof part === "string" ? Buffer.from(MESSAGE_PREFIX + part) : part;
         row.json += framed(payload.length);

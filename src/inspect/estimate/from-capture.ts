@@ -1,100 +1,69 @@
-/** The events and acks that a capture's clients received, read as those clients read them. */
-import { engineOf, toDecodeError } from "../../codec/internal.js";
-import { configure } from "../../parser/configure.js";
-import { MAIN_NAMESPACE, type Packet, Type } from "../../parser/packet.js";
-import { JsonReader } from "../../server/formats/json/read.js";
-import { MESSAGE_PREFIX } from "../../server/outbox/websocket-frames.js";
-import type { Capture, CapturedFrame, Connection, Payload } from "../capture/types.js";
+/** The events and acks that a capture's clients received. */
+import { toDecodeError } from "../../codec/internal.js";
+import { references, richTypes } from "../../extensions/index.js";
+import { configure, type Parser } from "../../parser/configure.js";
+import { Type } from "../../parser/packet.js";
+import type { Capture, Connection } from "../capture/types.js";
+import { otherProtocolNote } from "../input/har.js";
 import { quoted } from "../quoting.js";
 import { counted } from "../text.js";
-import type { Received, Traffic } from "./traffic.js";
+import { Client, isMessage } from "./client.js";
+import type { Notes, Received, Traffic } from "./traffic.js";
 
-/** It reads every wire. */
-const parser = configure({ wire: "adaptive", maxArguments: Infinity, onError: () => {} });
-
-export function trafficOfCapture({ readAs, connections, notes }: Capture): Traffic {
-  const traffic: Traffic = { readAs, connections: [], notes: [...notes], broken: 0 };
-  const ours = connections.filter(({ isEngineIo }) => isEngineIo);
-  const total = ours.reduce((sum, { frames }) => sum + frames.length, 0);
-  let done = 0;
-  for (const connection of ours)
-    traffic.connections.push(read(connection, traffic, () => ++done / total));
-
-  for (const { isEngineIo, url = "" } of connections)
-    if (!isEngineIo)
-      traffic.notes.push(`the WebSocket to ${quoted(url)} is left out: it is not Socket.IO's`);
+export function trafficOfCapture(capture: Capture, notes: Notes): Traffic {
+  const ours = capture.connections.filter(({ isEngineIo }) => isEngineIo);
+  for (const note of capture.notes) notes.add(note);
+  notes.hasLosses ||= capture.hasLosses;
+  for (const { isEngineIo, url = "" } of capture.connections)
+    if (!isEngineIo) notes.add(otherProtocolNote(url));
   const polled = ours.filter(({ frames }) =>
     frames.every(({ transport }) => transport === "polling"),
   );
   if (polled.length > 0) {
-    traffic.notes.push(
-      `${counted(polled.length, "connection")} stayed on polling. The figures are for WebSocket: on polling, sockpack's messages are base64, which is a third larger`,
+    notes.add(
+      `only polling is recorded for ${counted(polled.length, "connection")}. The figures are for WebSocket: on polling, sockpack's messages are base64, which is a third larger`,
     );
   }
-  return traffic;
+
+  const isBinary = ({ frames }: Connection): boolean =>
+    typeof frames.find(isMessage)?.payload === "object";
+  const parser = configure({
+    wire: "adaptive",
+    // They change what JSON would send, and slow a capture that cannot have them.
+    extensions: ours.some(isBinary) ? [...richTypes({ stack: true }), references()] : [],
+    maxArguments: Infinity,
+    onError: () => {},
+  });
+  const total = ours.reduce((sum, { frames }) => sum + frames.length, 0);
+  let done = 0;
+  const connections = ours.map((each) => read(each, parser, notes, () => ++done / total));
+  return { readAs: capture.readAs, parser, connections };
 }
 
 function* read(
   { url = "", frames }: Connection,
-  traffic: Traffic,
+  parser: Parser,
+  notes: Notes,
   advance: () => number,
 ): Iterable<Received> {
-  const client = new Client();
+  const client = new Client(parser, frames);
   const problems: string[] = [];
   for (const frame of frames) {
     const progress = advance();
-    let message: Message | undefined;
     try {
-      message = client.receive(frame);
+      const message = client.receive(frame);
+      const type = message?.packet.type;
+      if (message && (type === Type.Event || type === Type.Ack))
+        yield { ...message, time: frame.time, progress };
     } catch (thrown) {
-      problems.push(toDecodeError(thrown).message);
+      problems.push(
+        `${toDecodeError(thrown).message}. Does the capture start with the connection?`,
+      );
     }
-    const type = message?.packet.type;
-    if (type === Type.Event || type === Type.Ack)
-      yield { ...(message as Message), time: frame.time, progress };
   }
+  if (client.awaitsAttachments()) problems.push("The capture ends before its binary.");
   if (problems.length === 0) return;
-  traffic.broken += problems.length;
-  traffic.notes.push(
-    `${counted(problems.length, "message")} from ${quoted(url)} could not be read; does the capture start with the connection? The first: ${problems[0]}`,
+  notes.addLoss(
+    `${counted(problems.length, "message")} from ${quoted(url)} could not be read. The first: ${problems[0]}`,
   );
-}
-
-type Message = Pick<Received, "packet" | "asJson">;
-
-/** A client of the default parser and of sockpack in one. */
-class Client {
-  private readonly jsonReader = new JsonReader(engineOf(parser.codec), Infinity);
-  /** The frames so far of a JSON packet whose attachments are still coming. */
-  private asJson: Payload[] = [];
-  private readonly decoder: { add(frame: unknown): void };
-  private decoded: Packet | undefined = undefined;
-
-  constructor() {
-    const encoder = new parser.Encoder();
-    this.decoder = new parser.Decoder().on("decoded", (packet) => (this.decoded = packet));
-    // A decoder takes the adaptive wire once its encoder has offered that.
-    encoder.encode({ type: Type.Connect, nsp: MAIN_NAMESPACE });
-  }
-
-  /** The packet that this frame completes, if any. */
-  receive({ direction, payload }: CapturedFrame): Message | undefined {
-    if (direction === "sent") return undefined;
-    if (typeof payload === "string") {
-      const isMessage = payload.startsWith(MESSAGE_PREFIX);
-      return isMessage ? this.receiveJson(payload.slice(MESSAGE_PREFIX.length)) : undefined;
-    }
-    if (this.asJson.length > 0) return this.receiveJson(payload);
-    this.decoded = undefined;
-    this.decoder.add(payload);
-    return this.decoded && { packet: this.decoded };
-  }
-
-  private receiveJson(payload: Payload): Message | undefined {
-    const asJson = [...this.asJson, payload];
-    this.asJson = [];
-    const packet = this.jsonReader.read(payload);
-    if (packet === undefined) this.asJson = asJson;
-    return packet && { packet, asJson };
-  }
 }

@@ -1,5 +1,6 @@
 /** Lines of `[event, ...arguments]`, as one client received them. */
 import { quote } from "../../codec/internal.js";
+import { configure } from "../../parser/configure.js";
 import { isEventName, MAIN_NAMESPACE, Type } from "../../parser/packet.js";
 import { decodeBase64 } from "../input/base64.js";
 import { linesOf } from "../input/encoding.js";
@@ -11,34 +12,36 @@ const MAY_HAVE_BINARY = /"\$bin"|"Buffer"/;
 const ADVICE = "give a HAR, or one array of [event, ...arguments] on each line";
 
 export function trafficOfLines(text: string): Traffic {
-  return { readAs: "lines of events", connections: [read(linesOf(text))], notes: [], broken: 0 };
+  const parser = configure({ wire: "adaptive" });
+  return { readAs: "lines of events", parser, connections: [read(linesOf(text))] };
 }
 
 function* read(lines: string[]): Iterable<Received> {
   for (const [index, line] of lines.entries()) {
     if (line === "") continue;
-    try {
-      const packet = { type: Type.Event, nsp: MAIN_NAMESPACE, data: itemsOn(line) } as const;
-      yield { packet, progress: (index + 1) / lines.length };
-    } catch (thrown) {
-      if (!(thrown instanceof UsageError)) throw thrown;
-      throw new UsageError(`line ${index + 1} ${thrown.message}`);
-    }
+    const data = itemsOn(line, index + 1);
+    yield {
+      packet: { type: Type.Event, nsp: MAIN_NAMESPACE, data },
+      progress: (index + 1) / lines.length,
+    };
   }
 }
 
-function itemsOn(line: string): unknown[] {
+function itemsOn(line: string, number: number): unknown[] {
+  const refusal = (problem: string): UsageError => new UsageError(`line ${number} ${problem}`);
   let items: unknown;
   try {
     items = JSON.parse(line, MAY_HAVE_BINARY.test(line) ? reviveBinary : undefined);
   } catch (thrown) {
-    if (thrown instanceof UsageError) throw thrown;
-    throw new UsageError(`is not valid JSON: ${quote(line)}; ${ADVICE}`);
+    if (thrown instanceof UsageError) throw refusal(thrown.message);
+    if (/^42\S*\[/.test(line))
+      throw refusal("is a whole frame; remove what comes before its first [");
+    throw refusal(`is not valid JSON: ${quote(line)}; ${ADVICE}`);
   }
   if (Array.isArray(items) && isEventName(items[0])) return items;
   if (Array.isArray(items) && typeof items[0] === "string")
-    throw new UsageError(`is Socket.IO's own event ${quote(items[0])}; leave it out`);
-  throw new UsageError(`is not an event: ${quote(line)}; ${ADVICE}`);
+    throw refusal(`is Socket.IO's own event ${quote(items[0])}; leave it out`);
+  throw refusal(`is not an event: ${quote(line)}; ${ADVICE}`);
 }
 
 /** `{ "$bin": base64 }`, or what `JSON.stringify` makes of a `Buffer`. */

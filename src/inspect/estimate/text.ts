@@ -2,7 +2,6 @@
 import { quoted } from "../quoting.js";
 import { counted, escapeControls } from "../text.js";
 import { type Estimate, type EventSizes, type Sizes, sumOf } from "./estimate.js";
-import type { Traffic } from "./traffic.js";
 import { bytesText, percent } from "./units.js";
 import { verdictOn } from "./verdict.js";
 
@@ -14,7 +13,12 @@ const SHORTEST_BAR = 4;
 const LONGEST_BAR = 50;
 const EIGHTHS = ["", ..."▏▎▍▌▋▊▉"];
 
-export function renderEstimate(estimate: Estimate, traffic: Traffic, columns: number): string {
+export function renderEstimate(
+  estimate: Estimate,
+  readAs: string,
+  notes: string[],
+  columns: number,
+): string {
   const { total, events, connections } = estimate;
   const width = Math.max(Math.min(columns - ROW_WIDTH, LONGEST_BAR), SHORTEST_BAR);
   const group = (name: string, rows: EventSizes[]): string[] => {
@@ -26,13 +30,13 @@ export function renderEstimate(estimate: Estimate, traffic: Traffic, columns: nu
   const shown = events.length > MOST_EVENTS + 1 ? MOST_EVENTS : events.length;
   const others = events.slice(shown);
   const sections = [
-    [`Read as ${traffic.readAs}: what ${counted(connections, "connection")} received`],
+    [`Read as ${readAs}: what ${counted(connections, "connection")} received`],
     ...events
       .slice(0, shown)
       .map((row) => group(row.event === null ? "(acks)" : quoted(row.event), [row])),
     others.length > 0 ? group(`${others.length} other events, which --json lists`, others) : [],
     group("Total", events),
-    traffic.notes.flatMap((note) => wrapped(`Note: ${note}`, columns)),
+    notes.flatMap((note) => wrapped(`Note: ${note}`, columns)),
     wrapped(verdictOn(estimate).join(" "), columns),
   ];
   const texts = sections.filter((lines) => lines.length > 0).map((lines) => lines.join("\n"));

@@ -13,7 +13,7 @@ const LEAST_SECONDS = 10;
 const SECONDS_IN_HOUR = 3600;
 
 export function verdictOn(estimate: Estimate): string[] {
-  const { total, events, connections, seconds } = estimate;
+  const { total, events, connections, seconds, isMeasured } = estimate;
   const { json, sockpack } = total;
   const messages = events.reduce((sum, event) => sum + event.messages, 0);
   const sentences = [
@@ -23,12 +23,17 @@ export function verdictOn(estimate: Estimate): string[] {
   ];
   if (sockpack < json && seconds >= LEAST_SECONDS * connections) {
     const saved = bytesText(((json - sockpack) / seconds) * SECONDS_IN_HOUR);
-    sentences.push(`At this rate, it saves ${saved} an hour for each client.`);
+    sentences.push(`At this rate, it saves ${saved} an hour for each connection.`);
   }
   sentences.push(besideDeflate(estimate));
+  if (!isMeasured && sockpack <= LITTLE_GAIN * json) {
+    sentences.push(
+      "Broadcasts that leave out some clients, such as their sender, can take up to half as much again as shown.",
+    );
+  }
   if (messages < FEW_MESSAGES * connections)
     sentences.push(
-      "This capture has few messages, and sockpack learns from repeats. A longer one is a better guide.",
+      "This capture has few messages, and sockpack learns from repeats. A few hundred are a better guide.",
     );
   return sentences;
 }

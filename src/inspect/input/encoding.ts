@@ -30,6 +30,9 @@ export function jsonTextOf(input: Uint8Array): string {
   const [first, second] = input;
   const isBigEndian = first === 0 || first === 0xfe;
   const encoding = isBigEndian ? "utf-16be" : second === 0 || first === 0xff ? "utf-16le" : "utf-8";
+  const start = new TextDecoder(encoding).decode(input.subarray(0, 64));
+  if (/^\ufffd|\0/.test(start))
+    throw new UsageError("this is binary, and not a HAR or lines of events");
   return withoutEndOfFile(decodeWhole(input, encoding, ""));
 }
 

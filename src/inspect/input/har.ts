@@ -9,7 +9,7 @@ import { decodeBase64 } from "./base64.js";
 import { isOneValue } from "./framing.js";
 import { pollingPayloads } from "./polling.js";
 import type { ReadAttached } from "./types.js";
-import { UsageError } from "./usage-error.js";
+import { SkippedEntry, UsageError } from "./usage-error.js";
 
 interface Entry {
   startedDateTime?: string;
@@ -36,57 +36,70 @@ const HTTP_OK = 200;
 /** Chrome gives a message's time in seconds, and Playwright in milliseconds. */
 const LATEST_IN_SECONDS = 1e11;
 
+type Session = Omit<Connection, "frames"> & { frames: TimedFrame[] };
+
 export function fromHar(text: string, readAttached: ReadAttached): Capture | undefined {
   if (!/^\{\s*"/.test(text) || !/"log"\s*:/.test(text)) return undefined;
-  const connections = new Map<
-    string | number,
-    Omit<Connection, "frames"> & { frames: TimedFrame[] }
-  >();
-  const notes: string[] = [];
+  const sessions = new Map<string | number, Session>();
+  const [notes, otherNotes]: [string[], string[]] = [[], []];
+  let hasLosses = false;
   const entries = entriesOf(text).map((entry, index) => ({ entry, number: index + 1 }));
   for (const { entry, number } of entries.sort((a, b) => startOf(a.entry) - startOf(b.entry))) {
     const address = String(entry.request?.url);
     if (!URL.canParse(address)) continue;
-    const { origin, pathname, protocol, searchParams } = new URL(address);
-    const version = searchParams.get("EIO");
-    const isWebSocket =
-      protocol.startsWith("ws") ||
-      searchParams.get("transport") === "websocket" ||
-      entry._webSocketMessages !== undefined;
-    if (!isWebSocket && version === null) continue;
+    const url = new URL(address);
     try {
-      if (version !== null && version !== "4") throw new UsageError("only Engine.IO 4 is read");
-      if (searchParams.has("j")) throw new UsageError("JSONP polling is not read");
-      const frames = (isWebSocket ? webSocketFrames : pollingFrames)(entry, readAttached);
-      if (frames.length === 0) continue;
-      // The query is left out, since it may hold a token.
-      const url = origin + pathname;
-      const isEngineIo = version !== null;
-      if (!isEngineIo && !isMessagePack(frames))
-        throw new UsageError(`the WebSocket to ${quoted(url)} speaks another protocol`);
-      // The session's id joins the polling requests, and the WebSocket that they upgrade to.
-      const sid = isEngineIo ? (searchParams.get("sid") ?? sidGivenIn(frames)) : undefined;
-      const connection = connections.get(sid ?? number) ?? { url, sid, isEngineIo, frames: [] };
-      connections.set(sid ?? number, connection);
-      for (const frame of frames) connection.frames.push(frame);
+      const part = sessionIn(entry, url, readAttached);
+      if (part === undefined) continue;
+      const session = sessions.get(part.sid ?? number);
+      if (session === undefined) sessions.set(part.sid ?? number, part);
+      else for (const frame of part.frames) session.frames.push(frame);
     } catch (thrown) {
-      if (!(thrown instanceof UsageError)) throw thrown;
-      notes.push(`entry ${number} is left out: ${thrown.message}`);
+      if (!(thrown instanceof SkippedEntry)) throw thrown;
+      const isOurs = url.searchParams.has("EIO");
+      (isOurs ? notes : otherNotes).push(`entry ${number} is left out: ${thrown.message}`);
+      hasLosses ||= isOurs && thrown.isLoss;
     }
   }
-  if (connections.size === 0) {
+  const all = [...sessions.values()];
+  const known = new Set(
+    all.filter(({ isEngineIo, frames }) => isEngineIo || isMessagePack(frames)),
+  );
+  // Where there is nothing else, the others are what the user wants to see, broken or not.
+  const shown = known.size > 0 ? [...known] : all;
+  for (const { url = "" } of all.filter((session) => known.size > 0 && !known.has(session)))
+    otherNotes.push(otherProtocolNote(url));
+  for (const note of otherNotes) notes.push(note);
+  if (shown.length === 0) {
     throw new UsageError(
       `this HAR has no WebSocket messages or Engine.IO polling to read; ${notes[0] ?? "open the network tab before the page connects"}`,
     );
   }
-  return {
-    readAs: "a HAR",
-    connections: Array.from(connections.values(), (connection) => ({
-      ...connection,
-      frames: inOrder(connection.frames),
-    })),
-    notes,
-  };
+  const connections = shown.map((session) => ({ ...session, frames: inOrder(session.frames) }));
+  return { readAs: "a HAR", connections, notes, hasLosses };
+}
+
+export function otherProtocolNote(url: string): string {
+  return `the WebSocket to ${quoted(url)} is skipped, since it speaks another protocol`;
+}
+
+/** The part of a connection that one entry holds, if any. */
+function sessionIn(entry: Entry, url: URL, readAttached: ReadAttached): Session | undefined {
+  const { origin, pathname, protocol, searchParams } = url;
+  const version = searchParams.get("EIO");
+  const isWebSocket =
+    protocol.startsWith("ws") ||
+    searchParams.get("transport") === "websocket" ||
+    entry._webSocketMessages !== undefined;
+  if (!isWebSocket && version === null) return undefined;
+  if (version !== null && version !== "4") throw new SkippedEntry("only Engine.IO 4 is read");
+  if (searchParams.has("j")) throw new SkippedEntry("JSONP polling is not read");
+  const frames = (isWebSocket ? webSocketFrames : pollingFrames)(entry, readAttached);
+  if (frames.length === 0) return undefined;
+  // The session's id joins the polling requests, and the WebSocket that they upgrade to.
+  const sid = (version === null ? null : searchParams.get("sid")) ?? sidGivenIn(frames);
+  // A tool may have removed the query from the HAR. It is left out here too, since it may hold a token.
+  return { url: origin + pathname, sid, isEngineIo: version !== null || sid !== undefined, frames };
 }
 
 function entriesOf(text: string): Entry[] {
@@ -115,7 +128,7 @@ function webSocketMessages(entry: Entry, readAttached: ReadAttached): WebSocketM
   if (Array.isArray(entry._webSocketMessages)) return entry._webSocketMessages;
   const file = entry.response?.content?._file;
   if (typeof file !== "string") {
-    throw new UsageError(
+    throw new SkippedEntry(
       "its WebSocket messages were not saved; export the HAR from Chrome or Edge",
     );
   }
@@ -132,7 +145,7 @@ function webSocketFrames(entry: Entry, readAttached: ReadAttached): TimedFrame[]
     const isValid = typeof data === "string" && opcode && (type === "send" || type === "receive");
     const payload = !isValid ? undefined : opcode === Opcode.Text ? data : decodeBase64(data);
     if (payload === undefined)
-      throw new UsageError(`its WebSocket message ${index + 1} is damaged`);
+      throw new SkippedEntry(`its WebSocket message ${index + 1} is damaged`);
     const given = Number(time) || startOf(entry);
     return [
       {
@@ -149,11 +162,12 @@ function pollingFrames(entry: Entry, readAttached: ReadAttached): TimedFrame[] {
   const { request, response } = entry;
   const isSent = request?.method === "POST";
   if (request?.method === "OPTIONS") return [];
-  if (!isSent && request?.method !== "GET") throw new UsageError("it is neither a GET nor a POST");
+  if (!isSent && request?.method !== "GET")
+    throw new SkippedEntry("it is neither a GET nor a POST");
   // A poll that was still waiting, or was cancelled, has no status.
   if (!isSent && !(Number(response?.status) > 0)) return [];
   if (!isSent && Number(response?.status) !== HTTP_OK) {
-    throw new UsageError(`the server answered ${Number(response?.status)}`);
+    throw new SkippedEntry(`the server answered ${Number(response?.status)}`, false);
   }
   const body = textIn((isSent ? request.postData : response?.content) ?? {}, readAttached);
   // A poll's packets arrive when it ends.
@@ -169,9 +183,10 @@ function pollingFrames(entry: Entry, readAttached: ReadAttached): TimedFrame[] {
 
 function textIn({ text, encoding, _file }: Body, readAttached: ReadAttached): string {
   if (typeof _file === "string" && !text) return readAttached(_file).toString();
-  if (typeof text !== "string") throw new UsageError("its polling body was not saved");
+  if (typeof text !== "string") throw new SkippedEntry("its polling body was not saved");
   const body = encoding === "base64" ? decodeBase64(text)?.toString() : text;
-  if (body === undefined) throw new UsageError("its polling body is not base64, though marked so");
+  if (body === undefined)
+    throw new SkippedEntry("its polling body is not base64, though marked so");
   return body;
 }
 

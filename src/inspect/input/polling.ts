@@ -2,7 +2,7 @@
 import type { Payload } from "../capture/types.js";
 import { decodeBase64 } from "./base64.js";
 import { RECORD_SEPARATOR } from "./encoding.js";
-import { UsageError } from "./usage-error.js";
+import { SkippedEntry } from "./usage-error.js";
 
 export function pollingPayloads(body: string): Payload[] {
   return body
@@ -12,7 +12,7 @@ export function pollingPayloads(body: string): Payload[] {
       if (!/^\s*b/.test(record)) return record;
       const bytes = decodeBase64(record.replace(/\s+/g, "").slice(1));
       if (bytes) return bytes;
-      throw new UsageError(
+      throw new SkippedEntry(
         `packet ${index + 1} of a polling body has a "b" prefix, but is not base64`,
       );
     });

@@ -12,9 +12,16 @@ import { unpacked } from "./source.js";
 import type { Input, InputForm, Source } from "./types.js";
 import { UsageError } from "./usage-error.js";
 
+export function readInput(given: Source, form?: InputForm): Input {
+  const source = form ? given : unpacked(given);
+  const input = readUnpacked(source, form);
+  return source.packedAs
+    ? { ...input, readAs: `${input.readAs} in a ${source.packedAs} file` }
+    : input;
+}
+
 /** Bytes that are no text are raw. */
-export function readInput(source: Source, form?: InputForm): Input {
-  const { bytes: input, readAttached } = form ? source : unpacked(source);
+function readUnpacked({ bytes: input, readAttached }: Source, form?: InputForm): Input {
   if (input.length === 0) throw new UsageError("the input is empty");
   const text = form === "raw" ? undefined : textOf(input);
   if (text === undefined) {
@@ -65,5 +72,5 @@ function refuseTextPacket(text: string): void {
 
 function captureOf(payloads: Payload[], readAs: string): Capture {
   const frames = payloads.map((payload) => ({ payload }));
-  return { readAs, connections: [{ isEngineIo: true, frames }], notes: [] };
+  return { readAs, connections: [{ isEngineIo: true, frames }], notes: [], hasLosses: false };
 }

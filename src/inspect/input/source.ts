@@ -6,7 +6,7 @@ import { buffer } from "node:stream/consumers";
 import { gunzipSync } from "node:zlib";
 import { quoted } from "../quoting.js";
 import type { ReadAttached, Source } from "./types.js";
-import { UsageError } from "./usage-error.js";
+import { SkippedEntry, UsageError } from "./usage-error.js";
 import { filesIn, isZip } from "./zip.js";
 
 /** The input becomes one string. A HAR's attached files may take as much again, all together. */
@@ -28,7 +28,7 @@ export async function standardInput(): Promise<Source> {
 /** For input that lies in no folder. */
 export function looseSource(bytes: Uint8Array): Source {
   const readAttached: ReadAttached = (name) => {
-    throw new UsageError(`its messages are in ${quoted(name)}; give the HAR by its path`);
+    throw new SkippedEntry(`its messages are in ${quoted(name)}; give the HAR by its path`);
   };
   return { bytes, readAttached };
 }
@@ -36,10 +36,10 @@ export function looseSource(bytes: Uint8Array): Source {
 /** What is inside a zip or a gzip file. Any other input stays as it is. */
 export function unpacked(source: Source): Source {
   const bytes = Buffer.from(source.bytes.buffer, source.bytes.byteOffset, source.bytes.length);
-  if (isZip(bytes)) return harIn(filesIn(bytes, LONGEST));
+  if (isZip(bytes)) return { ...harIn(filesIn(bytes, LONGEST)), packedAs: "zip" };
   if (!GZIP_START.equals(bytes.subarray(0, GZIP_START.length))) return source;
   try {
-    return { ...source, bytes: gunzipSync(bytes, { maxOutputLength: LONGEST }) };
+    return { ...source, packedAs: "gzip", bytes: gunzipSync(bytes, { maxOutputLength: LONGEST }) };
   } catch (thrown) {
     const problem = thrown instanceof RangeError ? `holds ${TOO_LONG}` : "is damaged or cut short";
     throw new UsageError(`this gzip file ${problem}`);
@@ -51,7 +51,7 @@ function harIn(files: Map<string, () => Buffer>): Source {
   const names = [...files.keys()].filter((name) => /(^|\/)(?!\._)[^/]*\.har$/i.test(name));
   const [har] = names;
   if (har === undefined || names.length > 1)
-    throw new UsageError(`this zip has ${names.length} .har files; give one that has one`);
+    throw new UsageError(`this zip must hold one .har file, and it has ${names.length}`);
   const folder = har.slice(0, har.lastIndexOf("/") + 1);
   const read = (name: string): Buffer => files.get(name)?.() ?? failMissing(name);
   return { bytes: read(har), readAttached: bounded((name) => read(folder + name)) };
@@ -63,20 +63,20 @@ function readBeside(har: string, name: string): Buffer {
   const inside = (path: string): string => {
     const way = relative(folder, path);
     if (way.split(sep)[0] !== ".." && !isAbsolute(way)) return path;
-    throw new UsageError(`its file ${quoted(name)} is outside the HAR's folder`);
+    throw new SkippedEntry(`its file ${quoted(name)} is outside the HAR's folder`);
   };
   const named = inside(resolve(folder, name));
   try {
     const path = inside(realpathSync(named));
     if (statSync(path).isFile()) return readFileSync(path);
   } catch (thrown) {
-    if (thrown instanceof UsageError) throw thrown;
+    if (thrown instanceof SkippedEntry) throw thrown;
   }
   failMissing(name);
 }
 
 function failMissing(name: string): never {
-  throw new UsageError(`its file ${quoted(name)} is missing or cannot be read`);
+  throw new SkippedEntry(`its file ${quoted(name)} is missing or cannot be read`);
 }
 
 /** Many entries can name one large file. */
@@ -85,8 +85,7 @@ function bounded(read: ReadAttached): ReadAttached {
   return (name) => {
     const bytes = read(name);
     total += bytes.length;
-    // No `UsageError`, which would leave out only this entry.
-    if (total > LONGEST) throw new Error(`the files of this HAR are ${TOO_LONG}`);
+    if (total > LONGEST) throw new UsageError(`the files of this HAR are ${TOO_LONG}`);
     return bytes;
   };
 }

@@ -11,11 +11,12 @@ export interface Frame {
 
 export type Input = Frame | Capture;
 
-/** Gives a file that a HAR names, or throws a `UsageError` that says why not. */
+/** Gives a file that a HAR names, or throws a `SkippedEntry` that says why not. */
 export type ReadAttached = (name: string) => Buffer;
 
 /** What the command was given. */
 export interface Source {
   bytes: Uint8Array;
   readAttached: ReadAttached;
+  packedAs?: "zip" | "gzip";
 }

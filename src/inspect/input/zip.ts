@@ -1,5 +1,5 @@
 /** As much of https://pkware.cachefly.net/webdocs/casestudies/APPNOTE.TXT as a zipped HAR needs. */
-import { inflateRawSync } from "node:zlib";
+import zlib from "node:zlib";
 import { quoted } from "../quoting.js";
 import { UsageError } from "./usage-error.js";
 
@@ -12,8 +12,8 @@ const enum End {
   Directory = 16,
 }
 const enum Entry {
-  Flags = 8,
   Method = 10,
+  Checksum = 16,
   PackedSize = 20,
   NameLength = 28,
   ExtraLength = 30,
@@ -27,11 +27,8 @@ const enum Header {
   Name = 30,
 }
 
-const enum Method {
-  Stored = 0,
-  Deflated = 8,
-}
-const ENCRYPTED = 1;
+/** Any other method is taken for deflate. If it is not, or the file is encrypted, unpacking fails. */
+const STORED = 0;
 /** A count of all ones stands for one that only Zip64's own records hold. */
 const ZIP64_COUNT = 0xffff;
 
@@ -68,15 +65,16 @@ function unpack(zip: Buffer, entry: Buffer, name: string, longest: number): Buff
       header.readUInt16LE(Header.NameLength) +
       header.readUInt16LE(Header.ExtraLength);
     const packed = header.subarray(start, start + entry.readUInt32LE(Entry.PackedSize));
-    const isPlain = isZip(header) && (entry.readUInt16LE(Entry.Flags) & ENCRYPTED) === 0;
-    const method = isPlain ? entry.readUInt16LE(Entry.Method) : undefined;
-    if (method === Method.Stored) return packed;
-    if (method === Method.Deflated) return inflateRawSync(packed, { maxOutputLength: longest });
+    const bytes =
+      entry.readUInt16LE(Entry.Method) === STORED
+        ? packed
+        : zlib.inflateRawSync(packed, { maxOutputLength: longest });
+    // Node has it from version 20.15.
+    if (!zlib.crc32 || zlib.crc32(bytes) === entry.readUInt32LE(Entry.Checksum)) return bytes;
   } catch {
     // The remedy is the same for every cause.
   }
-  // No `UsageError`, so that a HAR does not go on to ask for it again and again.
-  throw new Error(
+  throw new UsageError(
     `${quoted(name)} in this zip is damaged, encrypted, too large or packed in a rare way; unzip it first`,
   );
 }

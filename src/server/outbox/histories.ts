@@ -38,7 +38,7 @@ export class Histories implements Ledger {
     this.timer = undefined;
   }
 
-  private sweep(): void {
+  sweep(): void {
     for (const history of this.filled) {
       if (history.isActive) history.isActive = false;
       else this.free(history);

@@ -1,7 +1,8 @@
 import { randomBytes } from "node:crypto";
 import { gzipSync } from "node:zlib";
 import legacy from "socket.io-msgpack-parser";
-import { configure, Uuid, uuid } from "sockpack";
+import { configure, Ext, references, richTypes, Uuid, uuid } from "sockpack";
+import { encode } from "sockpack/codec";
 import { accelerate } from "sockpack/server";
 import { describe, expect, test } from "vitest";
 import { SIMULATIONS, traceOf } from "../../../bench/workloads/lifelike/index.mjs";
@@ -67,14 +68,48 @@ test.each([
   expect(await figuresOf(har)).toEqual(await figuresOf(linesOf(cursors)));
 });
 
-test("an app's own types are passed on, and their JSON is said to be a guess", async () => {
-  const events = many(30, () => ["sold", Uuid.random(), new Date(0)]);
-  const ours = await live(events, adaptive);
-  expect((await figuresOf(ours.har)).total).toMatchObject({
-    json: (await live(events)).bytes,
-    sockpack: ours.bytes,
+test("built-in types and references count as JSON would send them", async () => {
+  const events = many(30, (id) => {
+    const author = { id: Uuid.random(), name: "someone", tags: new Set([id]) };
+    return ["feed", many(5, () => ({ author, at: new Date(id) })), Float32Array.of(id), new Map()];
   });
-  expect(await proseOf(ours.har)).toMatch("a guess for 30 values of your own types");
+  const typed = configure({ extensions: [uuid(), references(), ...richTypes()] });
+  const { har } = await live(events, { parser: typed });
+  expect((await figuresOf(har)).total.json).toBe((await live(events)).bytes);
+  expect(await proseOf(har)).not.toMatch("a guess");
+});
+
+test("the JSON of an app's own type is said to be a guess", async () => {
+  const { har } = await live([["sold", new Ext(10, encode({ cents: 5 }))]], {
+    parser: configure(),
+  });
+  expect((await figuresOf(har)).total.json).toBe(2 + '42["sold",{"cents":5}]'.length);
+  expect(await proseOf(har)).toMatch("a guess for 1 value of your own types");
+});
+
+test("a relay is measured in a capture of sockpack, and within the stated margin in one of JSON", async () => {
+  const server = await serve(adaptive);
+  accelerate(server.io);
+  const ends = [];
+  while (ends.length < 8)
+    ends.push(await connect(server, { ...adaptive, transports: ["websocket"] }));
+  const { ws } = ends[7].client.io.engine.transport;
+  const frames = [];
+  ws.on("message", (data) => frames.push(Buffer.from(data)));
+  const seen = [];
+  ends[7].client.onAny((...items) => seen.push(items));
+  const before = ws._socket.bytesRead;
+  const users = [...new Set(TRAFFIC.drawing.map(([, { user }]) => user))];
+  for (const items of TRAFFIC.drawing)
+    ends[users.indexOf(items[1].user)].socket.broadcast.emit(...items);
+  await expect.poll(() => seen.length).toBe(TRAFFIC.drawing.length);
+  const bytes = ws._socket.bytesRead - before;
+
+  const har = harOf(webSocketOf(frames));
+  expect((await figuresOf(har)).total.sockpack).toBe(bytes);
+  expect(await proseOf(har)).not.toMatch("Broadcasts");
+  expect(bytes / (await figuresOf(linesOf(seen))).total.sockpack).toBeLessThan(1.5);
+  expect(await proseOf(linesOf(seen))).toMatch("up to half as much again");
 });
 
 test("--json has a row for each event and one for acks, and nothing that was sent", async () => {
@@ -98,7 +133,10 @@ test("each connection starts with no history, as does one that has been quiet", 
   expect(two.deflate).toBe(2 * one.deflate);
   expect(two.sockpack).toBeGreaterThan(1.8 * one.sockpack);
   expect(await totalOf(webSocketOf(texts, { gap: 29 }))).toEqual(one);
+  const slow = await totalOf(webSocketOf(texts, { gap: 45 }));
   const quiet = await totalOf(webSocketOf(texts, { gap: 61 }));
+  expect(slow.sockpack).toBeGreaterThan(1.4 * one.sockpack);
+  expect(slow.sockpack).toBeLessThan(0.8 * quiet.sockpack);
   expect(quiet.deflate).toBe(one.deflate);
   expect(quiet.sockpack).toBeGreaterThan(2 * one.sockpack);
 });
@@ -131,7 +169,7 @@ describe("in the terminal", () => {
     const har = harOf(webSocketOf(textsOf(cursors), { gap: 1 }));
     const { json, sockpack } = (await figuresOf(har)).total;
     const kilobytes = Math.round((((json - sockpack) / 199) * 3600) / 1000);
-    expect(await proseOf(har)).toMatch(`it saves ${kilobytes} kB an hour for each client`);
+    expect(await proseOf(har)).toMatch(`it saves ${kilobytes} kB an hour for each connection`);
   });
 
   test("progress is shown, and then wiped", async () => {
@@ -158,6 +196,7 @@ describe("in the terminal", () => {
 });
 
 describe("input", () => {
+  const hotReload = webSocketOf(['{"type":"connected"}'], { url: "ws://a.test/" });
   const lines = linesOf([["日本", 1], ["file", Buffer.of(1, 2)], [5]]);
 
   test.each([
@@ -185,11 +224,16 @@ describe("input", () => {
     expect([status, stderr]).toEqual([1, expect.stringMatching("1 message from .* not be read")]);
   });
 
+  test("a HAR may have lost its queries", async () => {
+    const entry = webSocketOf(['0{"sid":"s"}', '42["a"]'], { url: "ws://a.test/socket.io/" });
+    expect((await figuresOf(harOf(entry))).events).toMatchObject([{ event: "a" }]);
+  });
+
   test("a message that emit would refuse is left out with a note", async () => {
     const { stdout, status } = await estimate(
       `["a"]\n["deep",${"[".repeat(9000)}${"]".repeat(9000)}]`,
     );
-    expect([status, stdout]).toEqual([1, expect.stringMatching(/could not be encoded.*"deep"/s)]);
+    expect([status, stdout]).toEqual([1, expect.stringMatching(/would be refused.*"deep"/s)]);
   });
 
   test.each([
@@ -201,7 +245,12 @@ describe("input", () => {
     [[], '["a",{"$bin":"?"}]', /line 1 .* not base64/],
     [[], Buffer.from('["a"]\n["é"]', "latin1"), /line 2 is not valid UTF-8/],
     [[], gzipSync(lines).subarray(0, 20), /gzip file is damaged/],
-    [[], harOf(webSocketOf(["40", "2"])), /no Socket.IO client received an event/],
+    [[], harOf(webSocketOf(["40", "2"])), /no Socket.IO client received one/],
+    [[], harOf(hotReload, webSocketOf(["40"])), /no Socket.IO client received one/],
+    [[], harOf(hotReload, webSocketOf(["40"], { url: "ws://a.test/?EIO=3" })), /only Engine.IO 4/],
+    [[], harOf(webSocketOf(['451-["a",{"_placeholder":true,"num":0}]'])), /ends before its binary/],
+    [[], '42["a"]', /line 1 is a whole frame/],
+    [[], Buffer.from("\x89PNG\r\n", "latin1"), /binary, and not a HAR/],
     [[], harOf(webSocketOf([Buffer.from("920881ff920302", "hex")])), /start with the connection/],
     [["missing.har"], "", /no file "missing.har"/],
     [["test"], "", /directory/],

@@ -57,11 +57,14 @@ describeWith(chromiumTool, "a HAR from Playwright", () => {
     const zip = readFileSync(join(folder, "c.har.zip"));
     expect((await command(["inspect"], zip)).stdout).toMatch("Read as a HAR");
     expect((await command(["inspect", "--from", "raw"], zip)).stdout).toMatch("Read as raw bytes");
+    const wrongChecksum = Buffer.from(zip);
+    wrongChecksum[zip.indexOf("PK\x01\x02") + 16] ^= 1;
     const damaged = Buffer.from(zip).fill(0xff, 40, 200);
     for (const [input, message] of [
       [zip.subarray(0, -30), /this zip is cut short/],
+      [wrongChecksum, /"har.har" in this zip is damaged/],
       [damaged, /"har.har" in this zip is damaged/],
-      [zip.toString("latin1").replaceAll("har.har", "har.txt"), /this zip has 0 .har files/],
+      [zip.toString("latin1").replaceAll("har.har", "har.txt"), /must hold one .har file/],
     ]) {
       expect(await command(["estimate"], Buffer.from(input, "latin1"))).toMatchObject({
         status: 2,
@@ -98,7 +101,10 @@ test.each(["inspect", "estimate"])("%s reads files only inside the HAR's folder"
 
   const { stdout, status } = await command([name, join(folder, "app.har")]);
   const prose = stdout.replaceAll("\n", " ");
-  expect([status, stdout.match(/"(in|out)side"/)[0]]).toEqual([0, '"inside"']);
+  expect([status, stdout.match(/"(in|out)side"/)[0]]).toEqual([
+    name === "estimate" ? 1 : 0,
+    '"inside"',
+  ]);
   expect(stdout).not.toMatch('"outside"');
   expect(prose.match(/is outside the HAR's folder/g)).toHaveLength(3);
   expect(prose.match(/is missing or cannot be read/g)).toHaveLength(2);
@@ -121,13 +127,21 @@ test.each(["inspect", "estimate"])("%s skips another protocol, and says so", asy
     harOf(...others, webSocketOf(['42["a"]'])),
   );
   expect([status, stderr]).toEqual([0, ""]);
-  expect(stdout.replaceAll("\n", " ").match(/"wss?:\S+" speaks another protocol/g)).toEqual([
-    '"wss://a.test/hub" speaks another protocol',
-    '"ws://a.test/hmr" speaks another protocol',
+  expect(
+    stdout.replaceAll("\n", " ").match(/"wss?:\S+" is skipped, since it speaks another protocol/g),
+  ).toEqual([
+    '"wss://a.test/hub" is skipped, since it speaks another protocol',
+    '"ws://a.test/hmr" is skipped, since it speaks another protocol',
   ]);
-  expect(await command([name], harOf(...others))).toMatchObject({
-    status: 2,
-    stderr: expect.stringMatching("another protocol"),
+});
+
+test("inspect lists any WebSocket where there is nothing else", async () => {
+  const only = (...frames) =>
+    command(["inspect"], harOf(webSocketOf(frames, { url: "ws://a.test/" })));
+  expect(await only("hello")).toMatchObject({ status: 0, stdout: expect.stringMatching("hello") });
+  expect(await only(Buffer.of(0x92, 1))).toMatchObject({
+    status: 1,
+    stdout: expect.stringMatching("TRUNCATED"),
   });
 });
 
@@ -140,6 +154,6 @@ test("inspect still lists a plain WebSocket that carries MessagePack, broken fra
   });
   expect(await command(["estimate"], har)).toMatchObject({
     status: 0,
-    stdout: expect.stringMatching(/"ws:\/\/a.test\/feed" is left out/),
+    stdout: expect.stringMatching(/"ws:\/\/a.test\/feed" is skipped/),
   });
 });

@@ -56,7 +56,7 @@ export interface Parser {
 }
 
 const TEXT_PROBLEM =
-  "the peer sends text with the JSON parser; pass sockpack as its `parser` option, or call acceptJsonClients on the server";
+  "the peer sends text with the JSON parser; pass sockpack as its `parser` option, or call accelerate or acceptJsonClients on the server";
 
 let hasWarnedOfText = false;
 

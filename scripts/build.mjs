@@ -46,10 +46,8 @@ const foldConstants = {
     }).code,
 };
 
-for (const [format, type] of Object.entries({ esm: "module", cjs: "commonjs" })) {
-  const dir = `dist/${format}`;
-  const names = [...entries, ...BROWSER_SWAPS.flat(), ...(format === "esm" ? ["inspect/bin"] : [])];
-  await build({
+const bundle = (names, format) =>
+  build({
     input: Object.fromEntries(names.map((name) => [name, `build/${name}.js`])),
     external: (id) => !/^(\.|\/|build\/|\w:)/.test(id),
     platform: "neutral",
@@ -59,13 +57,19 @@ for (const [format, type] of Object.entries({ esm: "module", cjs: "commonjs" }))
     optimization: { inlineConst: { mode: "all", pass: 3 } },
     transform: { target: "es2021" },
     output: {
-      dir,
+      dir: `dist/${format}`,
       format,
       exports: "named",
       esModule: true,
       chunkFileNames: "shared/[name].js",
     },
   });
+
+// On its own, since it uses parts of every entry point and would cut them into more chunks.
+await bundle(["inspect/bin"], "esm");
+for (const [format, type] of Object.entries({ esm: "module", cjs: "commonjs" })) {
+  const dir = `dist/${format}`;
+  await bundle([...entries, ...BROWSER_SWAPS.flat()], format);
   const browser = Object.fromEntries(
     BROWSER_SWAPS.map((pair) => pair.map((name) => `./${name}.js`)),
   );

@@ -126,8 +126,7 @@ export function configure<Context = unknown>(options?: ParserOptions<Context>): 
       let packet: Carrier | undefined;
       try {
         if (typeof frame === "string") throw toDecodeError(new Fault("TEXT_FRAME", TEXT_PROBLEM));
-        const { table } = this;
-        const input = table === undefined ? frame : rebuild(frame, table);
+        const input = this.table === undefined ? frame : rebuild(frame, this.table);
         packet = engine.read(readPacket, input, this as Receiver);
         if (packet?.deep)
           packet = withHeadroom(engine).read(readPacket, packet.deep, this as Receiver);

@@ -66,7 +66,8 @@ export function rebuild<Input>(input: Input, { long, short }: ClientHistory): In
 
 /** Takes the oldest long frames away until the rest are within the limits, and gives them. */
 export function dropSurplus<Frame extends { readonly length: number }>(long: Frame[]): Frame[] {
-  let [total, count] = [0, 0];
+  let total = 0;
+  let count = 0;
   for (const { length } of long) {
     total += length;
     if (count < Kept.LongFrames && total <= Kept.LongBytes) count++;

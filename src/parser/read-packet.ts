@@ -41,8 +41,8 @@ export function readPacket(
     table !== undefined && isAdaptive(decoder)
       ? readAdaptive(decoder, depth, receiver, table)
       : readEnvelope(decoder, depth, receiver);
-  if (packet === undefined) return undefined;
-  if (receiver.isClient === false) serving?.checkClientPacket(decoder, packet, receiver);
+  if (packet !== undefined && receiver.isClient === false)
+    serving?.checkClientPacket(decoder, packet, receiver);
   return packet;
 }
 

@@ -17,17 +17,23 @@ const LITERALS_BEFORE_INDEX = 10;
 const STRIDE_SHIFT = 5;
 /** From this many bytes in common, the engine compares pieces sooner than a loop does. */
 const PIECE = 512;
+/** A text this long may be a list, where a row more or less moves all that follows. */
+const SHORTEST_LIST = 160;
 
 const ownIndex = /* @__PURE__ */ new TextIndex();
 const baseIndex = /* @__PURE__ */ new TextIndex();
 
-/** Steps that make `target` out of `base`, the window and itself. Undefined if they would be no shorter. */
+/**
+ * Steps that make `target` out of `base`, the window and itself. Undefined if they would be no
+ * shorter, or if finding them takes a look at more than `effort` positions.
+ */
 export function findDelta<Kind extends Source>(
   target: string,
   base: Kind | undefined,
   window: Window<Kind> | undefined,
+  effort: number,
 ): Delta<Kind> | undefined {
-  return new Search(target, base, window).run();
+  return new Search(target, base, window).run(effort);
 }
 
 /** Throughout, a source that is undefined is the target. */
@@ -56,12 +62,13 @@ class Search<Kind extends Source> {
     this.source = this.otherSource = base;
   }
 
-  run(): Delta<Kind> | undefined {
+  run(effort: number): Delta<Kind> | undefined {
     const { target, base } = this;
     const writer = new StepWriter<Kind>(target);
     let usesBase = false;
     ownIndex.reset(target.length >> 2);
-    for (let at = 0; at < target.length; ) {
+    for (let at = 0, looks = 0; at < target.length; looks++) {
+      if (looks > effort) return undefined;
       this.saving = 0;
       this.consider(Mode.Same, this.source, at + this.distance, at);
       if (this.saving < GOOD_SAVING) this.considerOthers(at);
@@ -165,16 +172,15 @@ function commonLength(text: string, from: number, target: string, at: number): n
 /** How much of a sample of `target` is also in `text`. */
 export function likenessOf(text: string, target: string): number {
   let likeness = 0;
-  if (target.length < LONG_SOURCE) {
+  if (target.length < SHORTEST_LIST) {
     const length = Math.min(text.length, target.length);
     const stride = 1 + 2 * (length >> 6);
     for (let at = 0; at < length; at += stride)
       likeness += +(text.charCodeAt(at) === target.charCodeAt(at));
     return likeness;
   }
-  // In a long text, a row more or less moves all that follows.
   for (let at = 0; at + 12 < target.length; at += target.length >> 4) {
-    const near = text.slice(Math.max(at - PIECE, 0), at + PIECE);
+    const near = text.length < LONG_SOURCE ? text : text.slice(Math.max(at - PIECE, 0), at + PIECE);
     likeness += +near.includes(target.slice(at, at + 12));
   }
   return likeness;

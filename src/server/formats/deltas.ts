@@ -24,10 +24,10 @@ const SHARED_BASES = 16;
 /** The bytes of other frames that a broadcast may copy from, for those who hold them all. */
 const SHARED_WINDOW = 3000;
 /**
- * A shorter base would save little. Without it, each search of a broadcast needs a frame of about
- * that size to have been sent, so clients cannot multiply the searches cheaply.
+ * Clients can bring about a base for each pair of them. So a search on a base that the first recipient
+ * lacks may look at only this share of the frame, which costs about as much as sending it to that pair.
  */
-const LEAST_BASE_SHARE = 1 / 8;
+const RARE_BASE_EFFORT = 1 / 64;
 /** A frame that saves less than this share counts as one that did not shrink. */
 const LEAST_SAVING = 1 / 32;
 /** A long frame whose delta is under this share of it takes its base's place. */
@@ -35,9 +35,8 @@ const SUCCESSOR_SHARE = 1 / 8;
 
 interface Form {
   readonly base: KeptFrame | undefined;
-  readonly replaced: KeptFrame | undefined;
   readonly switches: readonly { readonly at: number; readonly source: KeptFrame | undefined }[];
-  /** One switch to each of its sources, made for its second recipient. */
+  /** One switch to each of its sources, once it is shared. */
   sources: { at: number; source: KeptFrame }[] | undefined;
   /** The last that was made, which the next recipient most often needs too. */
   message: Message;
@@ -54,8 +53,10 @@ export function canBeKept({ size, bytes }: Message): boolean {
 export class Deltas {
   private readonly frame: Buffer;
   private readonly kept: KeptFrame;
-  /** The newest shared frames of the first recipient that has any, whatever their content. */
+  /** For a short frame: the newest shared frames of the first recipient that has any, whatever their content. */
   private window: KeptFrame[] = [];
+  /** For a long frame: the first recipient's long frames of this event. */
+  private usualBases: KeptFrame[] | undefined = undefined;
   private withWindow: Forms | undefined = undefined;
   private withBaseAlone: Forms | undefined = undefined;
   private whole: Message | undefined = undefined;
@@ -75,7 +76,7 @@ export class Deltas {
     const form = this.mayBeAlone(history) ? this.searchAll(history) : this.sharedFor(history);
     const saving = kept.length - (form?.message.size ?? kept.length);
     history.noteOutcome(kept.event, saving >= kept.length * LEAST_SAVING);
-    histories.add(history, kept, form?.replaced);
+    histories.add(history, kept, form && this.replacedBy(form, history));
     if (form !== undefined) return form.message;
     if (this.whole === undefined) {
       const marked = Buffer.from(this.frame);
@@ -99,18 +100,30 @@ export class Deltas {
   }
 
   private sharedFor(history: History): Form | undefined {
-    const { length } = this.kept;
-    const likest = history.likestTo(this.kept, true, SHARED_BASES);
-    const base = (likest?.length ?? 0) >= length * LEAST_BASE_SHARE ? likest : undefined;
-    if (this.window.length === 0 && length < LONG_SOURCE)
-      this.window = history.newestShared(SHARED_WINDOW);
+    const { kept } = this;
+    if (kept.length >= LONG_SOURCE) this.usualBases ??= history.longFramesOf(kept.event);
+    else if (this.window.length === 0) this.window = history.newestShared(SHARED_WINDOW);
     const hasWindow = this.window.length > 0 && history.holdsAll(this.window);
+    const form = this.formOn(history.likestTo(kept, true, SHARED_BASES), hasWindow, history);
+    if (form !== undefined) this.renumber(form, history);
+    return form;
+  }
+
+  private formOn(
+    base: KeptFrame | undefined,
+    hasWindow: boolean,
+    history: History,
+  ): Form | undefined {
     const forms = this.formsFor(hasWindow);
     const known = forms.get(base);
-    if (known !== undefined) return known === null ? undefined : renumbered(known, history);
+    if (known !== undefined) return known ?? undefined;
     const sources = new Set(base === undefined ? [] : [base]);
     if (hasWindow) for (const frame of this.window) sources.add(frame);
-    const form = this.search(history, base, new FixedWindow([...sources]));
+    const isRare = base !== undefined && this.usualBases?.includes(base) === false;
+    const effort = isRare ? LONG_SOURCE + this.kept.length * RARE_BASE_EFFORT : undefined;
+    const form =
+      this.search(history, base, new FixedWindow([...sources]), effort) ??
+      (isRare ? this.formOn(undefined, hasWindow, history) : undefined);
     forms.set(base, form ?? null);
     return form;
   }
@@ -125,9 +138,10 @@ export class Deltas {
     history: History,
     candidate: KeptFrame | undefined,
     window: Window<KeptFrame>,
+    effort = this.kept.length,
   ): Form | undefined {
     const { kept } = this;
-    const delta = findDelta(kept.text, candidate, window);
+    const delta = findDelta(kept.text, candidate, window, Math.floor(effort));
     if (delta === undefined || DELTA_HEADER_SIZE + delta.steps.length >= kept.length)
       return undefined;
 
@@ -135,50 +149,50 @@ export class Deltas {
     bytes[1] = checkByteOf(this.frame);
     bytes.set(delta.steps, DELTA_HEADER_SIZE);
     const base = delta.usesBase ? candidate : undefined;
-    const replaces =
-      base !== undefined &&
-      base.length >= LONG_SOURCE &&
-      (bytes.length < kept.length * SUCCESSOR_SHARE ||
-        history.longFramesOf(kept.event).length >= MOST_LONG_BASES);
-    const replaced = replaces ? base : undefined;
     const form = {
       base,
-      replaced,
       switches: delta.switches,
       sources: undefined,
       message: new Message(bytes),
     };
-    putNumbers(form, history, bytes);
+    this.putNumbers(form, history, bytes);
     return form;
   }
-}
 
-function firstByteOf({ base, replaced }: Form, history: History): number {
-  const number = base === undefined ? 0 : history.numberOf(base);
-  return (replaced === undefined ? FirstByte.Delta : FirstByte.Replacing) + number;
-}
+  /** The base, if this frame takes its place in the history. */
+  private replacedBy({ base, message }: Form, history: History): KeptFrame | undefined {
+    const { event, length } = this.kept;
+    if (base === undefined || base.length < LONG_SOURCE) return undefined;
+    const isSuccessor = message.size < length * SUCCESSOR_SHARE;
+    return isSuccessor || history.longFramesOf(event).length >= MOST_LONG_BASES ? base : undefined;
+  }
 
-function putNumbers(form: Form, history: History, bytes: Buffer): void {
-  bytes[0] = firstByteOf(form, history);
-  for (const { at, source } of form.switches)
-    bytes[DELTA_HEADER_SIZE + at] = source === undefined ? SELF : history.numberOf(source);
+  private firstByteOf(form: Form, history: History): number {
+    const kind = this.replacedBy(form, history) ? FirstByte.Replacing : FirstByte.Delta;
+    return kind + (form.base === undefined ? 0 : history.numberOf(form.base));
+  }
+
+  private putNumbers(form: Form, history: History, bytes: Buffer): void {
+    bytes[0] = this.firstByteOf(form, history);
+    for (const { at, source } of form.switches)
+      bytes[DELTA_HEADER_SIZE + at] = source === undefined ? SELF : history.numberOf(source);
+  }
+
+  /** Makes `form.message` right for this connection. */
+  private renumber(form: Form, history: History): void {
+    const bytes = form.message.bytes as Uint8Array;
+    let isSame = this.firstByteOf(form, history) === bytes[0];
+    form.sources ??= sourcesOf(form);
+    for (const { at, source } of form.sources)
+      isSame &&= history.numberOf(source) === bytes[DELTA_HEADER_SIZE + at];
+    if (isSame) return;
+    const copy = Buffer.from(bytes);
+    this.putNumbers(form, history, copy);
+    form.message = new Message(copy);
+  }
 }
 
 function sourcesOf({ switches }: Form): { at: number; source: KeptFrame }[] {
   const places = new Map(switches.map(({ at, source }) => [source, at]));
   return [...places].flatMap(([source, at]) => (source === undefined ? [] : [{ at, source }]));
-}
-
-/** Makes `form.message` right for this connection. */
-function renumbered(form: Form, history: History): Form {
-  const bytes = form.message.bytes as Uint8Array;
-  let isSame = firstByteOf(form, history) === bytes[0];
-  form.sources ??= sourcesOf(form);
-  for (const { at, source } of form.sources)
-    isSame &&= history.numberOf(source) === bytes[DELTA_HEADER_SIZE + at];
-  if (isSame) return form;
-  const copy = Buffer.from(bytes);
-  putNumbers(form, history, copy);
-  form.message = new Message(copy);
-  return form;
 }

@@ -14,8 +14,16 @@ function filesBehind(entryPoints) {
 
 function lower(source) {
   const { code } = transformSync(source, { target: "es2019", charset: "utf8" });
-  // esbuild turns `18n` into a call that parses a string each time.
-  return code.replace(/BigInt\("(\d{1,15})"\)/g, "BigInt($1)");
+  // esbuild turns `18n` into a call, which would halve the speed of a hash. So each is made once,
+  // in a way that still lets the file load where there is no BigInt.
+  const constants = new Set();
+  const body = code.replace(/(?:\/\* @__PURE__ \*\/ )?BigInt\("(\d+)"\)/g, (_, digits) => {
+    constants.add(
+      `const BIGINT_${digits} = typeof BigInt === "function" && BigInt("${digits}");\n`,
+    );
+    return `BIGINT_${digits}`;
+  });
+  return [...constants, body].join("");
 }
 
 export function buildLegacyCopy({ module, browser }) {

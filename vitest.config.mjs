@@ -17,7 +17,7 @@ function project(name, include, setupFiles = []) {
     test: {
       name,
       include,
-      setupFiles,
+      setupFiles: ["test/support/equal-bytes.mjs", ...setupFiles],
       exclude: ["**/node_modules/**"],
       provide: { platform: name },
       server: { deps: { external: [/\/dist\//] } },

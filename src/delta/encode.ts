@@ -19,6 +19,8 @@ const STRIDE_SHIFT = 5;
 const PIECE = 512;
 /** A text this long may be a list, where a row more or less moves all that follows. */
 const SHORTEST_LIST = 160;
+const SAMPLES = 16;
+const SAMPLE_SIZE = 12;
 
 const ownIndex = /* @__PURE__ */ new TextIndex();
 const baseIndex = /* @__PURE__ */ new TextIndex();
@@ -169,19 +171,20 @@ function commonLength(text: string, from: number, target: string, at: number): n
   return length;
 }
 
-/** How much of a sample of `target` is also in `text`. */
+/** The share of a sample of `target` that is also in `text`. */
 export function likenessOf(text: string, target: string): number {
-  let likeness = 0;
+  let found = 0;
   if (target.length < SHORTEST_LIST) {
     const length = Math.min(text.length, target.length);
-    const stride = 1 + 2 * (length >> 6);
+    const stride = 1 + 2 * (target.length >> 6);
     for (let at = 0; at < length; at += stride)
-      likeness += +(text.charCodeAt(at) === target.charCodeAt(at));
-    return likeness;
+      found += +(text.charCodeAt(at) === target.charCodeAt(at));
+    return (found * stride) / target.length;
   }
-  for (let at = 0; at + 12 < target.length; at += target.length >> 4) {
+  const stride = Math.floor((target.length - SAMPLE_SIZE) / SAMPLES);
+  for (let sample = 0, at = 0; sample < SAMPLES; sample++, at += stride) {
     const near = text.length < LONG_SOURCE ? text : text.slice(Math.max(at - PIECE, 0), at + PIECE);
-    likeness += +near.includes(target.slice(at, at + 12));
+    found += +near.includes(target.slice(at, at + SAMPLE_SIZE));
   }
-  return likeness;
+  return found / SAMPLES;
 }

@@ -48,6 +48,11 @@ test("the entry points", () => {
   ]);
 });
 
+test("an install from git builds the package", () => {
+  const advice = "npm pack has failed half way: run `npm run postpack`";
+  expect(require("../../package.json").scripts.prepare, advice).toBe("npm run build");
+});
+
 test("the members of public objects", () => {
   expect(Object.keys(configure()).sort()).toEqual(list("protocol Encoder Decoder codec"));
   expect(Object.keys(createCodec()).sort()).toEqual(list("encode decode decodeAll"));

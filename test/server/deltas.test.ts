@@ -155,6 +155,61 @@ test("a relay's recipients each get a delta on the sender's last message", async
   }
 });
 
+test("a list whose rows move up is a delta on its last form, whatever else the first client gets", async () => {
+  const server = await accelerated();
+  const ends = [await join(server), await join(server), await join(server)];
+  const lines = many(55, (at) => randomBytes(10 + (at % 7)).toString("hex"));
+  for (let end = 15; end < lines.length; end++) {
+    server.io.except(ends[2].socket.id).emit("staff", lines[end] + end);
+    server.io.emit("e", lines.slice(end - 15, end));
+  }
+  await expect.poll(() => ends[2].seen.length).toBe(40);
+  expect(Math.max(...ends[2].frames.slice(-35).map(({ length }) => length))).toBeLessThan(55);
+});
+
+test("a base that the first recipient lacks gets a short search, and then none", async () => {
+  const server = await accelerated();
+  const ends = [];
+  while (ends.length < 6) ends.push(await join(server));
+  // Every other word differs, which makes a search slow.
+  const words = many(40_000, () => randomBytes(4).toString("hex"));
+  const changed = words.map((word, at) => (at % 2 ? word : randomBytes(4).toString("hex")));
+  const text = changed.join("");
+  const pair = (first) => server.io.to(ends.slice(first, first + 2).map(({ socket }) => socket.id));
+  for (let count = 0; count < 3; count++) server.io.emit("e", "common to all of them");
+  pair(0).emit("e", `${text.slice(0, 20_000)}${words.join("").slice(20_000)}`);
+  pair(2).emit("e", `${text.slice(0, 20_000)}${words.join("").slice(20_000)}`);
+  pair(4).emit("e", `${text.slice(0, -10)}0123456789`);
+  server.io.emit("e", text);
+  for (const { seen } of ends) await expect.poll(() => seen.at(-1) === text).toBe(true);
+  const [usual, , slow, , quick] = ends.map(lastSize);
+  expect([usual < 0.7 * text.length, slow > 0.9 * text.length, quick < 100]).toEqual([
+    true,
+    true,
+    true,
+  ]);
+});
+
+test("whether a frame replaces its base does not depend on another client's history", async () => {
+  const [start, middle, other] = many(3, () => randomBytes(1000));
+  const padded = many(7, () => Buffer.concat([randomBytes(1500), Buffer.alloc(500)]));
+  const sizes = [];
+  for (const last of padded.slice(-2)) {
+    const server = await accelerated();
+    const ends = [await join(server), await join(server)];
+    for (const own of [...padded.slice(0, 6), last]) ends[0].socket.emit("e", own);
+    for (const parts of [
+      [start, middle, Buffer.alloc(200)],
+      [start, other],
+      [start, middle],
+    ])
+      server.io.emit("e", Buffer.concat(parts));
+    await expect.poll(() => ends[1].seen.length).toBe(3);
+    sizes.push(lastSize(ends[1]));
+  }
+  expect(sizes[0]).toBe(sizes[1]);
+});
+
 test("rooms and namespaces with one event name each keep their base, and so do acks", async () => {
   const server = await accelerated();
   const end = await join(server);

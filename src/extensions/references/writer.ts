@@ -175,7 +175,7 @@ export function writingReferences(Base: typeof Encoder): typeof Encoder {
       super.seek(mark);
       if (this.scope === undefined) return;
       const { indexes, snapshots, values, starts, sizes, references } = this.scope;
-      while ((references.at(-1)?.mark ?? -1) >= mark) references.pop();
+      while ((references[references.length - 1]?.mark ?? -1) >= mark) references.pop();
       for (let index = starts.length - 1; index >= 0 && (starts[index] as number) > mark; index--) {
         indexes.delete(values.pop());
         snapshots.delete(index);

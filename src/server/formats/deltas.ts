@@ -25,9 +25,10 @@ const SHARED_BASES = 16;
 const SHARED_WINDOW = 3000;
 /**
  * Clients can bring about a base for each pair of them. So a search on a base that the first recipient
- * lacks may look at only this share of the frame, which costs about as much as sending it to that pair.
+ * lacks may look at only so many positions, and this share of the rest. That costs about what sending it does.
  */
-const RARE_BASE_EFFORT = 1 / 64;
+const RARE_BASE_LOOKS = 4096;
+const RARE_BASE_SHARE = 1 / 64;
 /** A frame that saves less than this share counts as one that did not shrink. */
 const LEAST_SAVING = 1 / 32;
 /** A long frame whose delta is under this share of it takes its base's place. */
@@ -120,7 +121,7 @@ export class Deltas {
     const sources = new Set(base === undefined ? [] : [base]);
     if (hasWindow) for (const frame of this.window) sources.add(frame);
     const isRare = base !== undefined && this.usualBases?.includes(base) === false;
-    const effort = isRare ? LONG_SOURCE + this.kept.length * RARE_BASE_EFFORT : undefined;
+    const effort = isRare ? RARE_BASE_LOOKS + this.kept.length * RARE_BASE_SHARE : undefined;
     const form =
       this.search(history, base, new FixedWindow([...sources]), effort) ??
       (isRare ? this.formOn(undefined, hasWindow, history) : undefined);

@@ -17,6 +17,8 @@ const SHORT_BUDGET = 16 * 1024;
 export const MOST_LONG_BASES = 8;
 /** A delta's first byte has its base's number, and so reaches back this many short frames. */
 const SHORT_BASE_NUMBERS = FirstByte.End - FirstByte.Delta - Kept.LongFrames;
+/** A base that is this like its target is taken without a look at older ones. */
+const LIKE_ENOUGH = 0.87;
 const INDEX_BITS = 10;
 /** A cell of the index has a position in a short frame, and above that the frame's count. */
 const POSITION_BITS = 31 - Math.clz32(LONG_SOURCE);
@@ -242,9 +244,9 @@ function isOf(frame: KeptFrame, event: unknown, sharedOnly: boolean): boolean {
 
 /** Of equals, the first. */
 function liker(first: KeptFrame | undefined, second: KeptFrame, target: KeptFrame): KeptFrame {
-  return first !== undefined && first.likenessTo(target) >= second.likenessTo(target)
-    ? first
-    : second;
+  if (first === undefined) return second;
+  const likeness = first.likenessTo(target);
+  return likeness >= LIKE_ENOUGH || likeness >= second.likenessTo(target) ? first : second;
 }
 
 function costOf({ text }: KeptFrame): number {

@@ -2,6 +2,9 @@ import { availableParallelism } from "node:os";
 import { fileURLToPath } from "node:url";
 import { defineConfig } from "vitest/config";
 
+// The tests reach only loopback, and reading these certificates doubles the time to start each process.
+delete process.env.NODE_EXTRA_CA_CERTS;
+
 const dist = fileURLToPath(new URL("dist/esm", import.meta.url));
 
 /** Tests import the package by name, and get what `npm run build` wrote. */
@@ -31,8 +34,8 @@ function project(name, include, setupFiles = []) {
 
 export default defineConfig({
   test: {
-    // Most tests wait on other processes, so even two cores are worth two workers.
-    maxWorkers: Math.max(2, availableParallelism() - 1),
+    // Most tests wait on other processes, so even two cores are worth three workers.
+    maxWorkers: Math.max(3, availableParallelism() - 1),
     projects: [
       project("node", ["test/**/*.test.ts"]),
       project(

@@ -11,7 +11,6 @@ import {
   describeAdapterSample,
   describeEachAdapter,
   eventually,
-  MAIN_ADAPTERS,
   ownRedis,
   redisClient,
   startNodes,
@@ -51,7 +50,7 @@ describeEachAdapter((kind) => {
   });
 });
 
-describeAdapterSample((kind) => {
+describeAdapterSample("streams", (kind) => {
   test("a client's deepest value keeps its headroom on another node, and in an ack from there", async () => {
     const {
       nodes: [a, b],
@@ -139,43 +138,46 @@ describeAdapterSample((kind) => {
 });
 
 describeWith(redisTool, "on Redis", () => {
-  describe.each([...MAIN_ADAPTERS, ...ifLong("ioredis", "sharded")])("the %s adapter", (kind) => {
-    test("skips and reports what cannot be decoded, and resumes after Redis restarts", async () => {
-      const {
-        nodes: [a, b],
-        redis,
-      } = await startNodes(kind, ["typed", "typed"]);
-      const client = await b.join();
-      await warmUp(a, client);
-      const direct = await redisClient(redis.url);
-      const data = {
-        packet: { type: 2, data: [{ sockpack: "wQ==" }] },
-        opts: { rooms: [], except: [] },
-      };
-      if (kind === "streams") {
-        for (const text of [JSON.stringify(data), "{}", "{"])
-          await direct.xAdd("socket.io", "*", { uid: "x", nsp: "/", type: "3", data: text });
-      } else if (kind === "sharded") {
-        for (const text of [
-          JSON.stringify({ uid: "x", nsp: "/", type: 3, data }),
-          Buffer.of(0xc0),
-          "{",
-        ])
-          await direct.sPublish("socket.io#/#", text);
-      } else {
-        for (const bytes of [[0xc1], [0xc0], [0x93, 1, 0x80, 0xc0]])
-          await direct.publish("socket.io#/#", Buffer.from(bytes));
-      }
-      await eventually(() => b.call("errors")).toHaveLength(3);
+  describe.each(["classic", ...ifLong("streams", "ioredis", "sharded")])(
+    "the %s adapter",
+    (kind) => {
+      test("skips and reports what cannot be decoded, and resumes after Redis restarts", async () => {
+        const {
+          nodes: [a, b],
+          redis,
+        } = await startNodes(kind, ["typed", "typed"]);
+        const client = await b.join();
+        await warmUp(a, client);
+        const direct = await redisClient(redis.url);
+        const data = {
+          packet: { type: 2, data: [{ sockpack: "wQ==" }] },
+          opts: { rooms: [], except: [] },
+        };
+        if (kind === "streams") {
+          for (const text of [JSON.stringify(data), "{}", "{"])
+            await direct.xAdd("socket.io", "*", { uid: "x", nsp: "/", type: "3", data: text });
+        } else if (kind === "sharded") {
+          for (const text of [
+            JSON.stringify({ uid: "x", nsp: "/", type: 3, data }),
+            Buffer.of(0xc0),
+            "{",
+          ])
+            await direct.sPublish("socket.io#/#", text);
+        } else {
+          for (const bytes of [[0xc1], [0xc0], [0x93, 1, 0x80, 0xc0]])
+            await direct.publish("socket.io#/#", Buffer.from(bytes));
+        }
+        await eventually(() => b.call("errors")).toHaveLength(3);
 
-      await redis.stop();
-      await ownRedis(redis.port);
-      const seen = collect(client, "news");
-      await eventually(
-        async () => (await a.call("broadcast", "news", typed)) && seen[0],
-      ).toStrictEqual(typed);
-    });
-  });
+        await redis.stop();
+        await ownRedis(redis.port);
+        const seen = collect(client, "news");
+        await eventually(
+          async () => (await a.call("broadcast", "news", typed)) && seen[0],
+        ).toStrictEqual(typed);
+      });
+    },
+  );
 
   test("recovery on the streams adapter restores typed data and missed packets", async () => {
     const {

@@ -4,32 +4,29 @@ import { createClient } from "redis";
 import { describe, expect, onTestFinished } from "vitest";
 import { startPostgres } from "../support/postgres.mjs";
 import { startRedis } from "../support/redis.mjs";
-import { isLong } from "../support/size.js";
+import { ifLong, isLong } from "../support/size.js";
 import { collect, dial, next } from "../support/sockets.js";
 import { describeWith, freePort, postgresTool, redisTool } from "../support/tools.js";
 import { parserOf } from "./protocol.mjs";
 
-/** Runs a suite on every adapter that `withCodec` is known to wrap. */
-export function describeEachAdapter(suite) {
-  describe("Node's cluster adapter", () => suite("cluster"));
-  describeWith(redisTool, "on Redis", () =>
-    describe.each(["classic", "ioredis", "sharded", "streams"])("the %s adapter", suite),
-  );
-  describeWith(postgresTool(), "on PostgreSQL", () =>
-    describe.each(["postgres 0.4", "postgres 0.5"])("the %s adapter", suite),
-  );
-}
-
 /** The other adapters share their code with one of these two. */
 export const MAIN_ADAPTERS = ["classic", "streams"];
 
-/** Runs a suite on every adapter in a long run, and on the main ones in a short run. */
-export function describeAdapterSample(suite) {
+/** Runs a suite on every adapter that `withCodec` is known to wrap, or in a short run on one of each family. */
+export function describeEachAdapter(suite) {
+  describe("Node's cluster adapter", () => suite("cluster"));
+  describeWith(redisTool, "on Redis", () =>
+    describe.each([...MAIN_ADAPTERS, ...ifLong("ioredis", "sharded")])("the %s adapter", suite),
+  );
+  describeWith(postgresTool(), "on PostgreSQL", () =>
+    describe.each([...ifLong("postgres 0.4"), "postgres 0.5"])("the %s adapter", suite),
+  );
+}
+
+/** Runs a suite on every adapter in a long run, and on this one in a short run. */
+export function describeAdapterSample(sample, suite) {
   if (isLong) describeEachAdapter(suite);
-  else
-    describeWith(redisTool, "on Redis", () =>
-      describe.each(MAIN_ADAPTERS)("the %s adapter", suite),
-    );
+  else describeWith(redisTool, "on Redis", () => describe.each([sample])("the %s adapter", suite));
 }
 
 export const eventually = (read) => expect.poll(read, { timeout: 15_000 });

@@ -28,7 +28,7 @@ async function twoNodes(kind, preset) {
   return { a, b, client, errors, ...rest };
 }
 
-describeAdapterSample((kind) => {
+describeAdapterSample("classic", (kind) => {
   const inFull = (...presets) => (MAIN_ADAPTERS.includes(kind) ? presets : []);
 
   test.each(["maps", ...inFull(...ifLong("usual", "rich", "lossy", "json"))])(

@@ -10,6 +10,7 @@ import { channel } from "sockpack/ws";
 import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
 import { WebSocketServer } from "ws";
 import { Box, box } from "../support/money.js";
+import { ifLong } from "../support/size.js";
 import { collect, next, serve } from "../support/sockets.js";
 import { chromiumTool, describeWith } from "../support/tools.js";
 
@@ -70,10 +71,9 @@ describeWith(chromiumTool, "in a browser, with no unsafe-eval", () => {
   }
 
   test.each([
-    ["websocket", "standard", false],
     ["websocket", "compact", false],
     ["polling", "standard", false],
-    ["websocket", "standard", true],
+    ...ifLong(["websocket", "standard", false], ["websocket", "standard", true]),
   ])(
     "Files and Blobs arrive whole and in order over %s, %s, base64: %s",
     async (transport, wire, forceBase64) => {
@@ -136,7 +136,7 @@ describeWith(chromiumTool, "in a browser, with no unsafe-eval", () => {
     expect(outcome).toEqual([true, true, true, 70_000, 3]);
   });
 
-  test.each([[["websocket"]], [["polling"]], [["polling", "websocket"]]])(
+  test.each([...ifLong([["websocket"]], [["polling"]]), [["polling", "websocket"]]])(
     "the adaptive wire is read over %j, and again after a reconnection",
     async (transports) => {
       const adaptive = configure({ wire: "adaptive" });
@@ -169,7 +169,7 @@ describeWith(chromiumTool, "in a browser, with no unsafe-eval", () => {
     },
   );
 
-  test.each(["websocket", "polling"])(
+  test.each(["websocket", ...ifLong("polling")])(
     "deltas are read from the script-tag file, over %s",
     async (transport) => {
       const script = readFileSync(
@@ -214,8 +214,7 @@ describeWith(chromiumTool, "in a browser, with no unsafe-eval", () => {
 
   test.each([
     ["sockpack.min.js", "websocket"],
-    ["sockpack.min.js", "polling"],
-    ["sockpack.esm.min.js", "websocket"],
+    ...ifLong(["sockpack.min.js", "polling"], ["sockpack.esm.min.js", "websocket"]),
     ["sockpack.esm.min.js", "polling"],
   ])("a page with no bundler loads %s, and talks over %s", async (name, transport) => {
     const path = createRequire(import.meta.url).resolve(`sockpack/dist/${name}`);

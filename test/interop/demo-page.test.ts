@@ -5,6 +5,7 @@ import { afterAll, beforeAll, expect, onTestFinished, test, vi } from "vitest";
 import { AUCTION, FLOOR, Money, parser } from "../../examples/protocol.js";
 import { startApp } from "../../examples/server/app.js";
 import { servePage } from "../../examples/server/serve-page.js";
+import { ifLong } from "../support/size.js";
 import { collect, dial, listen, next } from "../support/sockets.js";
 import { chromiumTool, describeWith, start } from "../support/tools.js";
 
@@ -106,7 +107,7 @@ describeWith(chromiumTool, "the demo's page", () => {
     return sizes;
   }
 
-  test.each(["websocket", "polling"])(
+  test.each(["websocket", ...ifLong("polling")])(
     "two tabs of `npm start` bid against each other, and see the floor move, over %s",
     async (transport) => {
       const line = await start(process.execPath, ["--import", "tsx", "examples/server/start.ts"], {

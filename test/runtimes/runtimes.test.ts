@@ -12,7 +12,7 @@ import { describeWith, OLDEST, oldestTool, RUNTIMES, run, runtimesTool } from ".
 const JOB = "test/support/main-job.mjs";
 const passed = { status: 0, stdout: "Types came back as themselves.\n" };
 
-test.each(["import", "require"])(
+test.each(["import", ...ifLong("require")])(
   "the main job runs through %s, with no code generation",
   async (how) => {
     const flags = ["--disallow-code-generation-from-strings"];

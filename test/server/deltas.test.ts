@@ -148,7 +148,7 @@ test("a relay's recipients each get a delta on the sender's last message", async
   const names = ends.map(() => randomBytes(30).toString("hex"));
   for (let x = 0; x < 4; x++)
     for (const [at, { socket }] of ends.entries())
-      socket.broadcast.emit("e", { name: names[at], x });
+      socket.broadcast.emit("e", { doing: "drawing", name: names[at], x });
   for (const { seen, frames } of ends) {
     await expect.poll(() => seen.length).toBe(4 * 11);
     expect(Math.max(...frames.slice(-11).map(({ length }) => length))).toBeLessThan(20);
@@ -235,9 +235,9 @@ test("rooms and namespaces with one event name each keep their base, and so do a
 test.each(["e", "other"])(
   "a size shows nothing of what another member was sent as %s",
   async (name) => {
-    const [secret, padding, wrong] = many(3, () => randomBytes(30).toString("base64"));
+    const [guess, padding, other] = many(3, () => randomBytes(30).toString("base64"));
     const sizes = [];
-    for (const guess of [secret, wrong]) {
+    for (const secret of [guess, other]) {
       const server = await accelerated();
       const ends = [await join(server), await join(server), await join(server), await join(server)];
       const [spy, friend] = ends.slice(2).map(({ socket }) => socket.id);

@@ -6,6 +6,7 @@ import { encode } from "sockpack/codec";
 import { accelerate } from "sockpack/server";
 import { describe, expect, test } from "vitest";
 import { SIMULATIONS, traceOf } from "../../../bench/workloads/lifelike/index.mjs";
+import { ifLong } from "../../support/size.js";
 import { connect, serve } from "../../support/sockets.js";
 import { run } from "../../support/tools.js";
 import { BIN, command, harOf, linesOf, webSocketOf } from "./captures.js";
@@ -38,9 +39,12 @@ async function live(events, options = {}) {
 const cursors = many(200, (x) => ["cursor", { user: 7, x, y: 20, label: "the same text" }]);
 const TRAFFIC = {
   ...Object.fromEntries(
-    Object.entries(SIMULATIONS).map(([name, simulate]) => [name, traceOf(simulate(5), 300)]),
+    ["drawing", "game", ...ifLong("order book", "dashboard")].map((name) => [
+      name,
+      traceOf(SIMULATIONS[name](5), 300),
+    ]),
   ),
-  "a long capture": traceOf(SIMULATIONS.drawing(6), 5000),
+  ...Object.fromEntries(ifLong(["a long capture", traceOf(SIMULATIONS.drawing(6), 5000)])),
   "binary of every header size": many(40, (index) => [
     index % 3,
     { name: "é", parts: [randomBytes([0, 50, 2000, 70_000][index % 4]), Buffer.alloc(300)] },

@@ -21,6 +21,8 @@ function project(name, include, setupFiles = []) {
       name,
       include,
       setupFiles: ["test/support/equal-bytes.mjs", ...setupFiles],
+      // The second pass over the codec's tests is not worth a process for each file.
+      isolate: name === "node",
       exclude: ["**/node_modules/**"],
       provide: { platform: name },
       server: { deps: { external: [/\/dist\//] } },

@@ -3,12 +3,12 @@ import { readFileSync } from "node:fs";
 import { createServer } from "node:http";
 import { createRequire } from "node:module";
 import { buildSync } from "esbuild";
-import { chromium } from "playwright-core";
 import { configure, Uuid, uuid } from "sockpack";
 import { accelerate, serveAdaptive } from "sockpack/server";
 import { channel } from "sockpack/ws";
-import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
+import { expect, onTestFinished, test } from "vitest";
 import { WebSocketServer } from "ws";
+import { useChromium } from "../support/chromium.js";
 import { Box, box } from "../support/money.js";
 import { ifLong } from "../support/size.js";
 import { collect, next, serve } from "../support/sockets.js";
@@ -17,17 +17,10 @@ import { chromiumTool, describeWith } from "../support/tools.js";
 const parser = configure({ extensions: [uuid(), box] });
 
 describeWith(chromiumTool, "in a browser, with no unsafe-eval", () => {
-  let browser = null;
-  beforeAll(async () => {
-    browser = await chromium.launch({
-      executablePath: chromiumTool.found,
-      args: ["--disable-quic"],
-    });
-  });
-  afterAll(() => browser.close());
+  const browser = useChromium();
 
   async function open(url) {
-    const page = await browser.newPage();
+    const page = await browser().newPage();
     const problems = collect(page, "pageerror");
     page.on("console", (message) => message.type() === "error" && problems.push(message.text()));
     onTestFinished(async () => {
@@ -290,7 +283,7 @@ describeWith(chromiumTool, "in a browser, with no unsafe-eval", () => {
       const { io, url } = await serve({ parser }, http);
       io.on("connection", (socket) => socket.on("time", (ack) => ack(new Date(0))));
       // Its scripts are inline, so this page has no content security policy.
-      const page = await browser.newPage();
+      const page = await browser().newPage();
       onTestFinished(() => page.close());
       const logged = collect(page, "console");
       await page.goto(url);

@@ -1,10 +1,10 @@
 import { createServer } from "node:http";
 import { setTimeout as sleep } from "node:timers/promises";
-import { chromium } from "playwright-core";
-import { afterAll, beforeAll, expect, onTestFinished, test, vi } from "vitest";
+import { expect, onTestFinished, test, vi } from "vitest";
 import { AUCTION, FLOOR, Money, parser } from "../../examples/protocol.js";
 import { startApp } from "../../examples/server/app.js";
 import { servePage } from "../../examples/server/serve-page.js";
+import { useChromium } from "../support/chromium.js";
 import { ifLong } from "../support/size.js";
 import { collect, dial, listen, next } from "../support/sockets.js";
 import { chromiumTool, describeWith, start } from "../support/tools.js";
@@ -57,17 +57,10 @@ test("the demo's server ticks only while somebody watches", async () => {
 });
 
 describeWith(chromiumTool, "the demo's page", () => {
-  let browser = null;
-  beforeAll(async () => {
-    browser = await chromium.launch({
-      executablePath: chromiumTool.found,
-      args: ["--disable-quic"],
-    });
-  });
-  afterAll(() => browser.close());
+  const browser = useChromium();
 
   async function open(url, prepare = async () => {}) {
-    const page = await browser.newPage();
+    const page = await browser().newPage();
     const problems = collect(page, "pageerror");
     page.on("console", (message) => message.type() === "error" && problems.push(message.text()));
     onTestFinished(async () => {

@@ -13,12 +13,12 @@ import {
 import { createServer } from "node:http";
 import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
-import { chromium } from "playwright-core";
 import { configure, richTypes, Uuid, uuid } from "sockpack";
 import { accelerate } from "sockpack/server";
 import { channel } from "sockpack/ws";
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { WebSocketServer } from "ws";
+import { useChromium } from "../support/chromium.js";
 import { ifLong } from "../support/size.js";
 import { collect, serve } from "../support/sockets.js";
 import { chromiumTool, describeWith, OLDEST, oldestTool, run } from "../support/tools.js";
@@ -91,14 +91,7 @@ describeWith(oldestTool, "webpack 4", () => {
     });
 
     describeWith(chromiumTool, "in a browser", () => {
-      let browser = null;
-      beforeAll(async () => {
-        browser = await chromium.launch({
-          executablePath: chromiumTool.found,
-          args: ["--disable-quic"],
-        });
-      });
-      afterAll(() => browser.close());
+      const browser = useChromium();
 
       async function open() {
         const http = createServer(({ url }, response) => {
@@ -113,7 +106,7 @@ describeWith(oldestTool, "webpack 4", () => {
         });
         const parser = configure({ wire: "adaptive", extensions: [uuid(), ...richTypes()] });
         const { io, url } = await serve({ parser, destroyUpgrade: false }, http);
-        const page = await browser.newPage();
+        const page = await browser().newPage();
         const problems = collect(page, "pageerror");
         onTestFinished(async () => {
           await page.close();

@@ -17,8 +17,6 @@ const LITERALS_BEFORE_INDEX = 10;
 const STRIDE_SHIFT = 5;
 /** From this many bytes in common, the engine compares pieces sooner than a loop does. */
 const PIECE = 512;
-/** A text this long may be a list, where a row more or less moves all that follows. */
-const SHORTEST_LIST = 160;
 const SAMPLES = 16;
 const SAMPLE_SIZE = 12;
 
@@ -173,17 +171,22 @@ function commonLength(text: string, from: number, target: string, at: number): n
 
 /** The share of a sample of `target` that is also in `text`. */
 export function likenessOf(text: string, target: string): number {
+  // In a long text, a row more or less moves all that follows.
+  if (target.length >= LONG_SOURCE) return movedLikenessOf(text, target);
+  const length = Math.min(text.length, target.length);
+  const stride = 1 + 2 * (target.length >> 6);
   let found = 0;
-  if (target.length < SHORTEST_LIST) {
-    const length = Math.min(text.length, target.length);
-    const stride = 1 + 2 * (target.length >> 6);
-    for (let at = 0; at < length; at += stride)
-      found += +(text.charCodeAt(at) === target.charCodeAt(at));
-    return (found * stride) / target.length;
-  }
+  for (let at = 0; at < length; at += stride)
+    found += +(text.charCodeAt(at) === target.charCodeAt(at));
+  return (found * stride) / target.length;
+}
+
+/** The same, wherever each piece now is. It takes many times as long. */
+export function movedLikenessOf(text: string, target: string): number {
   const stride = Math.floor((target.length - SAMPLE_SIZE) / SAMPLES);
+  let found = 0;
   for (let sample = 0, at = 0; sample < SAMPLES; sample++, at += stride) {
-    const near = text.length < LONG_SOURCE ? text : text.slice(Math.max(at - PIECE, 0), at + PIECE);
+    const near = text.slice(Math.max(at - PIECE, 0), at + PIECE);
     found += +near.includes(target.slice(at, at + SAMPLE_SIZE));
   }
   return found / SAMPLES;

@@ -7,7 +7,7 @@
  * all who get its result hold, and the searches have no shared limit, which others could use up.
  */
 import { Format, Longest } from "../../codec/internal.js";
-import { findDelta } from "../../delta/encode.js";
+import { findDelta, movedLikenessOf } from "../../delta/encode.js";
 import { checkByteOf, LONG_SOURCE, SELF } from "../../delta/format.js";
 import { FixedWindow, type Window } from "../../delta/window.js";
 import { DELTA_HEADER_SIZE, FirstByte, Kept } from "../../parser/delta-frames.js";
@@ -21,6 +21,9 @@ const SHORTEST_FRAME = 16;
 const OWN_BASES = 4;
 /** The same for a broadcast, whose event may have a base for each sender or room. */
 const SHARED_BASES = 16;
+/** A frame this long may be a list, and is the same list if it has kept this share of its content. */
+const SHORTEST_LIST = 160;
+const SAME_LIST = 0.7;
 /** The bytes of other frames that a broadcast may copy from, for those who hold them all. */
 const SHARED_WINDOW = 3000;
 /**
@@ -58,6 +61,7 @@ export class Deltas {
   private window: KeptFrame[] = [];
   /** For a long frame: the first recipient's long frames of this event. */
   private usualBases: KeptFrame[] | undefined = undefined;
+  private movedLikeness: Map<KeptFrame, number> | undefined = undefined;
   private withWindow: Forms | undefined = undefined;
   private withBaseAlone: Forms | undefined = undefined;
   private whole: Message | undefined = undefined;
@@ -105,9 +109,23 @@ export class Deltas {
     if (kept.length >= LONG_SOURCE) this.usualBases ??= history.longFramesOf(kept.event);
     else if (this.window.length === 0) this.window = history.newestShared(SHARED_WINDOW);
     const hasWindow = this.window.length > 0 && history.holdsAll(this.window);
-    const form = this.formOn(history.likestTo(kept, true, SHARED_BASES), hasWindow, history);
+    const form = this.formOn(this.sharedBaseIn(history), hasWindow, history);
     if (form !== undefined) this.renumber(form, history);
     return form;
+  }
+
+  /** Short frames are compared byte for byte, which misses a list whose rows have moved. So that is asked first. */
+  private sharedBaseIn(history: History): KeptFrame | undefined {
+    const { kept } = this;
+    const mayBeList = kept.length >= SHORTEST_LIST && kept.length < LONG_SOURCE;
+    const newest = mayBeList ? history.likestTo(kept, true, 1) : undefined;
+    if (newest !== undefined) {
+      this.movedLikeness ??= new Map();
+      const likeness = this.movedLikeness.get(newest) ?? movedLikenessOf(newest.text, kept.text);
+      this.movedLikeness.set(newest, likeness);
+      if (likeness >= SAME_LIST) return newest;
+    }
+    return history.likestTo(kept, true, SHARED_BASES);
   }
 
   private formOn(

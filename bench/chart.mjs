@@ -27,7 +27,7 @@ ${parts.join("\n")}
 `;
 }
 
-/** Grouped bars as SVG. `groups` are `{ name, values }`, with a value for each of `series`. */
+/** Grouped bars as SVG. `groups` are `{ name, values }`, with a value for each of `series`. The first two are labelled. */
 export function barChart({ title, series, groups }) {
   const most = Math.ceil(Math.max(...groups.flatMap(({ values }) => values)));
   const x = (value) => Math.round(LEFT + (value / most) * WIDTH);
@@ -52,7 +52,7 @@ export function barChart({ title, series, groups }) {
       text(
         x(Math.max(values[0], values[1])) + 5,
         top + 8,
-        `${values[0].toFixed(1)}×`,
+        `${values[0].toFixed(1)}× and ${values[1].toFixed(1)}×`,
         ' font-weight="600"',
       ),
     );

@@ -1,5 +1,5 @@
 /**
- * One adaptive frame, as a delta for each of its recipients. Each takes as its base the likest frame
+ * One adaptive frame, as a delta for each of its recipients. Each takes as its base the closest frame
  * in its own history, and a delta is found once for each base. Its recipients may know its sources by
  * other numbers, which takes only a copy of its bytes.
  *
@@ -99,7 +99,7 @@ export class Deltas {
   }
 
   private searchAll(history: History): Form | undefined {
-    const base = history.likestTo(this.kept, false, OWN_BASES);
+    const base = history.closestTo(this.kept, false, OWN_BASES);
     history.updateIndex();
     return this.search(history, base ?? history.newestShort(), history);
   }
@@ -118,14 +118,14 @@ export class Deltas {
   private sharedBaseIn(history: History): KeptFrame | undefined {
     const { kept } = this;
     const mayBeList = kept.length >= SHORTEST_LIST && kept.length < LONG_SOURCE;
-    const newest = mayBeList ? history.likestTo(kept, true, 1) : undefined;
+    const newest = mayBeList ? history.closestTo(kept, true, 1) : undefined;
     if (newest !== undefined) {
       this.movedLikeness ??= new Map();
       const likeness = this.movedLikeness.get(newest) ?? movedLikenessOf(newest.text, kept.text);
       this.movedLikeness.set(newest, likeness);
       if (likeness >= SAME_LIST) return newest;
     }
-    return history.likestTo(kept, true, SHARED_BASES);
+    return history.closestTo(kept, true, SHARED_BASES);
   }
 
   private formOn(

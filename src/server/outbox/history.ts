@@ -17,7 +17,7 @@ const SHORT_BUDGET = 16 * 1024;
 export const MOST_LONG_BASES = 8;
 /** A delta's first byte has its base's number, and so reaches back this many short frames. */
 const SHORT_BASE_NUMBERS = FirstByte.End - FirstByte.Delta - Kept.LongFrames;
-/** A base that is this like its target is taken without a look at older ones. */
+/** A base that is this similar to its target is taken without a look at older ones. */
 const LIKE_ENOUGH = 0.87;
 const INDEX_BITS = 10;
 /** A cell of the index has a position in a short frame, and above that the frame's count. */
@@ -98,20 +98,20 @@ export class History implements Window<KeptFrame> {
   }
 
   /** The best base for a new frame, among its event's long frames and newest `count` short ones. */
-  likestTo(target: KeptFrame, sharedOnly: boolean, count: number): KeptFrame | undefined {
+  closestTo(target: KeptFrame, sharedOnly: boolean, count: number): KeptFrame | undefined {
     const { short, long } = this;
     const { event } = target;
-    let likest: KeptFrame | undefined;
+    let closest: KeptFrame | undefined;
     for (const frame of long)
-      if (isOf(frame, event, sharedOnly)) likest = liker(likest, frame, target);
+      if (isOf(frame, event, sharedOnly)) closest = closer(closest, frame, target);
     const first = Math.max(short.length - SHORT_BASE_NUMBERS, 0);
     for (let at = short.length - 1, left = count; at >= first && left > 0; at--) {
       const frame = short[at] as KeptFrame;
       if (!isOf(frame, event, sharedOnly)) continue;
-      likest = liker(likest, frame, target);
+      closest = closer(closest, frame, target);
       left--;
     }
-    return likest;
+    return closest;
   }
 
   /** Its newest short frames that others were sent too, up to about this many bytes. */
@@ -243,7 +243,7 @@ function isOf(frame: KeptFrame, event: unknown, sharedOnly: boolean): boolean {
 }
 
 /** Of equals, the first. */
-function liker(first: KeptFrame | undefined, second: KeptFrame, target: KeptFrame): KeptFrame {
+function closer(first: KeptFrame | undefined, second: KeptFrame, target: KeptFrame): KeptFrame {
   if (first === undefined) return second;
   const likeness = first.likenessTo(target);
   return likeness >= LIKE_ENOUGH || likeness >= second.likenessTo(target) ? first : second;

@@ -17,6 +17,8 @@ const LITERALS_BEFORE_INDEX = 10;
 const STRIDE_SHIFT = 5;
 /** From this many bytes in common, the engine compares pieces sooner than a loop does. */
 const PIECE = 512;
+/** So many bytes of a delta take as much effort as a look at one position. */
+const BYTES_PER_LOOK = 8;
 const SAMPLES = 16;
 const SAMPLE_SIZE = 12;
 
@@ -25,7 +27,7 @@ const baseIndex = /* @__PURE__ */ new TextIndex();
 
 /**
  * Steps that make `target` out of `base`, the window and itself. Undefined if they would be no
- * shorter, or if finding them takes a look at more than `effort` positions.
+ * shorter, or if finding them takes more than `effort`, in looks at a position or in bytes to write.
  */
 export function findDelta<Kind extends Source>(
   target: string,
@@ -65,10 +67,11 @@ class Search<Kind extends Source> {
   run(effort: number): Delta<Kind> | undefined {
     const { target, base } = this;
     const writer = new StepWriter<Kind>(target);
+    const mostBytes = effort * BYTES_PER_LOOK;
     let usesBase = false;
     ownIndex.reset(target.length >> 2);
     for (let at = 0, looks = 0; at < target.length; looks++) {
-      if (looks > effort) return undefined;
+      if (looks > effort || writer.size + at - this.floor > mostBytes) return undefined;
       this.saving = 0;
       this.consider(Mode.Same, this.source, at + this.distance, at);
       if (this.saving < GOOD_SAVING) this.considerOthers(at);

@@ -190,6 +190,45 @@ test("a base that the first recipient lacks gets a short search, and then none",
   ]);
 });
 
+test.each([
+  ["a short message", (file) => file.subarray(0, 40)],
+  ["its start", (file) => file.subarray(0, 100_000)],
+])("a large broadcast is one message, though each pair was sent %s", async (_, partOf) => {
+  const server = await accelerated();
+  const ends = [];
+  while (ends.length < 8) ends.push(await join(server));
+  const file = Buffer.concat([randomBytes(400_000), Buffer.alloc(40_000)]);
+  for (let count = 0; count < 3; count++) server.io.emit("hello", "common to all of them");
+  for (let first = 2; first < ends.length; first += 2) {
+    const pair = ends.slice(first, first + 2).map(({ socket }) => socket.id);
+    server.io.to(pair).emit("e", partOf(file));
+  }
+  server.io.emit("e", file);
+  for (const { seen } of ends)
+    await expect.poll(() => seen.length > 0 && file.equals(seen.at(-1))).toBe(true);
+  expect(new Set(ends.map(({ frames }) => frames.at(-1).toString("latin1"))).size).toBe(1);
+});
+
+test("a search's effort does not show which base the first member's own message replaced", async () => {
+  const pages = many(2, () => randomBytes(16_000));
+  // It has too many changes for a short search.
+  const edited = pages[1].map((byte, at) => (at % 32 < 18 ? byte : ~byte));
+  const sizes = [];
+  for (const page of pages) {
+    const server = await accelerated();
+    const ends = [await join(server), await join(server)];
+    for (let count = 0; count < 3; count++) server.io.emit("e", "common to all of them");
+    for (const shared of pages) server.io.emit("e", shared);
+    ends[0].socket.emit("e", page);
+    server.io.emit("e", "common to all of them");
+    server.io.emit("e", edited);
+    await expect.poll(() => ends[1].seen.length).toBe(7);
+    sizes.push(lastSize(ends[1]));
+  }
+  expect(sizes[0]).toBeLessThan(10_000);
+  expect(sizes[1]).toBe(sizes[0]);
+});
+
 test("whether a frame replaces its base does not depend on another client's history", async () => {
   const [start, middle, other] = many(3, () => randomBytes(1000));
   const padded = many(7, () => Buffer.concat([randomBytes(1500), Buffer.alloc(500)]));

@@ -8,10 +8,23 @@ import { parseAst } from "rolldown/parseAst";
 const BUILDS = /^(keys|values|entries|from|slice|concat|join|fill|sort|toString|stringify)$/;
 const SEARCHES = /^(indexOf|lastIndexOf|includes)$/;
 const HAS_BODY = /^(Function|ArrowFunction|For|While|DoWhile)/;
+/** As in src/codec/key-policy.ts. The build has `8192 === size`, in an `if` or before `&&`. */
+const MOST_KEYS = 8192;
+const isFullCacheTest = ({ operator, left }) => operator === "===" && left.value === MOST_KEYS;
 
 const meter = {
   steps: 0,
   limit: Infinity,
+  emptied: new Set(),
+  /** The thousands of keys that filled a cache pay for emptying it, so a frame may do that once for nothing. */
+  empty(cache, action) {
+    if (meter.emptied.has(cache)) return action();
+    meter.emptied.add(cache);
+    const { steps, limit } = meter;
+    meter.limit = Infinity;
+    action();
+    Object.assign(meter, { steps, limit });
+  },
   step(count = 1) {
     meter.steps += count;
     // Without this, exponential work would hang the test or run it out of memory.
@@ -34,6 +47,10 @@ function instrument(source) {
     if (HAS_BODY.test(node.type)) {
       const isExpression = node.expression === true;
       wrap(node.body, isExpression ? "(meter.step()," : "{meter.step();", isExpression ? ")" : "}");
+    } else if (node.type === "IfStatement" && isFullCacheTest(node.test)) {
+      wrap(node.consequent, `meter.empty(${node.start},()=>{`, "});");
+    } else if (node.operator === "&&" && isFullCacheTest(node.left)) {
+      wrap(node.right, `meter.empty(${node.start},()=>`, ")");
     } else if (node.type === "ArrayExpression") {
       if (node.elements.some((item) => item?.type === "SpreadElement"))
         wrap(node, "meter.weigh(", ")");
@@ -72,7 +89,7 @@ export const metered = load();
 
 /** The steps that `action` takes. It is stopped at `limit`, which may leave a parser unfit for use. */
 export function countSteps(action, limit) {
-  Object.assign(meter, { steps: 0, limit });
+  Object.assign(meter, { steps: 0, limit, emptied: new Set() });
   try {
     action();
   } catch (error) {

@@ -1,7 +1,8 @@
 import { expect, test } from "vitest";
+import { encode } from "../support/reference-codec.mjs";
 import { isLong } from "../support/size.js";
 import { KINDS } from "./hostile-pairs.mjs";
-import { checkGrowth, PAIRS, SCALE } from "./hostile-work.mjs";
+import { checkGrowth, checkWork, PAIRS, SCALE } from "./hostile-work.mjs";
 
 const SMALL = 300;
 
@@ -43,3 +44,12 @@ test.each(Object.keys(KINDS))(
     expect(report.length, report.join("\n")).toBe(0);
   },
 );
+
+test("frames of new keys cost about the same, whichever one fills the key caches", () => {
+  const steps = Array.from({ length: 2000 }, (_, frame) => {
+    const keys = Array.from({ length: 100 }, (_, key) => [`${1000 + frame}:${100 + key}`, 0]);
+    return checkWork([], encode({ type: 2, nsp: "/", data: ["e", Object.fromEntries(keys)] }))
+      .steps;
+  });
+  expect(Math.max(...steps)).toBeLessThan(2 * Math.min(...steps));
+});

@@ -27,13 +27,11 @@ const SAME_LIST = 0.7;
 /** The bytes of other frames that a broadcast may copy from, for those who hold them all. */
 const SHARED_WINDOW = 3000;
 /**
- * Clients can bring about a base for each pair of them. So a search on a base that the first recipient was
- * not lately sent may look at only so many positions, and this share of the rest.
+ * Clients can bring about a base for each pair of them. So a search on a base that the first recipient
+ * lacks may look at only so many positions, and this share of the rest. That costs about what sending it does.
  */
 const RARE_BASE_LOOKS = 4096;
 const RARE_BASE_SHARE = 1 / 64;
-/** A rare base that is under this share of the frame would save too little for a search of its own. */
-const LEAST_RARE_BASE = 1 / 8;
 /** A frame that saves less than this share counts as one that did not shrink. */
 const LEAST_SAVING = 1 / 32;
 /** A long frame whose delta is under this share of it takes its base's place. */
@@ -61,8 +59,8 @@ export class Deltas {
   private readonly kept: KeptFrame;
   /** For a short frame: the newest shared frames of the first recipient that has any, whatever their content. */
   private window: KeptFrame[] = [];
-  /** For a long frame: the serials of the first recipient's last long broadcasts of this event. */
-  private usualBases: readonly number[] | undefined = undefined;
+  /** For a long frame: the first recipient's long frames of this event. */
+  private usualBases: KeptFrame[] | undefined = undefined;
   private movedLikeness: Map<KeptFrame, number> | undefined = undefined;
   private withWindow: Forms | undefined = undefined;
   private withBaseAlone: Forms | undefined = undefined;
@@ -80,10 +78,6 @@ export class Deltas {
   /** What this connection is to be sent. The frame enters its history. */
   messageFor(history: History, histories: Histories): Message {
     const { kept } = this;
-    if (this.isBroadcast && kept.length >= LONG_SOURCE) {
-      this.usualBases ??= history.longBroadcastsOf(kept.event);
-      history.noteLongBroadcast(kept);
-    }
     const form = this.mayBeAlone(history) ? this.searchAll(history) : this.sharedFor(history);
     const saving = kept.length - (form?.message.size ?? kept.length);
     history.noteOutcome(kept.event, saving >= kept.length * LEAST_SAVING);
@@ -111,8 +105,9 @@ export class Deltas {
   }
 
   private sharedFor(history: History): Form | undefined {
-    if (this.kept.length < LONG_SOURCE && this.window.length === 0)
-      this.window = history.newestShared(SHARED_WINDOW);
+    const { kept } = this;
+    if (kept.length >= LONG_SOURCE) this.usualBases ??= history.longFramesOf(kept.event);
+    else if (this.window.length === 0) this.window = history.newestShared(SHARED_WINDOW);
     const hasWindow = this.window.length > 0 && history.holdsAll(this.window);
     const form = this.formOn(this.sharedBaseIn(history), hasWindow, history);
     if (form !== undefined) this.renumber(form, history);
@@ -143,23 +138,13 @@ export class Deltas {
     if (known !== undefined) return known ?? undefined;
     const sources = new Set(base === undefined ? [] : [base]);
     if (hasWindow) for (const frame of this.window) sources.add(frame);
-    const window = new FixedWindow([...sources]);
-    const isRare = base !== undefined && this.usualBases?.includes(base.serial) === false;
-    const form = isRare
-      ? (this.searchRare(history, base, window) ?? this.formOn(undefined, hasWindow, history))
-      : this.search(history, base, window);
+    const isRare = base !== undefined && this.usualBases?.includes(base) === false;
+    const effort = isRare ? RARE_BASE_LOOKS + this.kept.length * RARE_BASE_SHARE : undefined;
+    const form =
+      this.search(history, base, new FixedWindow([...sources]), effort) ??
+      (isRare ? this.formOn(undefined, hasWindow, history) : undefined);
     forms.set(base, form ?? null);
     return form;
-  }
-
-  private searchRare(
-    history: History,
-    base: KeptFrame,
-    window: Window<KeptFrame>,
-  ): Form | undefined {
-    const { length } = this.kept;
-    if (base.length < length * LEAST_RARE_BASE) return undefined;
-    return this.search(history, base, window, RARE_BASE_LOOKS + length * RARE_BASE_SHARE);
   }
 
   private formsFor(hasWindow: boolean): Forms {

@@ -75,8 +75,6 @@ export class History implements Window<KeptFrame> {
   /** A frame's count and a position in it, by hash. Only a connection that deltas are made for needs one. */
   private index: Int32Array | undefined = undefined;
   private misses: Map<unknown, { inARow: number; pause: number }> | undefined = undefined;
-  /** Serials by event, newest last. Unlike `long`, it does not show which frames others have replaced. */
-  private longBroadcasts: Map<unknown, number[]> | undefined = undefined;
 
   constructor(private readonly ledger: Ledger) {}
 
@@ -97,20 +95,6 @@ export class History implements Window<KeptFrame> {
 
   longFramesOf(event: unknown): KeptFrame[] {
     return this.long.filter((frame) => frame.event === event);
-  }
-
-  /** The serials of the last few that it was sent, whether or not it still holds them. */
-  longBroadcastsOf(event: unknown): number[] {
-    return [...(this.longBroadcasts?.get(event) ?? [])];
-  }
-
-  noteLongBroadcast({ event, serial }: KeptFrame): void {
-    this.longBroadcasts ??= new Map();
-    const events = this.longBroadcasts;
-    const serials = events.get(event);
-    if (serials === undefined) events.set(event, [serial]);
-    else if (serials.push(serial) > MOST_LONG_BASES) serials.shift();
-    if (events.size > Kept.LongFrames) events.delete(events.keys().next().value);
   }
 
   /** The best base for a new frame, among its event's long frames and newest `count` short ones. */
@@ -222,7 +206,7 @@ export class History implements Window<KeptFrame> {
     this.ledger.bytes -= this.index?.byteLength ?? 0;
     this.short = [];
     this.long = [];
-    this.index = this.misses = this.longBroadcasts = undefined;
+    this.index = this.misses = undefined;
     this.shortBytes = this.count = this.unindexed = 0;
   }
 

@@ -72,7 +72,6 @@ function deltaFor(
   const message = encoded.messages[0] as Message;
   if (history === undefined || !canBeKept(message)) return undefined;
   const event = type === Type.Event ? (data as unknown[])[0] : null;
-  if (!history.isWorthTrying(event)) return undefined;
   encoded.deltas ??= new Deltas(message, event, options?.preEncoded === true);
   return encoded.deltas.messageFor(history, histories as Histories);
 }

@@ -167,27 +167,79 @@ test("a list whose rows move up is a delta on its last form, whatever else the f
   expect(Math.max(...ends[2].frames.slice(-35).map(({ length }) => length))).toBeLessThan(55);
 });
 
-test("a base that the first recipient lacks gets a short search, and then none", async () => {
+test("a base that few were sent gets a short search, and then none", async () => {
   const server = await accelerated();
   const ends = [];
-  while (ends.length < 6) ends.push(await join(server));
+  while (ends.length < 10) ends.push(await join(server));
   // Every other word differs, which makes a search slow.
   const words = many(40_000, () => randomBytes(4).toString("hex"));
   const changed = words.map((word, at) => (at % 2 ? word : randomBytes(4).toString("hex")));
   const text = changed.join("");
   const pair = (first) => server.io.to(ends.slice(first, first + 2).map(({ socket }) => socket.id));
   for (let count = 0; count < 3; count++) server.io.emit("e", "common to all of them");
-  pair(0).emit("e", `${text.slice(0, 20_000)}${words.join("").slice(20_000)}`);
-  pair(2).emit("e", `${text.slice(0, 20_000)}${words.join("").slice(20_000)}`);
-  pair(4).emit("e", `${text.slice(0, -10)}0123456789`);
+  for (const first of [0, 6])
+    pair(first).emit("e", `${text.slice(0, 20_000)}${words.join("").slice(20_000)}`);
+  pair(8).emit("e", `${text.slice(0, -10)}0123456789`);
   server.io.emit("e", text);
   for (const { seen } of ends) await expect.poll(() => seen.at(-1) === text).toBe(true);
-  const [usual, , slow, , quick] = ends.map(lastSize);
-  expect([usual < 0.7 * text.length, slow > 0.9 * text.length, quick < 100]).toEqual([
+  const [early, slow, quick] = [0, 6, 8].map((at) => lastSize(ends[at]));
+  expect([early < 0.7 * text.length, slow > 0.9 * text.length, quick < 100]).toEqual([
     true,
     true,
     true,
   ]);
+});
+
+/** Has too many changes for a short search. */
+const edited = (page) => page.map((byte, at) => (at % 32 < 18 ? byte : byte + 1));
+
+test.each([
+  ["a relay whose first members take turns", (ends, turn) => ends[turn % 2].socket.broadcast],
+  [
+    "a slow room whose first member is also in a fast one",
+    (ends, turn, io) => {
+      const fast = io.to(ends.slice(0, 2).map(({ socket }) => socket.id));
+      for (let count = 0; count < 20; count++) fast.emit("e", `${turn} ${count}`.padEnd(3000));
+      return io;
+    },
+  ],
+])("%s gets a full search", async (_, targetFor) => {
+  const server = await accelerated();
+  const ends = [];
+  while (ends.length < 8) ends.push(await join(server));
+  let page = randomBytes(16_000);
+  for (let turn = 0; turn < 6; turn++) {
+    page = edited(page);
+    targetFor(ends, turn, server.io).emit("e", page);
+  }
+  await expect.poll(() => ends[7].seen.length).toBe(6);
+  expect(page.equals(ends[7].seen[5])).toBe(true);
+  expect(Math.max(...ends[7].frames.slice(-3).map(({ length }) => length))).toBeLessThan(10_000);
+});
+
+test.each([
+  ["short", 200],
+  ["long", 2000],
+])("a size does not show whether a guess paused another member's %s event", async (_, length) => {
+  const [guess, other, ...noise] = many(5, () => randomBytes(48));
+  const text = randomBytes(length);
+  const sizes = [];
+  for (const secret of [guess, other]) {
+    const server = await accelerated();
+    const ends = [await join(server), await join(server), await join(server)];
+    const [victim, friend, spy] = ends.map(({ socket }) => socket);
+    for (const name of ["e", "dm", "token"])
+      for (let count = 0; count < 3; count++) server.io.emit(name, "common".padEnd(length));
+    victim.emit("token", secret);
+    for (const value of [...noise, guess]) victim.emit("dm", value);
+    server.io.except(friend.id).emit("dm", text);
+    server.io.to([victim.id, spy.id]).emit("e", text);
+    server.io.except(victim.id).emit("dm", text);
+    server.io.emit("e", "the end");
+    await expect.poll(() => ends[2].seen.at(-1)).toBe("the end");
+    sizes.push(ends[2].frames.slice(-4).map(({ length }) => length));
+  }
+  expect(sizes[0]).toEqual(sizes[1]);
 });
 
 test.each([
@@ -196,10 +248,10 @@ test.each([
 ])("a large broadcast is one message, though each pair was sent %s", async (_, partOf) => {
   const server = await accelerated();
   const ends = [];
-  while (ends.length < 8) ends.push(await join(server));
+  while (ends.length < 12) ends.push(await join(server));
   const file = Buffer.concat([randomBytes(400_000), Buffer.alloc(40_000)]);
   for (let count = 0; count < 3; count++) server.io.emit("hello", "common to all of them");
-  for (let first = 2; first < ends.length; first += 2) {
+  for (let first = 6; first < ends.length; first += 2) {
     const pair = ends.slice(first, first + 2).map(({ socket }) => socket.id);
     server.io.to(pair).emit("e", partOf(file));
   }
@@ -211,8 +263,6 @@ test.each([
 
 test("a search's effort does not show which base the first member's own message replaced", async () => {
   const pages = many(2, () => randomBytes(16_000));
-  // It has too many changes for a short search.
-  const edited = pages[1].map((byte, at) => (at % 32 < 18 ? byte : ~byte));
   const sizes = [];
   for (const page of pages) {
     const server = await accelerated();
@@ -221,7 +271,7 @@ test("a search's effort does not show which base the first member's own message 
     for (const shared of pages) server.io.emit("e", shared);
     ends[0].socket.emit("e", page);
     server.io.emit("e", "common to all of them");
-    server.io.emit("e", edited);
+    server.io.emit("e", edited(pages[1]));
     await expect.poll(() => ends[1].seen.length).toBe(7);
     sizes.push(lastSize(ends[1]));
   }

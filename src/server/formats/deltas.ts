@@ -4,7 +4,9 @@
  * other numbers, which takes only a copy of its bytes.
  *
  * A client must not learn from its own sizes what another was sent. So a search sees only frames that
- * all who get its result hold, and the searches have no shared limit, which others could use up.
+ * all who get its result hold, and the searches have no shared limit, which others could use up. Nor may
+ * anything that recipients share depend on how well a frame shrank, since that tests a guess at a secret.
+ * They share the counts of recipients and the first one's short frames, so a pause changes neither.
  */
 import { Format, Longest } from "../../codec/internal.js";
 import { findDelta, movedLikenessOf } from "../../delta/encode.js";
@@ -27,9 +29,12 @@ const SAME_LIST = 0.7;
 /** The bytes of other frames that a broadcast may copy from, for those who hold them all. */
 const SHARED_WINDOW = 3000;
 /**
- * Clients can bring about a base for each pair of them. So a search on a base that the first recipient
- * lacks may look at only so many positions, and this share of the rest. That costs about what sending it does.
+ * Clients could multiply a long broadcast's searches with a base for each pair of them. So a base must be
+ * this share of the frame's length, and is rare unless it went to this share of the recipients so far.
  */
+const LEAST_BASE_LENGTH = 1 / 8;
+const LEAST_BASE_AUDIENCE = 1 / 2;
+/** A search on a rare base may look at only so many positions, and this share of the rest. */
 const RARE_BASE_LOOKS = 4096;
 const RARE_BASE_SHARE = 1 / 64;
 /** A frame that saves less than this share counts as one that did not shrink. */
@@ -59,11 +64,10 @@ export class Deltas {
   private readonly kept: KeptFrame;
   /** For a short frame: the newest shared frames of the first recipient that has any, whatever their content. */
   private window: KeptFrame[] = [];
-  /** For a long frame: the first recipient's long frames of this event. */
-  private usualBases: KeptFrame[] | undefined = undefined;
   private movedLikeness: Map<KeptFrame, number> | undefined = undefined;
   private withWindow: Forms | undefined = undefined;
   private withBaseAlone: Forms | undefined = undefined;
+  private withRareBase: Forms | undefined = undefined;
   private whole: Message | undefined = undefined;
 
   constructor(
@@ -72,15 +76,20 @@ export class Deltas {
     private readonly isBroadcast: boolean,
   ) {
     this.frame = bytes as Buffer;
-    this.kept = new KeptFrame(this.frame.toString("latin1"), this.frame.length, event);
+    this.kept = new KeptFrame(this.frame.length, event);
   }
 
-  /** What this connection is to be sent. The frame enters its history. */
-  messageFor(history: History, histories: Histories): Message {
+  /** What this connection is to be sent, which enters its history. Undefined for a frame that stays out. */
+  messageFor(history: History, histories: Histories): Message | undefined {
     const { kept } = this;
-    const form = this.mayBeAlone(history) ? this.searchAll(history) : this.sharedFor(history);
-    const saving = kept.length - (form?.message.size ?? kept.length);
-    history.noteOutcome(kept.event, saving >= kept.length * LEAST_SAVING);
+    const isTried = history.isWorthTrying(kept.event);
+    if (!isTried && kept.length >= LONG_SOURCE) {
+      kept.recipients++;
+      histories.touch(history);
+      return undefined;
+    }
+    kept.text ||= this.frame.toString("latin1");
+    const form = this.formFor(history, isTried);
     histories.add(history, kept, form && this.replacedBy(form, history));
     if (form !== undefined) return form.message;
     if (this.whole === undefined) {
@@ -91,11 +100,23 @@ export class Deltas {
     return this.whole;
   }
 
+  private formFor(history: History, isTried: boolean): Form | undefined {
+    const { kept } = this;
+    const isAlone = this.mayBeAlone(history);
+    if (!isAlone && kept.length < LONG_SOURCE && this.window.length === 0)
+      this.window = history.newestShared(SHARED_WINDOW);
+    if (!isTried) return undefined;
+    const form = isAlone ? this.searchAll(history) : this.sharedFor(history);
+    const saving = kept.length - (form?.message.size ?? kept.length);
+    history.noteOutcome(kept.event, saving >= kept.length * LEAST_SAVING);
+    return form;
+  }
+
   /** An adapter also carries events for one socket. The first recipient shows which kind the last one was. */
   private mayBeAlone(history: History): boolean {
     const { kept } = this;
     if (!this.isBroadcast) return true;
-    return kept.recipients === 0 && (history.newestOf(kept.event)?.recipients ?? 1) === 1;
+    return kept.recipients === 0 && (history.lastBefore(kept)?.recipients ?? 1) === 1;
   }
 
   private searchAll(history: History): Form | undefined {
@@ -105,11 +126,9 @@ export class Deltas {
   }
 
   private sharedFor(history: History): Form | undefined {
-    const { kept } = this;
-    if (kept.length >= LONG_SOURCE) this.usualBases ??= history.longFramesOf(kept.event);
-    else if (this.window.length === 0) this.window = history.newestShared(SHARED_WINDOW);
-    const hasWindow = this.window.length > 0 && history.holdsAll(this.window);
-    const form = this.formOn(this.sharedBaseIn(history), hasWindow, history);
+    const base = this.sharedBaseIn(history);
+    const form =
+      this.kept.length < LONG_SOURCE ? this.shortForm(base, history) : this.longForm(base, history);
     if (form !== undefined) this.renumber(form, history);
     return form;
   }
@@ -128,29 +147,43 @@ export class Deltas {
     return history.closestTo(kept, true, SHARED_BASES);
   }
 
-  private formOn(
-    base: KeptFrame | undefined,
-    hasWindow: boolean,
-    history: History,
-  ): Form | undefined {
-    const forms = this.formsFor(hasWindow);
-    const known = forms.get(base);
-    if (known !== undefined) return known ?? undefined;
-    const sources = new Set(base === undefined ? [] : [base]);
-    if (hasWindow) for (const frame of this.window) sources.add(frame);
-    const isRare = base !== undefined && this.usualBases?.includes(base) === false;
-    const effort = isRare ? RARE_BASE_LOOKS + this.kept.length * RARE_BASE_SHARE : undefined;
-    const form =
-      this.search(history, base, new FixedWindow([...sources]), effort) ??
-      (isRare ? this.formOn(undefined, hasWindow, history) : undefined);
-    forms.set(base, form ?? null);
-    return form;
+  private shortForm(base: KeptFrame | undefined, history: History): Form | undefined {
+    const { window } = this;
+    if (window.length === 0 || !history.holdsAll(window)) return this.formOn(base, history);
+    this.withWindow ??= new Map();
+    return this.searchOnce(this.withWindow, history, base, window);
   }
 
-  private formsFor(hasWindow: boolean): Forms {
-    if (hasWindow) this.withWindow ??= new Map();
-    else this.withBaseAlone ??= new Map();
-    return (hasWindow ? this.withWindow : this.withBaseAlone) as Forms;
+  private longForm(base: KeptFrame | undefined, history: History): Form | undefined {
+    const { length, recipients } = this.kept;
+    if (base === undefined || base.length < length * LEAST_BASE_LENGTH)
+      return this.formOn(undefined, history);
+    if (base.recipients >= recipients * LEAST_BASE_AUDIENCE) return this.formOn(base, history);
+    // Reusing a full search would show that an earlier recipient chose this base.
+    this.withRareBase ??= new Map();
+    const effort = RARE_BASE_LOOKS + length * RARE_BASE_SHARE;
+    const form = this.searchOnce(this.withRareBase, history, base, [], effort);
+    return form ?? this.formOn(undefined, history);
+  }
+
+  private formOn(base: KeptFrame | undefined, history: History): Form | undefined {
+    this.withBaseAlone ??= new Map();
+    return this.searchOnce(this.withBaseAlone, history, base, []);
+  }
+
+  private searchOnce(
+    forms: Forms,
+    history: History,
+    base: KeptFrame | undefined,
+    others: readonly KeptFrame[],
+    effort?: number,
+  ): Form | undefined {
+    const known = forms.get(base);
+    if (known !== undefined) return known ?? undefined;
+    const sources = new Set(base === undefined ? others : [base, ...others]);
+    const form = this.search(history, base, new FixedWindow([...sources]), effort);
+    forms.set(base, form ?? null);
+    return form;
   }
 
   private search(

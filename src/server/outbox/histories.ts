@@ -2,7 +2,7 @@ import { History, type KeptFrame, type Ledger } from "./history.js";
 
 /** For all of a server's connections together. */
 const BUDGET = 128 * 2 ** 20;
-/** A history that gains no frame between two sweeps is freed. */
+/** A history that is sent no frame between two sweeps is freed. */
 export const SWEEP_EVERY_MS = 30_000;
 
 /** Bounds the memory of a server's histories. One that is freed starts again with its next frame. */
@@ -16,11 +16,16 @@ export class Histories implements Ledger {
     return new History(this);
   }
 
+  /** Keeps it from the next sweep. */
+  touch(history: History): void {
+    if (history.isActive) return;
+    history.isActive = true;
+    this.filled.add(history);
+    this.timer ??= setInterval(() => this.sweep(), SWEEP_EVERY_MS).unref();
+  }
+
   add(history: History, frame: KeptFrame, replaced: KeptFrame | undefined): void {
-    if (history.isActive === false) {
-      this.filled.add(history);
-      this.timer ??= setInterval(() => this.sweep(), SWEEP_EVERY_MS).unref();
-    }
+    this.touch(history);
     history.add(frame, replaced);
     if (this.bytes <= BUDGET) return;
     for (const oldest of this.filled) {

@@ -32,6 +32,8 @@ let frames = 0;
 
 /** There is one for a packet, however many connections hold it. */
 export class KeptFrame {
+  /** Empty until a history takes it, and in one that only holds the place of a frame which the client has. */
+  text = "";
   holders = 0;
   recipients = 0;
   readonly serial = frames++;
@@ -39,8 +41,6 @@ export class KeptFrame {
   private likeness = 0;
 
   constructor(
-    /** Empty in one that only holds the place of a frame which the client still has. */
-    readonly text: string,
     readonly length: number,
     readonly event: unknown,
   ) {}
@@ -62,7 +62,7 @@ export interface Ledger {
 
 export class History implements Window<KeptFrame> {
   position = 0;
-  /** Whether it has gained a frame since the last sweep. */
+  /** Whether it has been sent a frame since the last sweep. */
   isActive = false;
   /** Oldest first. */
   private short: KeptFrame[] = [];
@@ -87,10 +87,10 @@ export class History implements Window<KeptFrame> {
     return Kept.LongFrames + short.length - 1 - at;
   }
 
-  newestOf(event: unknown): KeptFrame | undefined {
-    const short = this.short.findLast((frame) => frame.event === event);
-    const long = this.long.find((frame) => frame.event === event);
-    return long === undefined || (short !== undefined && short.serial > long.serial) ? short : long;
+  /** The newest frame of this one's event, among the long ones or the short ones as this one is. */
+  lastBefore({ event, length }: KeptFrame): KeptFrame | undefined {
+    if (length >= LONG_SOURCE) return this.long.find((frame) => frame.event === event);
+    return this.short.findLast((frame) => frame.event === event);
   }
 
   longFramesOf(event: unknown): KeptFrame[] {
@@ -169,7 +169,6 @@ export class History implements Window<KeptFrame> {
 
   /** As the client will, once it has the frame. */
   add(frame: KeptFrame, replaced: KeptFrame | undefined): void {
-    this.isActive = true;
     frame.recipients++;
     if (frame.holders++ === 0) this.ledger.bytes += costOf(frame);
     if (replaced !== undefined) this.release(this.long.splice(this.long.indexOf(replaced), 1));
@@ -197,7 +196,7 @@ export class History implements Window<KeptFrame> {
     // Frames that were sent whole have replaced none.
     const surplus = this.longFramesOf(frame.event)[MOST_LONG_BASES];
     if (surplus === undefined) return;
-    const place = new KeptFrame("", surplus.length, undefined);
+    const place = new KeptFrame(surplus.length, undefined);
     this.release(long.splice(long.indexOf(surplus), 1, place));
   }
 

@@ -404,6 +404,19 @@ test("compress(false) neither uses the history nor enters it, even when recovery
   expect(sizes.map((size) => size > 130)).toEqual([true, true, true, true, true, false]);
 });
 
+test("a state keeps its base beside audio that is sent with compress(false)", async () => {
+  const server = await accelerated();
+  const ends = [await join(server), await join(server)];
+  const states = many(4, tableOf(20));
+  for (const state of states) {
+    for (let count = 0; count < 200; count++)
+      server.io.compress(false).emit("audio", randomBytes(160));
+    server.io.emit("e", state);
+  }
+  await allSee(ends, states);
+  expect(Math.max(...ends.map(lastSize))).toBeLessThan(100);
+});
+
 test("deltas: false keeps the adaptive wire alone", async () => {
   const server = await accelerated({}, { deltas: false });
   const end = await join(server);

@@ -31,6 +31,9 @@ async function serve() {
   serveAdaptive(server, parser, { strings: true });
   accelerate(server);
   server.of("/soak").on("connection", (socket) => {
+    socket.on("disconnect", (reason) => {
+      if (reason === "ping timeout") console.error("A client missed its ping.");
+    });
     socket.on("message", (message) => {
       // Some connections take the long way through Engine.IO, and are written to from inside it.
       if (message.index % 7 === 0)
@@ -117,14 +120,15 @@ async function soak({ clients: clientCount, messages, minutes }) {
         client.emit("message", { index, number: sent++, body, sum: checksum(body) });
       };
       client.io.engine.on("data", (frame) => (deltas += +(frame[0] >= 0x10 && frame[0] < 0x80)));
-      client.on("disconnect", (reason) =>
-        reject(new Error(`Client ${index} was dropped: ${reason}`)),
+      client.on("disconnect", (reason, cause) =>
+        reject(new Error(`Client ${index} was dropped after ${received}: ${reason}`, { cause })),
       );
       client.on("message", ({ index: owner, number, body, sum }) => {
         if (owner !== index || number !== received++ || checksum(body) !== sum)
           reject(new Error(`Client ${index} got a wrong message ${number}`));
         if (++total % Math.floor((each * clientCount) / SAMPLES) === 0) server.send("sample");
-        if (sent < each) send();
+        // Sending at once keeps this process in one turn for so long that its polling clients miss their pings.
+        if (received + IN_FLIGHT <= each) setImmediate(send);
         if (received === each) resolve();
       });
       while (sent < Math.min(IN_FLIGHT, each)) send();

@@ -243,23 +243,27 @@ test.each([
 });
 
 test.each([
-  ["a short message", (file) => file.subarray(0, 40)],
-  ["its start", (file) => file.subarray(0, 100_000)],
-])("a large broadcast is one message, though each pair was sent %s", async (_, partOf) => {
-  const server = await accelerated();
-  const ends = [];
-  while (ends.length < 12) ends.push(await join(server));
-  const file = Buffer.concat([randomBytes(400_000), Buffer.alloc(40_000)]);
-  for (let count = 0; count < 3; count++) server.io.emit("hello", "common to all of them");
-  for (let first = 6; first < ends.length; first += 2) {
-    const pair = ends.slice(first, first + 2).map(({ socket }) => socket.id);
-    server.io.to(pair).emit("e", partOf(file));
-  }
-  server.io.emit("e", file);
-  for (const { seen } of ends)
-    await expect.poll(() => seen.length > 0 && file.equals(seen.at(-1))).toBe(true);
-  expect(new Set(ends.map(({ frames }) => frames.at(-1).toString("latin1"))).size).toBe(1);
-});
+  ["a short message", 40, 2],
+  // Only pairs that come late in the broadcast have a rare base.
+  ["its start", 100_000, 6],
+])(
+  "a large broadcast is one message, though each pair was sent %s",
+  async (_, length, firstPair) => {
+    const server = await accelerated();
+    const ends = [];
+    while (ends.length < 12) ends.push(await join(server));
+    const file = Buffer.concat([randomBytes(400_000), Buffer.alloc(40_000)]);
+    for (let count = 0; count < 3; count++) server.io.emit("hello", "common to all of them");
+    for (let first = firstPair; first < ends.length; first += 2) {
+      const pair = ends.slice(first, first + 2).map(({ socket }) => socket.id);
+      server.io.to(pair).emit("e", file.subarray(0, length));
+    }
+    server.io.emit("e", file);
+    for (const { seen } of ends)
+      await expect.poll(() => seen.length > 0 && file.equals(seen.at(-1))).toBe(true);
+    expect(new Set(ends.map(({ frames }) => frames.at(-1).toString("latin1"))).size).toBe(1);
+  },
+);
 
 test("a search's effort does not show which base the first member's own message replaced", async () => {
   const pages = many(2, () => randomBytes(16_000));

@@ -19,8 +19,6 @@ const STRIDE_SHIFT = 5;
 const PIECE = 512;
 /** So many bytes of a delta take as much effort as a look at one position. */
 const BYTES_PER_LOOK = 8;
-const SAMPLES = 16;
-const SAMPLE_SIZE = 12;
 
 const ownIndex = /* @__PURE__ */ new TextIndex();
 const baseIndex = /* @__PURE__ */ new TextIndex();
@@ -170,27 +168,4 @@ function commonLength(text: string, from: number, target: string, at: number): n
       length += PIECE;
   }
   return length;
-}
-
-/** The share of a sample of `target` that is also in `text`. */
-export function likenessOf(text: string, target: string): number {
-  // In a long text, a row more or less moves all that follows.
-  if (target.length >= LONG_SOURCE) return movedLikenessOf(text, target);
-  const length = Math.min(text.length, target.length);
-  const stride = 1 + 2 * (target.length >> 6);
-  let found = 0;
-  for (let at = 0; at < length; at += stride)
-    found += +(text.charCodeAt(at) === target.charCodeAt(at));
-  return (found * stride) / target.length;
-}
-
-/** The same, wherever each piece now is. It takes many times as long. */
-export function movedLikenessOf(text: string, target: string): number {
-  const stride = Math.floor((target.length - SAMPLE_SIZE) / SAMPLES);
-  let found = 0;
-  for (let sample = 0, at = 0; sample < SAMPLES; sample++, at += stride) {
-    const near = text.slice(Math.max(at - PIECE, 0), at + PIECE);
-    found += +near.includes(target.slice(at, at + SAMPLE_SIZE));
-  }
-  return found / SAMPLES;
 }

@@ -1,32 +1,41 @@
-/** The way out of a server, which every public call sets up a part of. It gives each connection a link. */
+/** A server's way out. It derives its parts from the settings, and gives each connection a link. */
+import { hasRecovery } from "../parser/stored-events.js";
+import { Histories } from "./deltas/histories.js";
 import type { GreetedDecoder } from "./formats/decoder.js";
 import { Formats, type SockpackParser } from "./formats/formats.js";
 import { greetingOf } from "./formats/greeting.js";
 import { OtherFrames } from "./formats/other-frames.js";
 import { Link, linkOf, type Shared } from "./link.js";
-import { Batches, type BatchOptions } from "./outbox/batches.js";
-import type { Histories } from "./outbox/histories.js";
+import { Turns } from "./queue/turns.js";
 import { Reporter } from "./reporter.js";
+import { jsonLimitsOf, merge, type Settings } from "./settings.js";
 import {
   type Connection,
   canBeLinked,
-  corkBursts,
   type EngineServer,
+  isOnUWebSockets,
   missingForBatches,
   onFirstMessage,
 } from "./socket-io/connection.js";
+import { CompressibleEvents, namesSession } from "./socket-io/recovery.js";
 import {
   type AnyServer,
+  aroundJoining,
   type Client,
+  clientsOf,
   connectionsOf,
-  isOnUWebSockets,
+  internalsOf,
   missingFieldOf,
-  onClientJoining,
+  type NamespaceInternals,
   onEngine,
+  volatileKeeper,
 } from "./socket-io/server.js";
+import { type EventStats, Stats } from "./stats.js";
 
 /** Registered, so that both copies of the package find the same one. */
 const DELIVERY = Symbol.for("sockpack.delivery");
+
+const keepVolatile = volatileKeeper((conn) => linkOf(conn)?.outbox?.isMerelyBusy() === true);
 
 export function deliveryOf(io: AnyServer): Delivery {
   const delivery = (io as { [DELIVERY]?: Delivery } | undefined)?.[DELIVERY] ?? new Delivery(io);
@@ -35,64 +44,81 @@ export function deliveryOf(io: AnyServer): Delivery {
 }
 
 export class Delivery implements Shared {
-  /** There are some once the server's parser is known to be sockpack. */
+  settings: Settings = {};
+  /** Set once the server's parser is known to be sockpack. */
   formats: Formats | undefined = undefined;
+  /** Set while deltas are on. */
+  histories: Histories | undefined = undefined;
   readonly otherFrames = new OtherFrames();
+  readonly compressibleEvents = new CompressibleEvents();
   readonly reporter = new Reporter();
   /** The private field of the server that is not as expected, if any. */
   readonly missingField: string | undefined;
-  /** What each call was first given, and what it gave. */
-  readonly calls = new Map<string, { options: object; result?: unknown }>();
-  /** Set while deltas are on. */
-  histories: Histories | undefined = undefined;
-  private sharesBinary = false;
-  private batches: Batches | undefined = undefined;
+  private readonly stats = new Stats();
+  private turns: Turns | undefined = undefined;
   private readonly engines = new Set<EngineServer>();
+  /** Whether a frame can reach a client without its link. Only the parser's own wire is safe then. */
+  private isBypassed = false;
 
   constructor(private readonly io: AnyServer) {
     this.missingField = missingFieldOf(io);
     onEngine(io, (engine) => this.adopt(engine));
-    if (this.missingField === undefined)
-      onClientJoining(io, (client, nsp) => this.find(client, nsp));
+    if (this.missingField === undefined) aroundJoining(io, this.join);
   }
 
-  /** Makes `parser` the server's. `caller` is for the errors. */
-  useParser(parser: SockpackParser, caller: string): Formats {
-    if (this.missingField !== undefined) {
+  /** Takes in what a public call asks for. `caller` is for the errors. */
+  add(caller: string, added: Settings): void {
+    if (added.parser !== undefined && this.missingField !== undefined)
       throw new Error(`${caller} cannot work on a Socket.IO that has no ${this.missingField}`);
-    }
-    if (this.formats === undefined) {
-      this.formats = new Formats(parser);
-      this.formats.installIn(this.io);
-    }
-    this.reporter.onError ??= this.formats.settings.onError;
-    if (this.formats.parser.Encoder === parser.Encoder) return this.formats;
-    throw new TypeError(`${caller} must be given the same parser as the calls before it`);
+    this.settings = merge(this.settings, added, caller);
+    this.derive();
   }
 
   checkUnconnected(caller: string): void {
     if (this.links().length > 0) throw new Error(`Call ${caller} before the first client connects`);
   }
 
-  /** Calls `use` if the server is on uWebSockets.js, now or later. Only the parser's own wire is left then. */
+  /** Calls `use` if the server is on uWebSockets.js, now or later. */
   onUWebSockets(use: () => void): void {
-    onEngine(this.io, (engine) => {
-      if (!isOnUWebSockets(engine)) return;
-      use();
-      this.formats?.keepToOwn();
-    });
+    onEngine(this.io, (engine) => isOnUWebSockets(engine) && use());
   }
 
-  shareBinaryFrames(): void {
-    this.sharesBinary = true;
-    for (const link of this.links()) this.equip(link);
+  listStats(): EventStats[] {
+    // A message is counted when it is written.
+    this.turns?.writeBatches();
+    return this.stats.list();
   }
 
-  batch(options: BatchOptions): void {
-    const onOverflow = (unsent: number): void =>
-      this.reporter.overflowed(unsent, options.maxBufferedBytes);
-    this.batches = new Batches(options, onOverflow);
-    this.shareBinaryFrames();
+  /** Makes each part agree with the settings. What agrees already stays, since connections hold it. */
+  private derive(): void {
+    const { accelerate, serveAdaptive, parser = accelerate && this.ownParser() } = this.settings;
+    if (parser !== undefined && this.formats?.parser.Encoder !== parser.Encoder) {
+      this.formats = new Formats(parser);
+      this.formats.installIn(this.io);
+    }
+    const { formats, isBypassed, reporter } = this;
+    const strings = serveAdaptive?.strings ?? (accelerate && false);
+    if (isBypassed) formats?.serve(undefined, undefined);
+    else formats?.serve(jsonLimitsOf(this.settings), strings);
+    reporter.onError = accelerate?.onError ?? formats?.settings.onError;
+    if (accelerate === undefined) return;
+
+    if (formats !== undefined) formats.stats = this.stats;
+    if (this.missingField === undefined)
+      this.otherFrames.countIn(this.stats, this.io, formats !== undefined);
+    if (accelerate.deltas) this.histories ??= new Histories(accelerate.maxHistoryBytes);
+    this.turns ??= new Turns(accelerate, (unsent) =>
+      reporter.overflowed(unsent, accelerate.maxBufferedBytes),
+    );
+    for (const link of this.links()) this.batch(link);
+    if (this.missingField === undefined) clientsOf(this.io).forEach(keepVolatile);
+  }
+
+  /** The parser that the server was built with, if it is sockpack. */
+  private ownParser(): SockpackParser | undefined {
+    if (this.missingField !== undefined) return undefined;
+    const { encoder, _parser } = internalsOf(this.io);
+    return "frameIn" in encoder ? (_parser as SockpackParser) : undefined;
   }
 
   private links(): Link[] {
@@ -102,9 +128,10 @@ export class Delivery implements Shared {
   private adopt(engine: EngineServer): void {
     if (this.engines.has(engine)) return;
     this.engines.add(engine);
-    for (const connection of connectionsOf(engine)) this.link(connection, engine);
+    if (isOnUWebSockets(engine)) this.noteBypass();
+    for (const connection of connectionsOf(engine)) this.link(connection);
     engine.on("connection", (connection) => {
-      const link = this.link(connection, engine);
+      const link = this.link(connection);
       if (link === undefined) return;
       // In Engine.IO 3 the server speaks first, and sockpack needs a newer client.
       if (connection.protocol === 3) link.greet("JSON");
@@ -112,36 +139,48 @@ export class Delivery implements Shared {
     });
   }
 
-  /** For a connection that was there before its engine was known. */
-  private find({ conn, decoder }: Client, nsp: string): void {
+  private readonly join = (
+    client: Client,
+    namespace: NamespaceInternals,
+    auth: unknown,
+    join: () => unknown,
+  ): unknown => {
+    const { conn, decoder } = client;
+    // A server remembers only its last engine, so this is how an earlier one is found.
     if (linkOf(conn) === undefined && conn.server !== undefined) this.adopt(conn.server);
     const link = linkOf(conn);
     const greeting = conn.protocol === 3 ? "JSON" : (decoder as GreetedDecoder).greeting;
     if (greeting !== undefined) link?.greet(greeting);
-    if (link?.history !== undefined) link.joining = (link.joining ?? new Set<string>()).add(nsp);
-  }
+    if (this.turns === undefined || link === undefined) return join();
+    keepVolatile(client);
+    if (!hasRecovery(this.io)) return join();
+    if (this.histories !== undefined) this.compressibleEvents.watch(namespace);
+    return namesSession(auth) ? link.recover(namespace, join) : join();
+  };
 
-  private link(connection: Connection, engine: EngineServer): Link | undefined {
+  private link(connection: Connection): Link | undefined {
     const known = linkOf(connection);
     if (known !== undefined) return known;
-    // A broadcast would overtake whatever waited for one of its connections.
-    if (isOnUWebSockets(engine)) this.batches = undefined;
     if (!canBeLinked(connection)) {
-      this.formats?.keepToOwn();
+      this.noteBypass();
       return undefined;
     }
     const link = new Link(connection, this);
-    this.equip(link);
+    this.batch(link);
     return link;
   }
 
-  private equip(link: Link): void {
-    const { connection } = link;
-    if (this.sharesBinary && !link.sharesBinary) corkBursts(connection);
-    link.sharesBinary = this.sharesBinary;
-    if (this.batches === undefined) return;
+  private noteBypass(): void {
+    if (this.isBypassed) return;
+    this.isBypassed = true;
+    this.derive();
+  }
+
+  private batch({ connection, outbox }: Link): void {
+    // A broadcast that bypasses a link would overtake its batch.
+    if (this.turns === undefined || this.isBypassed) return;
     const missing = missingForBatches(connection);
-    if (missing === undefined) link.batches = this.batches;
+    if (missing === undefined && outbox !== undefined) outbox.turns = this.turns;
     else {
       const message = `accelerate cannot batch writes or apply maxBufferedBytes on this engine, which has no ${missing}. The rest works.`;
       this.reporter.warnOnce("accelerate", message);

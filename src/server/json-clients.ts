@@ -1,12 +1,12 @@
+import { deliveryOf } from "./delivery.js";
+import { linkOf } from "./link.js";
 import {
   isRepeat,
   type JsonClientOptions,
-  jsonLimitsFrom,
+  jsonOptionsFrom,
   type ParserArgument,
   parserFrom,
-} from "./calls.js";
-import { deliveryOf } from "./delivery.js";
-import { linkOf } from "./link.js";
+} from "./settings.js";
 import type { AnyServer } from "./socket-io/server.js";
 
 export interface JsonClients {
@@ -29,14 +29,13 @@ export function acceptJsonClients(
   options?: JsonClientOptions,
 ): JsonClients {
   const delivery = deliveryOf(io);
-  const limits = jsonLimitsFrom(options);
-  if (isRepeat(delivery, NAME, options && limits)) return CLIENTS;
+  const limits = jsonOptionsFrom(options);
+  if (isRepeat(delivery.settings, NAME, options && limits)) return CLIENTS;
   const parser = parserFrom(given);
   delivery.onUWebSockets(() => {
     throw new Error(`${NAME} cannot serve uWebSockets.js, which broadcasts one format`);
   });
   delivery.checkUnconnected(NAME);
-  delivery.useParser(parser, NAME).acceptJson(limits);
-  delivery.calls.set(NAME, { options: limits });
+  delivery.add(NAME, { parser, acceptJsonClients: limits });
   return CLIENTS;
 }

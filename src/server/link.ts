@@ -1,16 +1,23 @@
 /**
- * A link takes the place of a connection's `write`, which Socket.IO calls after it has dropped a volatile
- * packet. There it joins what is made once for a packet, in `formats/`, with what is kept for a
- * connection, in `outbox/`.
+ * A link takes the place of a connection's `write`. It joins the connection's format, from `formats/`,
+ * with its outbox, from `queue/`, neither of which knows the other.
  */
-import type { AdaptiveFormat } from "./formats/adaptive.js";
+import { type Packet, Type } from "../parser/packet.js";
+import type { Histories } from "./deltas/histories.js";
+import { AdaptiveFormat } from "./formats/adaptive.js";
+import { AdaptiveClient } from "./formats/adaptive-client.js";
+import { AdaptiveMessage } from "./formats/adaptive-message.js";
+import type { Formats } from "./formats/formats.js";
 import type { Greeting } from "./formats/greeting.js";
-import type { Message } from "./formats/message.js";
 import type { OtherFrames } from "./formats/other-frames.js";
-import { messagesFor, type Sender } from "./messages-for.js";
-import { Outbox } from "./outbox/outbox.js";
-import type { Connection, WriteOptions } from "./socket-io/connection.js";
-import type { EventStats } from "./stats.js";
+import type { Format } from "./formats/outgoing.js";
+import type { Message } from "./queue/message.js";
+import { type Finisher, Outbox } from "./queue/outbox.js";
+import type { Reporter } from "./reporter.js";
+import { type Connection, missingForOutbox } from "./socket-io/connection.js";
+import type { CompressibleEvents } from "./socket-io/recovery.js";
+import type { NamespaceInternals } from "./socket-io/server.js";
+import type { WriteOptions } from "./socket-io/transport.js";
 
 /** Registered, so that both copies of the package find the same one. */
 const LINK = Symbol.for("sockpack.link");
@@ -18,94 +25,139 @@ const LINK = Symbol.for("sockpack.link");
 type Linked = Connection & { [LINK]: Link };
 
 /** What all the links of a server use. */
-export interface Shared extends Sender {
+export interface Shared {
+  readonly formats: Formats | undefined;
+  readonly histories: Histories | undefined;
   readonly otherFrames: OtherFrames;
+  readonly compressibleEvents: CompressibleEvents;
+  readonly reporter: Reporter;
+}
+
+/** The namespaces in which a connection has asked for its missed events. */
+interface Replays {
+  readonly namespaces: Map<string, NamespaceInternals>;
+  /** How many of those requests have yet to be answered. */
+  open: number;
+  /** Whether it has asked twice in one namespace. It could do so without end, so the cap then counts all. */
+  isRepeated: boolean;
 }
 
 export function linkOf(connection: object): Link | undefined {
   return (connection as Partial<Linked>)[LINK];
 }
 
-export class Link extends Outbox {
+export class Link implements Finisher {
   /** Undefined for a connection that has said nothing since it was found. */
   greeting: Greeting | undefined = undefined;
+  compresses = false;
+  /** Undefined on an engine that is too unlike Engine.IO. Messages are then finished as they are written. */
+  readonly outbox: Outbox | undefined;
+  /** Undefined for what the server's parser writes by itself. */
+  private format: Format | undefined = undefined;
+  private adaptive: AdaptiveClient | undefined = undefined;
+  private replays: Replays | undefined = undefined;
+  private readonly engineWrite: Connection["write"];
 
   constructor(
-    connection: Connection,
-    readonly server: Shared,
+    readonly connection: Connection,
+    private readonly server: Shared,
   ) {
-    super(connection);
-    // The same functions for all connections, so that the broadcast loop always calls one.
-    Object.assign(connection, { [LINK]: this, write, sendPacket, close });
+    this.engineWrite = connection.write;
+    this.outbox = missingForOutbox(connection) ? undefined : new Outbox(connection, this);
+    // One function for all connections, so that the broadcast loop always calls the same.
+    Object.assign(connection, { [LINK]: this, write });
   }
 
   greet(greeting: Greeting): void {
     if (this.greeting !== undefined) return;
     this.greeting = greeting;
     this.format = this.server.formats?.formatFor(greeting);
-    if (this.format?.name !== "adaptive") return;
-    (this.format as AdaptiveFormat).seats.take(this);
-    if (greeting === "deltas") this.history = this.server.histories?.create();
-    this.connection.on("close", leaveSeat);
+    if (!(this.format instanceof AdaptiveFormat)) return;
+    const histories = greeting === "deltas" ? this.server.histories : undefined;
+    this.compresses = histories !== undefined;
+    this.adaptive = new AdaptiveClient(this.format, histories);
+    this.connection.on("close", Link.onClose);
   }
 
-  /** Queues a ticket's packet in the connection's format, or any other frame as it is. */
-  deliver(data: unknown, options: WriteOptions | undefined, callback: unknown): void {
-    if (!this.isOpen()) return;
-    const { server } = this;
-    const outgoing = server.formats?.outgoingOf(data);
-    if (outgoing === undefined) {
-      const { message, row, packets } = server.otherFrames.find(data, options);
-      this.addCounted(message, row, options, callback);
-      if (row !== undefined) row.messages += packets;
-    } else {
-      const messages = messagesFor(this, outgoing, options, server);
-      const { row } = outgoing;
-      const last = messages.length - 1;
-      for (let at = 0; at <= last; at++)
-        this.addCounted(messages[at] as Message, row, options, at === last ? callback : undefined);
-      if (row !== undefined && last >= 0) row.messages++;
+  private static onClose(this: Linked): void {
+    this[LINK].adaptive?.close();
+  }
+
+  /** Runs `join`, during which Socket.IO may replay the events that the client missed. */
+  recover(namespace: NamespaceInternals, join: () => unknown): Promise<unknown> {
+    this.replays ??= { namespaces: new Map(), open: 0, isRepeated: false };
+    const { replays } = this;
+    replays.isRepeated ||= replays.namespaces.has(namespace.name);
+    replays.namespaces.set(namespace.name, namespace);
+    replays.open++;
+    return Promise.resolve(join()).finally(() => replays.open--);
+  }
+
+  write(data: unknown, options: WriteOptions | undefined, callback: unknown): void {
+    if (this.connection.readyState !== "open") return;
+    const messages = this.messagesOf(data, options);
+    const { outbox } = this;
+    const last = messages.length - 1;
+    for (let at = 0; at <= last; at++) {
+      const message = messages[at] as Message;
+      if (this.isReplay(options) && !this.replays?.isRepeated) outbox?.allow(message.size);
+      const onSent = at === last ? callback : undefined;
+      if (outbox !== undefined) outbox.write(message, options, onSent);
+      else this.writeFinished(message, options, onSent);
     }
-    this.commit();
   }
 
-  private addCounted(
+  /** A tagged frame's packet in this connection's format, or any other frame as it is. */
+  messagesOf(data: unknown, options: WriteOptions | undefined): readonly Message[] {
+    const { formats, otherFrames, reporter } = this.server;
+    const outgoing = formats?.outgoingOf(data);
+    if (formats === undefined || outgoing === undefined) return otherFrames.find(data, options);
+    const messages = formats.messagesIn(this.format, outgoing, reporter.skipped);
+    for (let at = 0; at < messages.length; at++) (messages[at] as Message).options ??= options;
+    const [first] = messages;
+    if (first instanceof AdaptiveMessage)
+      first.addRecipient(options?.compress === false || this.mayBeSecret(outgoing.packet, options));
+    return messages;
+  }
+
+  finish(message: Message, frames: Message[], mayCompress: boolean): void {
+    let bytes = message.size;
+    if (this.adaptive !== undefined && message instanceof AdaptiveMessage)
+      bytes = this.adaptive.finish(message, frames, mayCompress);
+    else frames.push(message);
+    const { row } = message;
+    if (row === undefined) return;
+    row.bytes += bytes;
+    if (!message.isAttachment) row.messages++;
+  }
+
+  /** With recovery, every other event comes through the adapter. */
+  private isReplay(options: WriteOptions | undefined): boolean {
+    return this.replays !== undefined && this.replays.open > 0 && options?.preEncoded !== true;
+  }
+
+  private mayBeSecret({ type, nsp, data }: Packet, options: WriteOptions | undefined): boolean {
+    if (!this.isReplay(options) || type !== Type.Event) return false;
+    const namespace = this.replays?.namespaces.get(nsp);
+    return !(namespace && this.server.compressibleEvents.has(namespace, data as unknown[]));
+  }
+
+  private writeFinished(
     message: Message,
-    row: EventStats | undefined,
     options: WriteOptions | undefined,
     callback: unknown,
   ): void {
-    message.options ??= options;
-    this.add(callback === undefined ? message : message.withCallback(callback));
-    if (row !== undefined) row.bytes += message.size;
+    const frames: Message[] = [];
+    this.finish(message, frames, true);
+    for (const frame of frames) {
+      const onSent = frame === frames.at(-1) ? callback : undefined;
+      this.engineWrite.call(this.connection, frame.data, options, onSent);
+    }
   }
 }
 
 function write(this: Linked, data: unknown, options?: WriteOptions, callback?: unknown): Linked {
-  if (typeof options === "function") this[LINK].deliver(data, undefined, options);
-  else this[LINK].deliver(data, options, callback);
+  if (typeof options === "function") this[LINK].write(data, undefined, options);
+  else this[LINK].write(data, options, callback);
   return this;
-}
-
-/** A ping or a `send` must not overtake the batch, and a ticket that has got past `write` is swapped here. */
-function sendPacket(this: Linked, ...given: Parameters<Connection["sendPacket"]>): void {
-  const link = this[LINK];
-  const [type, data, options, callback] = given;
-  const mustWait = type === "message" && link.isInsideWrite();
-  if (mustWait || link.server.formats?.outgoingOf(data) !== undefined) {
-    write.call(this, data, options, callback);
-    return;
-  }
-  link.flush();
-  (link.ownSendPacket ?? Object.getPrototypeOf(this).sendPacket).apply(this, given);
-}
-
-function close(this: Linked, discard?: boolean): void {
-  this[LINK].close(discard);
-}
-
-function leaveSeat(this: Linked): void {
-  const link = this[LINK];
-  (link.format as AdaptiveFormat).seats.leave(link);
-  if (link.history !== undefined) link.server.histories?.free(link.history);
 }

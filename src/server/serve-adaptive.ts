@@ -1,7 +1,7 @@
 import { engineOf, oneOf, resolveOptions } from "../codec/internal.js";
 import type { ParserSettings } from "../parser/configure.js";
-import { isRepeat, type ParserArgument, parserFrom } from "./calls.js";
 import { deliveryOf } from "./delivery.js";
+import { isRepeat, type ParserArgument, parserFrom } from "./settings.js";
 import type { AnyServer } from "./socket-io/server.js";
 
 const NAME = "serveAdaptive";
@@ -34,11 +34,9 @@ export function serveAdaptive(
   if (wire !== "adaptive" && wire !== "notepack") {
     throw new TypeError('serveAdaptive needs a parser from configure({ wire: "adaptive" })');
   }
-  if (isRepeat(delivery, NAME, options && { strings })) return;
+  if (isRepeat(delivery.settings, NAME, options && { strings })) return;
   delivery.checkUnconnected(NAME);
-  delivery.useParser(parser, NAME).serveAdaptive(strings);
-  delivery.calls.set(NAME, { options: { strings } });
-  delivery.shareBinaryFrames();
+  delivery.add(NAME, { parser, serveAdaptive: { strings } });
   delivery.onUWebSockets(() => {
     const message = `${NAME} cannot serve uWebSockets.js, which broadcasts one frame to all. Clients get the standard wire.`;
     delivery.reporter.warnOnce(NAME, message);

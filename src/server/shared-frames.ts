@@ -7,5 +7,6 @@ import type { AnyServer } from "./socket-io/server.js";
  * and servers whose internals differ, keep the normal path.
  */
 export function shareBroadcastFrames(io: AnyServer): void {
-  deliveryOf(io).shareBinaryFrames();
+  // Every connection with a link is written to in this way.
+  deliveryOf(io);
 }

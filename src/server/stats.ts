@@ -1,3 +1,5 @@
+import { type Packet, Type } from "../parser/packet.js";
+
 /** A client whose events are echoed can make up names without end. */
 const MOST_NAMES = 256;
 const LONGEST_NAME = 256;
@@ -15,7 +17,9 @@ export class Stats {
   readonly rest: EventStats = { event: null, messages: 0, bytes: 0 };
   private readonly rows = new Map<unknown, EventStats>();
 
-  rowOf(event: unknown): EventStats {
+  rowOf({ type, data }: Packet): EventStats {
+    if (type !== Type.Event || !Array.isArray(data)) return this.rest;
+    const event: unknown = data[0];
     let row = this.rows.get(event);
     if (row !== undefined) return row;
     const isName =

@@ -34,15 +34,19 @@ export function adaptiveServer(parser, options, serve = serveAdaptive) {
   return function connect(clientParser = parser) {
     const client = adaptiveClient(clientParser);
     let frames;
+    // A polling transport whose client is always waiting.
+    const send = (packets) => frames.push(...packets.map(({ data }) => data));
     const connection = Object.assign(new EventEmitter(), {
       readyState: "open",
       server: engine,
-      transport: { writable: true },
+      transport: { name: "polling", writable: true, send },
       writeBuffer: [],
-      ...Object.fromEntries(
-        ["sendPacket", "flush", "close", "onClose"].map((name) => [name, () => {}]),
-      ),
-      write: (frame) => frames.push(frame),
+      onClose() {},
+      flush: () => connection.transport.send(connection.writeBuffer.splice(0)),
+      write(data) {
+        connection.writeBuffer.push({ type: "message", data });
+        connection.flush();
+      },
     });
     engine.emit("connection", connection);
     connection.emit("data", client.offer);
@@ -52,8 +56,6 @@ export function adaptiveServer(parser, options, serve = serveAdaptive) {
       encode(packet) {
         frames = [];
         connection.write(io.encoder.encode(packet)[0]);
-        // As a ping would, this ends the batch.
-        if (serve !== serveAdaptive) connection.sendPacket("noop");
         return frames;
       },
     };

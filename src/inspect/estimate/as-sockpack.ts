@@ -1,48 +1,49 @@
 /** A connection of a server under `accelerate`, with no Socket.IO around it and no socket. */
 import type { Parser } from "../../parser/configure.js";
-import type { AdaptiveFormat } from "../../server/formats/adaptive.js";
-import { Formats } from "../../server/formats/formats.js";
-import { messagesFor, type Recipient } from "../../server/messages-for.js";
-import { Histories, SWEEP_EVERY_MS } from "../../server/outbox/histories.js";
-import { Reporter } from "../../server/reporter.js";
+import type { ServerEncoder } from "../../parser/packet-encoder.js";
+import {
+  DEFAULT_HISTORY_BYTES,
+  Histories,
+  QUIET_SWEEPS,
+  SWEEP_EVERY_MS,
+} from "../../server/deltas/histories.js";
+import { AdaptiveFormat } from "../../server/formats/adaptive.js";
+import { AdaptiveClient } from "../../server/formats/adaptive-client.js";
+import { AdaptiveMessage } from "../../server/formats/adaptive-message.js";
+import type { Message } from "../../server/queue/message.js";
 import type { Received } from "./traffic.js";
 
 /** What all the connections of one server share. */
-export function modelFormats(parser: Parser): Formats {
-  const formats = new Formats(parser);
-  formats.serveAdaptive(false);
-  formats.likely = formats.formatFor("deltas");
-  return formats;
+export function modelFormat(parser: Parser): AdaptiveFormat {
+  return new AdaptiveFormat(new parser.Encoder() as ServerEncoder, false);
 }
 
-export class ModelConnection implements Recipient {
-  readonly histories = new Histories();
-  readonly reporter = new Reporter();
-  readonly history = this.histories.create();
-  readonly format: AdaptiveFormat;
-  row = undefined;
-  bit = 0;
-  joining = undefined;
+export class ModelConnection {
+  private readonly histories = new Histories(DEFAULT_HISTORY_BYTES);
+  private readonly client: AdaptiveClient;
   private start: number | undefined = undefined;
   private sweeps = 0;
 
-  constructor(readonly formats: Formats) {
-    this.format = formats.adaptive as AdaptiveFormat;
-    this.format.seats.take(this);
+  constructor(private readonly format: AdaptiveFormat) {
+    this.client = new AdaptiveClient(format, this.histories);
   }
 
-  /** The sizes of the packet's messages. It throws where `emit` would. */
+  /** The sizes of the packet's frames. It throws where `emit` would. */
   send({ packet, time = 0 }: Received): number[] {
     this.start ??= time;
     const sweeps = Math.floor((time - this.start) / SWEEP_EVERY_MS);
-    // The second leaves nothing for a third.
-    for (let due = Math.min(sweeps - this.sweeps, 2); due > 0; due--) this.histories.sweep();
+    for (let due = Math.min(sweeps - this.sweeps, QUIET_SWEEPS + 1); due > 0; due--)
+      this.histories.sweep();
     this.sweeps = sweeps;
-    return messagesFor(this, this.formats.prepare(packet), undefined, this).map(({ size }) => size);
+    const frames: Message[] = [];
+    for (const message of this.format.encode(packet)) {
+      if (message instanceof AdaptiveMessage) this.client.finish(message, frames, true);
+      else frames.push(message);
+    }
+    return frames.map(({ size }) => size);
   }
 
   close(): void {
-    this.format.seats.leave(this);
-    this.histories.free(this.history);
+    this.client.close();
   }
 }

@@ -4,7 +4,7 @@ import type { Parser } from "../../parser/configure.js";
 import { FirstByte } from "../../parser/delta-frames.js";
 import { MAIN_NAMESPACE, type Packet, Type } from "../../parser/packet.js";
 import { JsonReader } from "../../server/formats/json/read.js";
-import { MESSAGE_PREFIX } from "../../server/outbox/websocket-frames.js";
+import { MESSAGE_PREFIX } from "../../server/queue/message.js";
 import type { CapturedFrame, Payload } from "../capture/types.js";
 import type { Received } from "./traffic.js";
 

@@ -1,12 +1,13 @@
 /** Adds up what each event takes in each of the three set-ups. */
 import { Type } from "../../parser/packet.js";
-import type { Formats } from "../../server/formats/formats.js";
-import { headerSize, MESSAGE_PREFIX } from "../../server/outbox/websocket-frames.js";
+import type { AdaptiveFormat } from "../../server/formats/adaptive.js";
+import { MESSAGE_PREFIX } from "../../server/queue/message.js";
+import { headerSize } from "../../server/queue/websocket-frames.js";
 import { quoted } from "../quoting.js";
 import { counted } from "../text.js";
 import { deflateAll, type ToDeflate } from "./as-deflate.js";
 import { asJson } from "./as-json.js";
-import { ModelConnection, modelFormats } from "./as-sockpack.js";
+import { ModelConnection, modelFormat } from "./as-sockpack.js";
 import type { Notes, Received, Traffic } from "./traffic.js";
 
 /** Bytes, with WebSocket headers. */
@@ -39,7 +40,7 @@ export async function estimate(
   notes: Notes,
   onProgress: (share: number) => void,
 ): Promise<Estimate> {
-  const tally = new Tally(modelFormats(traffic.parser), onProgress);
+  const tally = new Tally(modelFormat(traffic.parser), onProgress);
   await deflateAll(traffic.connections.map((connection) => tally.count(connection)));
   const { connections, seconds, guessed, refusals, isMeasured } = tally;
   if (guessed > 0) {
@@ -70,13 +71,13 @@ class Tally {
   isMeasured = true;
 
   constructor(
-    private readonly formats: Formats,
+    private readonly format: AdaptiveFormat,
     private readonly onProgress: (share: number) => void,
   ) {}
 
   /** Counts JSON and sockpack at once, and gives JSON's messages for deflate to count. */
   *count(connection: Iterable<Received>): Iterable<ToDeflate> {
-    const model = new ModelConnection(this.formats);
+    const model = new ModelConnection(this.format);
     let [first, last] = [Infinity, -Infinity];
     for (const received of connection) {
       const { packet, time = 0, progress } = received;

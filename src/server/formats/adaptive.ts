@@ -1,6 +1,5 @@
 /** A server's side of the adaptive wire: see docs/wire-format.md. */
 import {
-  areSame,
   ByteWriter,
   type Encoder,
   Engine,
@@ -14,16 +13,14 @@ import { needsHeadroom } from "../../parser/deep-packets.js";
 import { isEventName, MAIN_NAMESPACE, type Packet, Type } from "../../parser/packet.js";
 import type { ServerEncoder } from "../../parser/packet-encoder.js";
 import { writeItems } from "../../parser/write-packet.js";
-import { Seats } from "../outbox/seats.js";
-import { Message } from "./message.js";
-import { Encoded, type Format } from "./outgoing.js";
-
-/** A longer frame follows its definitions in a message of its own, and is not copied for each recipient. */
-const JOIN_UP_TO = 16 * 1024;
+import { Message } from "../queue/message.js";
+import { AdaptiveMessage } from "./adaptive-message.js";
+import { KnownSlots } from "./known-slots.js";
+import type { Format } from "./outgoing.js";
 
 export class AdaptiveFormat implements Format {
   readonly name = "adaptive";
-  readonly seats: Seats;
+  readonly knownSlots: KnownSlots;
   private readonly table: Table;
   private readonly engine: Engine;
   private readonly writer = new ByteWriter(true);
@@ -32,12 +29,12 @@ export class AdaptiveFormat implements Format {
     private readonly plain: ServerEncoder,
     readonly learnsStrings: boolean,
   ) {
-    this.table = new Table(learnsStrings, (column) => this.seats.forget(column));
-    this.seats = new Seats(this.table.columns);
+    this.table = new Table(learnsStrings, (column) => this.knownSlots.forget(column));
+    this.knownSlots = new KnownSlots(this.table.columns);
     this.engine = new Engine(plain.engine.settings, plain.engine.dialect, TableEncoder);
   }
 
-  encode(packet: Packet): Encoded {
+  encode(packet: Packet): Message[] {
     const { type, data } = packet;
     const hasHead =
       Array.isArray(data) && (type === Type.Event ? isEventName(data[0]) : type === Type.Ack);
@@ -46,15 +43,15 @@ export class AdaptiveFormat implements Format {
       : this.compact(packet);
   }
 
-  private compact(packet: Packet): Encoded {
-    return new Encoded([new Message(this.plain.frameIn("array", packet))]);
+  private compact(packet: Packet): Message[] {
+    return [new Message(this.plain.frameIn("array", packet))];
   }
 
-  private readonly compactIfDeep = (thrown: unknown, packet: Packet): Encoded | undefined =>
+  private readonly compactIfDeep = (thrown: unknown, packet: Packet): Message[] | undefined =>
     needsHeadroom(thrown) ? this.compact(packet) : undefined;
 
   /** `[head, id?, ...values]` */
-  private readonly writeFrame = (given: Encoder, packet: Packet, depth: number): Encoded => {
+  private readonly writeFrame = (given: Encoder, packet: Packet, depth: number): Message[] => {
     const encoder = given as TableEncoder;
     const { type, nsp = MAIN_NAMESPACE, id } = packet;
     const items = packet.data as unknown[];
@@ -70,22 +67,11 @@ export class AdaptiveFormat implements Format {
     } catch (thrown) {
       throw whileWriting(thrown, undefined, "data");
     }
-    return new Encoded([new Message(encoder.takeMessage())], encoder.usedEntries());
+    const event = isEvent ? items[0] : null;
+    return [new AdaptiveMessage(encoder.takeMessage(), encoder.usedEntries(), event)];
   };
 
-  /** `[7, slot, definition, ..., frame]`, for a connection that has not been told these slots. */
-  withDefinitions(encoded: Encoded, untold: Entry[]): readonly Message[] {
-    const { told } = encoded;
-    if (told !== undefined && areSame(told.untold, untold)) return told.messages;
-    const message = encoded.messages[0] as Message;
-    const messages =
-      message.size <= JOIN_UP_TO
-        ? [this.definitionsOf(untold, message)]
-        : [this.definitionsOf(untold), message];
-    encoded.told = { untold, messages };
-    return messages;
-  }
-
+  /** `[7, slot, definition, ..., frame?]`, for a connection that has not been told these slots. */
   definitionsOf(untold: Entry[], joined?: Message): Message {
     const { writer } = this;
     writer.startMessage();

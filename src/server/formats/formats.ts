@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from "node:util";
 import { platformView } from "../../codec/internal.js";
 import type { Parser, ParserSettings } from "../../parser/configure.js";
 import { JSON_VIEWS } from "../../parser/json-views.js";
@@ -5,6 +6,7 @@ import { type Packet, Type } from "../../parser/packet.js";
 import type { ServerEncoder } from "../../parser/packet-encoder.js";
 import { announceRecovery } from "../../parser/stored-events.js";
 import type { Envelope } from "../../parser/write-packet.js";
+import { Message } from "../queue/message.js";
 import { type AnyServer, internalsOf } from "../socket-io/server.js";
 import type { Stats } from "../stats.js";
 import { AdaptiveFormat } from "./adaptive.js";
@@ -12,18 +14,17 @@ import { serverDecoder } from "./decoder.js";
 import type { Greeting } from "./greeting.js";
 import { JsonFormat } from "./json/format.js";
 import type { JsonLimits } from "./json/write.js";
-import { Message, rowFor } from "./message.js";
-import { Encoded, type Format, Outgoing } from "./outgoing.js";
+import { type Format, type OnFailure, Outgoing } from "./outgoing.js";
 
 export type SockpackParser = Pick<Parser, "Encoder" | "Decoder">;
 
 const OUTGOING = Symbol("sockpack outgoing");
-type Ticket = Uint8Array & { [OUTGOING]?: Outgoing };
+type TaggedFrame = Uint8Array & { [OUTGOING]?: Outgoing };
 
 /**
  * The formats of a server with a sockpack parser. Socket.IO encodes a packet once, and gives the
- * result to each recipient's connection. So it is given a ticket: a frame that leads to its packet,
- * and that the connection swaps for the packet in its own format.
+ * result to each recipient's connection. So it is given a frame that is tagged with its packet,
+ * which each link swaps for the packet in its own format.
  */
 export class Formats {
   json: JsonFormat | undefined = undefined;
@@ -34,25 +35,25 @@ export class Formats {
   readonly compact: Format;
   /** What the parser alone would write. */
   readonly own: Format;
-  /** The one that was last needed. An event is encoded in it at once, so that `emit` throws. */
-  likely: Format;
+  /** The format that was last needed. An event is encoded in it at once, so that `emit` throws. */
+  private likely: Format;
   private readonly encoder: ServerEncoder;
 
   constructor(readonly parser: SockpackParser) {
     const encoder = new parser.Encoder() as ServerEncoder;
     const plain = (name: Format["name"], envelope: Envelope): Format => ({
       name,
-      encode: (packet) => new Encoded([new Message(encoder.frameIn(envelope, packet))]),
+      encode: (packet) => [new Message(encoder.frameIn(envelope, packet))],
     });
     this.encoder = encoder;
     this.settings = encoder.engine.settings as ParserSettings;
     this.standard = plain("standard", "map");
     this.compact = plain("compact", "array");
     this.own = this.likely = this.settings.wire === "compact" ? this.compact : this.standard;
-    encoder.frameOf = (packet) => this.ticketFor(packet);
+    encoder.frameOf = (packet) => this.taggedFrameOf(packet);
   }
 
-  /** From now on, the server writes tickets, and reads each client in its own format. */
+  /** From now on, the server writes tagged frames, and reads each client in its own format. */
   installIn(io: AnyServer): void {
     const { parser, encoder } = this;
     announceRecovery(io, encoder);
@@ -62,17 +63,13 @@ export class Formats {
     Object.defineProperty(internals.encoder, JSON_VIEWS, { get: () => this.json });
   }
 
-  acceptJson(limits: JsonLimits): void {
-    this.json = new JsonFormat(limits);
-  }
-
-  serveAdaptive(learnsStrings: boolean): void {
-    this.adaptive = new AdaptiveFormat(this.encoder, learnsStrings);
-  }
-
-  /** For a server whose frames reach clients without their connection. */
-  keepToOwn(): void {
-    this.json = this.adaptive = undefined;
+  /** Sets the formats beside the parser's own. Undefined turns one off. */
+  serve(jsonLimits: JsonLimits | undefined, learnsStrings: boolean | undefined): void {
+    if (!isDeepStrictEqual(jsonLimits, this.json?.limits))
+      this.json = jsonLimits && new JsonFormat(jsonLimits);
+    if (learnsStrings === this.adaptive?.learnsStrings) return;
+    this.adaptive =
+      learnsStrings === undefined ? undefined : new AdaptiveFormat(this.encoder, learnsStrings);
     this.likely = this.own;
   }
 
@@ -84,24 +81,30 @@ export class Formats {
   }
 
   outgoingOf(data: unknown): Outgoing | undefined {
-    return typeof data === "object" ? (data as Ticket | null)?.[OUTGOING] : undefined;
+    return typeof data === "object" ? (data as TaggedFrame | null)?.[OUTGOING] : undefined;
   }
 
-  prepare(packet: Packet): Outgoing {
+  /** A packet's messages for a connection with this format. */
+  messagesIn(
+    given: Format | undefined,
+    outgoing: Outgoing,
+    onFailure: OnFailure,
+  ): readonly Message[] {
+    const format = given ?? this.own;
+    // JSON's rules are looser, so it cannot stand in for the others in `emit`.
+    if (format.name !== "JSON" && this.adaptive !== undefined) this.likely = format;
+    return outgoing.messagesIn(format, onFailure);
+  }
+
+  private taggedFrameOf(packet: Packet): TaggedFrame {
     const { type } = packet;
     // A refusal can go to a connection that has not been found yet.
     const format = type === Type.Event || type === Type.Ack ? this.likely : this.own;
-    const row = this.stats && rowFor(this.stats, packet);
-    return new Outgoing(packet, row, format, format.encode(packet));
-  }
-
-  private ticketFor(packet: Packet): Ticket {
-    const outgoing = this.prepare(packet);
+    const outgoing = new Outgoing(packet, this.stats?.rowOf(packet), format);
     // A view of its own, or each queued frame would keep its packet's values.
-    const { buffer, byteOffset, length } = (outgoing.first.messages[0] as Message)
-      .bytes as Uint8Array;
-    const ticket: Ticket = platformView(buffer, byteOffset, length);
-    ticket[OUTGOING] = outgoing;
-    return ticket;
+    const { buffer, byteOffset, length } = (outgoing.first[0] as Message).bytes as Uint8Array;
+    const frame: TaggedFrame = platformView(buffer, byteOffset, length);
+    frame[OUTGOING] = outgoing;
+    return frame;
   }
 }

@@ -1,52 +1,59 @@
-import type { WriteOptions } from "../socket-io/connection.js";
+import { Message } from "../queue/message.js";
 import { type AnyServer, internalsOf } from "../socket-io/server.js";
-import type { EventStats, Stats } from "../stats.js";
-import { Message, rowFor } from "./message.js";
+import type { WriteOptions } from "../socket-io/transport.js";
+import type { Stats } from "../stats.js";
 
 /** An `onAnyOutgoing` listener can emit between two recipients, so the last frame is not enough. */
 const MOST_RECENT = 32;
 
 interface Known {
-  readonly message: Message;
-  readonly row: EventStats | undefined;
-  /** An attachment is part of the packet before it. */
-  readonly packets: 0 | 1;
+  readonly data: unknown;
+  readonly messages: readonly [Message];
 }
 
-/** Frames that are no tickets, such as another parser's. All the recipients of one get the same message. */
+/** Frames that sockpack did not encode, such as another parser's. All the recipients of one get the same message. */
 export class OtherFrames {
   private recent: Known[] = [];
   private stats: Stats | undefined = undefined;
 
-  /** Learns from the server's encoder which event each frame belongs to. */
-  countIn(stats: Stats, io: AnyServer): void {
+  /** Learns from the server's encoder, unless that is sockpack's, which event each frame belongs to. */
+  countIn(stats: Stats, io: AnyServer, isSockpack: boolean): void {
+    const isCounting = this.stats !== undefined;
     this.stats = stats;
+    if (isCounting || isSockpack) return;
     const { encoder } = internalsOf(io);
     const { encode } = encoder;
     encoder.encode = (packet) => {
       // The default parser changes the packet's type.
-      const row = rowFor(stats, packet);
+      const row = stats.rowOf(packet);
       const frames = encode.call(encoder, packet);
-      for (let index = 0; index < frames.length; index++)
-        this.remember({ message: new Message(frames[index]), row, packets: index === 0 ? 1 : 0 });
+      for (let index = 0; index < frames.length; index++) {
+        const message = Message.ofFrame(frames[index], index);
+        message.row = row;
+        this.remember(message);
+      }
       return frames;
     };
   }
 
-  find(data: unknown, options: WriteOptions | undefined): Known {
+  find(data: unknown, options: WriteOptions | undefined): readonly [Message] {
     const { recent } = this;
     for (let index = recent.length - 1; index >= 0; index--) {
       const known = recent[index] as Known;
-      const { message } = known;
-      if ((message.options ?? options) === options && message.data === data) return known;
+      const message = known.messages[0];
+      if ((message.options ?? options) !== options || known.data !== data) continue;
+      message.options = options;
+      return known.messages;
     }
-    const known: Known = { message: new Message(data), row: this.stats?.rest, packets: 1 };
-    if (options?.preEncoded === true) this.remember(known);
-    return known;
+    const message = Message.ofFrame(data, 0);
+    message.options = options;
+    message.row = this.stats?.rest;
+    if (options?.preEncoded === true) this.remember(message);
+    return [message];
   }
 
-  private remember(known: Known): void {
-    const count = this.recent.push(known);
+  private remember(message: Message): void {
+    const count = this.recent.push({ data: message.data, messages: [message] });
     if (count === 1) queueMicrotask(this.forget);
     else if (count === 2 * MOST_RECENT) this.recent = this.recent.slice(MOST_RECENT);
   }

@@ -1,33 +1,7 @@
-/** Every private field of an Engine.IO connection, and of its `ws` socket, that delivery rests on. */
-import type { Writable } from "node:stream";
-
-export interface WriteOptions {
-  /** Set by adapters, which pass the same options to every recipient of a broadcast. */
-  preEncoded?: boolean;
-  compress?: boolean;
-  /** Written to a WebSocket as it is, unless `perMessageDeflate` is on. */
-  wsPreEncodedFrame?: Uint8Array[];
-}
-
-interface WebSocket {
-  readonly readyState: number;
-  readonly extensions: string;
-  readonly bufferedAmount: number;
-  readonly _socket?: Writable;
-  /** Another implementation's `_socket` is not ours to write to. */
-  readonly _sender?: { sendFrame?: unknown };
-  terminate?(): void;
-}
-
-export interface Transport {
-  readonly name: string;
-  readonly supportsBinary?: boolean;
-  /** While it is false, Engine.IO queues packets, and Socket.IO drops volatile ones. */
-  writable: boolean;
-  readonly socket?: WebSocket;
-  send(packets: unknown[]): void;
-  discard(): void;
-}
+/** Every private field of an Engine.IO connection that delivery rests on. */
+import { Writable } from "node:stream";
+import { overrider } from "./override.js";
+import { hasSendListener, type Packet, type Transport, type WriteOptions } from "./transport.js";
 
 export interface EngineServer {
   readonly clients?: Record<string, Connection> | Map<string, Connection>;
@@ -40,16 +14,16 @@ export interface Connection {
   readonly protocol?: number;
   readonly server: EngineServer;
   readonly readyState: string;
+  readonly upgraded?: boolean;
   readonly transport: Transport;
   /** The packets that wait for the transport. */
-  readonly writeBuffer: unknown[];
+  readonly writeBuffer: Packet[];
   write(data: unknown, options?: WriteOptions, callback?: unknown): unknown;
-  /** What `write`, `send` and the heartbeat call. */
-  sendPacket(type: string, data?: unknown, options?: WriteOptions, callback?: unknown): void;
+  /** What `write`, `send` and the heartbeat call. It adds a packet to `writeBuffer`, and calls `flush`. */
+  readonly sendPacket: unknown;
+  /** Gives all of `writeBuffer` to the transport's `send`, if the transport is writable. */
   flush(): void;
-  close(discard?: boolean): void;
   onClose(reason: string): void;
-  on(event: "upgrade", listener: (transport: Transport) => void): unknown;
   on(event: "close", listener: (this: never) => void): unknown;
   on(event: "packet", listener: PacketListener): unknown;
   off(event: "packet", listener: PacketListener): unknown;
@@ -58,22 +32,36 @@ export interface Connection {
   prependOnceListener?(event: "data", listener: (data: unknown) => void): unknown;
 }
 
-type PacketListener = (packet: { type: string; data?: unknown }) => void;
-
-const WEBSOCKET_OPEN = 1;
-const BATCHING_METHODS = ["sendPacket", "flush", "close", "onClose", "listenerCount"] as const;
+type PacketListener = (packet: Packet) => void;
 
 export function canBeLinked(connection: Connection): boolean {
   return typeof connection.write === "function" && Boolean(connection.transport);
 }
 
-/** The field that batching needs and this connection lacks, if any. */
-export function missingForBatches(connection: Connection): string | undefined {
-  const method = BATCHING_METHODS.find((name) => typeof connection[name] !== "function");
-  if (method !== undefined) return `Socket.${method}`;
+/** The field that an outbox needs and this connection lacks, if any. */
+export function missingForOutbox(connection: Connection): string | undefined {
+  if (typeof connection.flush !== "function") return "Socket.flush";
   if (!Array.isArray(connection.writeBuffer)) return "Socket.writeBuffer";
-  if (typeof connection.server?.listenerCount !== "function") return "Socket.server";
+  if (typeof connection.transport.send !== "function") return "Transport.send";
   return typeof connection.transport.writable === "boolean" ? undefined : "Transport.writable";
+}
+
+/** The same for a batch and the cap. */
+export function missingForBatches(connection: Connection): string | undefined {
+  if (typeof connection.listenerCount !== "function") return "Socket.listenerCount";
+  if (typeof connection.onClose !== "function") return "Socket.onClose";
+  if (typeof connection.server?.listenerCount !== "function") return "Socket.server";
+  return missingForOutbox(connection);
+}
+
+/** Whether the transport is one of Engine.IO's own, whose events we know. */
+export function isRecognised(connection: Connection): boolean {
+  return missingForBatches(connection) === undefined && !isOnUWebSockets(connection.server);
+}
+
+/** Such an engine broadcasts one frame to all its WebSockets, without their `write`. */
+export function isOnUWebSockets(engine: EngineServer): boolean {
+  return engine.constructor.name === "uServer";
 }
 
 /** Calls `use` with a connection's first message, before Socket.IO has it. */
@@ -88,50 +76,69 @@ export function onFirstMessage(connection: Connection, use: (data: unknown) => v
   connection.on("packet", listener);
 }
 
-/** Engine.IO 3 puts a byte before binary, `forceBase64` wants text, and polling may upgrade to either. */
-export function takesBinaryFrames({ protocol, transport }: Connection): boolean {
-  return protocol === 4 && transport.supportsBinary === true && transport.name === "websocket";
+export function onPong(connection: Connection, use: () => void): void {
+  connection.on("packet", ({ type }) => type === "pong" && use());
+}
+
+/**
+ * Whether only a pong can show that the client has read. On @socket.io/cluster-engine, a transport is
+ * still called polling when it forwards to another worker's WebSocket.
+ */
+export function needsProbes({ transport, upgraded }: Connection): boolean {
+  return transport.name !== "polling" || upgraded === true;
 }
 
 /** The socket under a connection, if plain WebSocket frames may be written straight to it. */
-export function plainSocketOf(connection: Connection): Writable | undefined {
-  const { socket } = connection.transport;
+export function plainSocketOf(
+  { protocol, transport }: Connection,
+  send: Transport["send"],
+): Writable | undefined {
+  const { _socket, _sender, extensions } = transport.socket ?? {};
+  // Engine.IO 3 puts a byte before binary, and `forceBase64` wants text.
   const isPlain =
-    takesBinaryFrames(connection) &&
-    typeof socket?._sender?.sendFrame === "function" &&
-    socket.extensions === "";
-  return isPlain ? socket._socket : undefined;
+    protocol === 4 &&
+    transport.supportsBinary === true &&
+    send === Object.getPrototypeOf(transport).send &&
+    extensions === "" &&
+    _sender?._socket === _socket;
+  return isPlain && _socket instanceof Writable ? _socket : undefined;
 }
 
-/** Whether Engine.IO would do no more for a packet than write it: it holds none, and nobody listens. */
-export function mayBeBypassed(connection: Connection): boolean {
+export function hasPacketListener(connection: Connection): boolean {
+  return connection.listenerCount("packetCreate") > 0;
+}
+
+/** Whether the app could tell if a message did not pass through Engine.IO. */
+export function isWatched(connection: Connection): boolean {
   const { server } = connection;
   return (
-    connection.writeBuffer.length === 0 &&
-    connection.transport.socket?.readyState === WEBSOCKET_OPEN &&
-    connection.listenerCount("packetCreate") === 0 &&
-    connection.listenerCount("flush") === 0 &&
-    connection.listenerCount("drain") === 0 &&
-    server.listenerCount("flush") === 0 &&
-    server.listenerCount("drain") === 0
+    hasPacketListener(connection) ||
+    connection.listenerCount("flush") > 0 ||
+    connection.listenerCount("drain") > 0 ||
+    server.listenerCount("flush") > 0 ||
+    server.listenerCount("drain") > 0 ||
+    hasSendListener(connection.transport) ||
+    connection.sendPacket !== Object.getPrototypeOf(connection).sendPacket
   );
 }
 
-/** Has Engine.IO queue what `write` gives it, and then send it all at once. */
-export function inOneFlush(connection: Connection, write: () => void): void {
-  const { transport } = connection;
-  const { writable } = transport;
-  transport.writable = false;
-  try {
-    write();
-  } finally {
-    transport.writable = writable;
-    connection.flush();
-  }
+interface Flusher {
+  flush(engineFlush: () => void): void;
 }
 
-export function unsentInSocket({ transport }: Connection): number {
-  return transport.socket?.bufferedAmount ?? 0;
+const FLUSHER = Symbol("sockpack flusher");
+type Flushed = Connection & { [FLUSHER]: Flusher };
+
+const overrideFlush = overrider(
+  (own) =>
+    function (this: Flushed) {
+      this[FLUSHER].flush(own);
+    },
+);
+
+export function interceptFlush(connection: Connection, flusher: Flusher): void {
+  (connection as Flushed)[FLUSHER] = flusher;
+  overrideFlush(connection, "flush");
 }
 
 /** Closes at once. A closing handshake would wait behind all that the client has not read. */
@@ -140,29 +147,4 @@ export function cutOff(connection: Connection): void {
   transport.discard();
   transport.socket?.terminate?.();
   connection.onClose("forced close");
-}
-
-const SEND = Symbol("sockpack send");
-type CorkingTransport = Transport & { [SEND]?: Transport["send"] };
-
-/** Engine.IO queues what is written while a write is under way, then writes each on its own. */
-export function corkBursts(connection: Connection): void {
-  if (connection.transport.name === "websocket") corkTransport(connection.transport);
-  else connection.on("upgrade", corkTransport);
-}
-
-function corkTransport(transport: CorkingTransport): void {
-  if (typeof transport.socket?._socket?.cork !== "function") return;
-  transport[SEND] = transport.send;
-  transport.send = sendCorked;
-}
-
-function sendCorked(this: Required<CorkingTransport>, packets: unknown[]): void {
-  const socket = packets.length > 1 ? this.socket._socket : undefined;
-  socket?.cork();
-  try {
-    this[SEND](packets);
-  } finally {
-    socket?.uncork();
-  }
 }

@@ -2,6 +2,8 @@
 import type { Server } from "socket.io";
 import type { Packet } from "../../parser/packet.js";
 import type { Connection, EngineServer } from "./connection.js";
+import { overrider } from "./override.js";
+import type { WriteOptions } from "./transport.js";
 
 // biome-ignore lint/suspicious/noExplicitAny: a server with any events and data
 export type AnyServer = Server<any, any, any, any>;
@@ -19,15 +21,18 @@ interface ServerInternals {
   readonly _nsps: Map<string, NamespaceInternals>;
 }
 
-interface NamespaceInternals {
+export interface NamespaceInternals {
   readonly name: string;
-  /** Takes a client's CONNECT, before anything is sent to it on this namespace. */
-  _add(client: Client, ...rest: unknown[]): unknown;
+  readonly adapter: object;
+  /** Takes a client's CONNECT. It has replayed the missed events by the time that its promise settles. */
+  _add(client: Client, auth: unknown, ...rest: unknown[]): unknown;
 }
 
 export interface Client {
   readonly conn: Connection;
   readonly decoder: object;
+  /** Writes a packet's frames, but drops a volatile one unless the transport is writable. */
+  writeToEngine(frames: unknown, options: WriteOptions): void;
 }
 
 /** Throws unless this is a Socket.IO server. Gives the private field that it lacks, if any. */
@@ -50,11 +55,6 @@ export function connectionsOf({ clients = {} }: EngineServer): Connection[] {
   return clients instanceof Map ? [...clients.values()] : Object.values(clients);
 }
 
-/** It broadcasts one frame to all its WebSockets, without their `write`. */
-export function isOnUWebSockets(engine: EngineServer): boolean {
-  return engine.constructor.name === "uServer";
-}
-
 /** Calls `use` with the server's engine: now if it is attached, and whenever it is later. */
 export function onEngine(io: AnyServer, use: (engine: EngineServer) => void): void {
   if (io.engine) use(io.engine as unknown as EngineServer);
@@ -65,15 +65,48 @@ export function onEngine(io: AnyServer, use: (engine: EngineServer) => void): vo
   } as never;
 }
 
-/** A server remembers only its last engine, so this is how the clients of an earlier one are found. */
-export function onClientJoining(io: AnyServer, use: (client: Client, nsp: string) => void): void {
+/** Lets `around` make each call that joins a client to a namespace. */
+export function aroundJoining(
+  io: AnyServer,
+  around: (
+    client: Client,
+    namespace: NamespaceInternals,
+    auth: unknown,
+    join: () => unknown,
+  ) => unknown,
+): void {
   function watch(namespace: NamespaceInternals): void {
     const add = namespace._add;
-    namespace._add = (client, ...rest) => {
-      use(client, namespace.name);
-      return add.call(namespace, client, ...rest);
-    };
+    namespace._add = (client, auth, ...rest) =>
+      around(client, namespace, auth, () => add.call(namespace, client, auth, ...rest));
   }
   for (const namespace of internalsOf(io)._nsps.values()) watch(namespace);
   io.on("new_namespace", watch as never);
+}
+
+/** Gives a function that has a client write the volatile packets that `keeps` is true for. */
+export function volatileKeeper(
+  keeps: (connection: Connection) => boolean,
+): (client: Client) => void {
+  const kept = new WeakSet<object>();
+  const override = overrider<Client["writeToEngine"]>((own) => {
+    function writeToEngine(this: Client, frames: unknown, options: WriteOptions): void {
+      const { conn } = this;
+      if (options.volatile && !conn.transport.writable && keeps(conn))
+        for (const frame of [frames].flat()) conn.write(frame, options);
+      else own.call(this, frames, options);
+    }
+    kept.add(writeToEngine);
+    return writeToEngine;
+  });
+  return (client) => {
+    if (!kept.has(client.writeToEngine)) override(client, "writeToEngine");
+  };
+}
+
+/** The clients that have joined a namespace. */
+export function clientsOf(io: AnyServer): Client[] {
+  return [...io._nsps.values()].flatMap(({ sockets }) =>
+    [...sockets.values()].map(({ client }) => client as unknown as Client),
+  );
 }

@@ -1,7 +1,7 @@
 import type { JsonViews } from "../../../parser/json-views.js";
 import type { Packet } from "../../../parser/packet.js";
-import { Message } from "../message.js";
-import { Encoded, type Format } from "../outgoing.js";
+import { Message } from "../../queue/message.js";
+import type { Format } from "../outgoing.js";
 import { jsonView } from "./view.js";
 import { type JsonLimits, jsonFrames } from "./write.js";
 
@@ -17,12 +17,12 @@ export class JsonFormat implements Format, JsonViews {
     this.views.set(items, view);
   }
 
-  encode(packet: Packet): Encoded {
+  encode(packet: Packet): Message[] {
     const items = packet.data as unknown[];
     const view = this.views.get(items);
     // A recovery offset is added after the view was made.
     const data = view ? [...view, ...items.slice(view.length)] : items;
     const frames = jsonFrames({ ...packet, data }, this.limits);
-    return new Encoded(frames.map((frame) => new Message(frame)));
+    return frames.map((frame, index) => Message.ofFrame(frame, index));
   }
 }

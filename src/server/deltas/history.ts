@@ -3,14 +3,13 @@
  * whose numbers count from the newest, so the server may forget older ones without a word.
  */
 
-import { likenessOf } from "../../delta/encode.js";
 import { LONG_SOURCE } from "../../delta/format.js";
 import { hashAt } from "../../delta/text-index.js";
 import type { Window } from "../../delta/window.js";
 import { dropSurplus, FirstByte, Kept } from "../../parser/delta-frames.js";
+import { costOf, type Histories, KeptFrame, Rank, type Sweepable } from "./histories.js";
+import { likenessOf, type Text } from "./likeness.js";
 
-/** About what the engine takes for a kept frame beside its bytes. */
-const FRAME_OVERHEAD = 104;
 /** What one connection's short frames may take. More was measured to save under 1%. */
 const SHORT_BUDGET = 16 * 1024;
 /** So many long frames of an event are kept, since several rooms or topics may share its name. */
@@ -28,42 +27,9 @@ const PATIENCE = 4;
 const LONGEST_PAUSE = 64;
 const MOST_PAUSED_EVENTS = 16;
 
-let frames = 0;
-
-/** There is one for a packet, however many connections hold it. */
-export class KeptFrame {
-  /** Empty until a history takes it, and in one that only holds the place of a frame which the client has. */
-  text = "";
-  holders = 0;
-  recipients = 0;
-  readonly serial = frames++;
-  private comparedWith = -1;
-  private likeness = 0;
-
-  constructor(
-    readonly length: number,
-    readonly event: unknown,
-  ) {}
-
-  /** It is compared once, however many of the target's recipients hold it. */
-  likenessTo({ serial, text }: KeptFrame): number {
-    if (this.comparedWith !== serial) {
-      this.comparedWith = serial;
-      this.likeness = likenessOf(this.text, text);
-    }
-    return this.likeness;
-  }
-}
-
-/** The bytes that all of a server's histories take. */
-export interface Ledger {
-  bytes: number;
-}
-
-export class History implements Window<KeptFrame> {
+export class History implements Window<KeptFrame>, Sweepable {
   position = 0;
-  /** Whether it has been sent a frame since the last sweep. */
-  isActive = false;
+  quietSweeps = -1;
   /** Oldest first. */
   private short: KeptFrame[] = [];
   /** Newest first. */
@@ -76,9 +42,9 @@ export class History implements Window<KeptFrame> {
   private index: Int32Array | undefined = undefined;
   private misses: Map<unknown, { inARow: number; pause: number }> | undefined = undefined;
 
-  constructor(private readonly ledger: Ledger) {}
+  constructor(private readonly histories: Histories) {}
 
-  /** By which the client knows a frame that it holds. */
+  /** The frame's index in the client's history. */
   numberOf(frame: KeptFrame): number {
     if (frame.length >= LONG_SOURCE) return this.long.indexOf(frame);
     const { short } = this;
@@ -98,17 +64,22 @@ export class History implements Window<KeptFrame> {
   }
 
   /** The best base for a new frame, among its event's long frames and newest `count` short ones. */
-  closestTo(target: KeptFrame, sharedOnly: boolean, count: number): KeptFrame | undefined {
+  closestTo(
+    target: KeptFrame,
+    text: Text,
+    sharedOnly: boolean,
+    count: number,
+  ): KeptFrame | undefined {
     const { short, long } = this;
     const { event } = target;
     let closest: KeptFrame | undefined;
     for (const frame of long)
-      if (isOf(frame, event, sharedOnly)) closest = closer(closest, frame, target);
+      if (isOf(frame, event, sharedOnly)) closest = closer(closest, frame, target, text);
     const first = Math.max(short.length - SHORT_BASE_NUMBERS, 0);
     for (let at = short.length - 1, left = count; at >= first && left > 0; at--) {
       const frame = short[at] as KeptFrame;
       if (!isOf(frame, event, sharedOnly)) continue;
-      closest = closer(closest, frame, target);
+      closest = closer(closest, frame, target, text);
       left--;
     }
     return closest;
@@ -119,7 +90,7 @@ export class History implements Window<KeptFrame> {
     const frames: KeptFrame[] = [];
     for (let at = this.short.length - 1, total = 0; at >= 0 && total < bytes; at--) {
       const frame = this.short[at] as KeptFrame;
-      if (frame.recipients < 2) continue;
+      if (frame.audience < 2) continue;
       frames.push(frame);
       total += costOf(frame);
     }
@@ -130,7 +101,7 @@ export class History implements Window<KeptFrame> {
     return this.short.at(-1);
   }
 
-  /** They must be short, and in order from the newest. */
+  /** The frames must be short, and in order from the newest. */
   holdsAll(frames: readonly KeptFrame[]): boolean {
     const { short } = this;
     let at = short.length;
@@ -142,11 +113,13 @@ export class History implements Window<KeptFrame> {
     return true;
   }
 
-  /** Makes `find` ready. */
-  updateIndex(): void {
+  /** Makes `find` ready. Gives false if there is nothing to find, or no room for the index. */
+  updateIndex(): boolean {
     if (this.index === undefined) {
+      const size = Int32Array.BYTES_PER_ELEMENT * 2 ** INDEX_BITS;
+      if (this.short.length === 0 || !this.histories.makeRoom(size, Rank.Proven)) return false;
       this.index = new Int32Array(2 ** INDEX_BITS);
-      this.ledger.bytes += this.index.byteLength;
+      this.histories.bytes += size;
     }
     const { index, short, count } = this;
     for (let age = Math.min(this.unindexed, short.length) - 1; age >= 0; age--) {
@@ -156,6 +129,7 @@ export class History implements Window<KeptFrame> {
         index[hashAt(text, at) >>> (32 - INDEX_BITS)] = frame | at;
     }
     this.unindexed = 0;
+    return true;
   }
 
   find(hash: number): KeptFrame | undefined {
@@ -167,42 +141,56 @@ export class History implements Window<KeptFrame> {
     return short[short.length - 1 - age];
   }
 
-  /** As the client will, once it has the frame. */
-  add(frame: KeptFrame, replaced: KeptFrame | undefined): void {
-    frame.recipients++;
-    if (frame.holders++ === 0) this.ledger.bytes += costOf(frame);
-    if (replaced !== undefined) this.release(this.long.splice(this.long.indexOf(replaced), 1));
-    if (frame.length >= LONG_SOURCE) {
-      this.addLong(frame);
-      return;
-    }
-    const { short } = this;
+  /** Keeps the history from the sweep, though no frame enters it. */
+  touch(): void {
+    this.histories.touch(this);
+  }
+
+  /** Takes out a long frame that a delta replaces, as `rebuild` does on the client. */
+  remove(frame: KeptFrame): void {
+    this.release(this.long.splice(this.long.indexOf(frame), 1));
+  }
+
+  /** Adds a short frame, as `rebuild` does on the client. */
+  addShort(frame: KeptFrame, text: string): void {
+    const { short, histories } = this;
+    // While the server's memory is full, a history may turn over but not grow.
+    const hasRoom = frame.holders > 0 || histories.makeRoom(costOf(frame), Rank.Proven);
+    const budget = hasRoom ? SHORT_BUDGET : this.shortBytes;
+    histories.holdShort(frame, text);
     short.push(frame);
     this.count = (this.count + 1) & COUNT_MASK;
     this.unindexed++;
     this.shortBytes += costOf(frame);
     // The budget is met before the client's limit on their number is.
-    while (this.shortBytes > SHORT_BUDGET) {
+    while (this.shortBytes > budget) {
       const oldest = short.shift() as KeptFrame;
       this.shortBytes -= costOf(oldest);
-      this.releaseOne(oldest);
+      histories.release(oldest);
     }
   }
 
-  private addLong(frame: KeptFrame): void {
-    const { long } = this;
-    if (long.unshift(frame) === 1) return;
-    this.release(dropSurplus(long));
+  /** Adds a long frame, as `rebuild` does on the client. `base` is the frame that most of it came from. */
+  addLong(frame: KeptFrame, bytes: Uint8Array, base: KeptFrame | undefined): void {
+    const { long, histories } = this;
+    const previous = this.lastBefore(frame);
+    if (base?.holders === 1) histories.demote(base, Rank.First);
+    if (previous !== undefined && previous !== base && previous.rank !== Rank.Proven)
+      histories.demote(previous, Rank.PassedOver);
+    long.unshift(frame);
+    if (long.length > 1) this.release(dropSurplus(long));
     // Frames that were sent whole have replaced none.
     const surplus = this.longFramesOf(frame.event)[MOST_LONG_BASES];
-    if (surplus === undefined) return;
-    const place = new KeptFrame(surplus.length, undefined);
-    this.release(long.splice(long.indexOf(surplus), 1, place));
+    if (surplus !== undefined) {
+      const place = new KeptFrame(surplus.length, undefined);
+      this.release(long.splice(long.indexOf(surplus), 1, place));
+    }
+    histories.holdLong(frame, bytes, base ? Rank.Proven : previous ? Rank.Repeated : Rank.First);
   }
 
   clear(): void {
     this.release([...this.short, ...this.long]);
-    this.ledger.bytes -= this.index?.byteLength ?? 0;
+    this.histories.bytes -= this.index?.byteLength ?? 0;
     this.short = [];
     this.long = [];
     this.index = this.misses = undefined;
@@ -210,11 +198,7 @@ export class History implements Window<KeptFrame> {
   }
 
   private release(released: KeptFrame[]): void {
-    for (const frame of released) this.releaseOne(frame);
-  }
-
-  private releaseOne(frame: KeptFrame): void {
-    if (--frame.holders === 0) this.ledger.bytes -= costOf(frame);
+    for (const frame of released) this.histories.release(frame);
   }
 
   /** False while an event's frames have not been shrinking, as with media. It counts this frame. */
@@ -238,16 +222,17 @@ export class History implements Window<KeptFrame> {
 }
 
 function isOf(frame: KeptFrame, event: unknown, sharedOnly: boolean): boolean {
-  return frame.event === event && (frame.recipients > 1 || !sharedOnly);
+  return frame.event === event && (frame.audience > 1 || !sharedOnly) && frame.hasContent();
 }
 
-/** Of equals, the first. */
-function closer(first: KeptFrame | undefined, second: KeptFrame, target: KeptFrame): KeptFrame {
+/** The frame that is more like the target, or the first of equals. */
+function closer(
+  first: KeptFrame | undefined,
+  second: KeptFrame,
+  target: KeptFrame,
+  text: Text,
+): KeptFrame {
   if (first === undefined) return second;
-  const likeness = first.likenessTo(target);
-  return likeness >= LIKE_ENOUGH || likeness >= second.likenessTo(target) ? first : second;
-}
-
-function costOf({ text }: KeptFrame): number {
-  return text.length + FRAME_OVERHEAD;
+  const likeness = likenessOf(first, target, text);
+  return likeness >= LIKE_ENOUGH || likeness >= likenessOf(second, target, text) ? first : second;
 }

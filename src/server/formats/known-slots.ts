@@ -7,13 +7,13 @@ import type { Entry } from "../../codec/internal.js";
 const SEATS_IN_ROW = 32;
 const ALL_TAKEN = -1;
 
-/** A connection's place. Its fields are part of what the server keeps for it anyway. */
+/** A connection's place in the rows. */
 export interface Seat {
   row: Int32Array | undefined;
   bit: number;
 }
 
-export class Seats {
+export class KnownSlots {
   /** For each row, a bit for each seat that is taken. */
   private readonly taken = new Map<Int32Array, number>();
   private readonly rowsWithRoom = new Set<Int32Array>();
@@ -63,6 +63,9 @@ export function untoldOf({ row, bit }: Seat, entries: readonly Entry[]): Entry[]
   return untold;
 }
 
+/** An entry may have lost its slot while its message waited. The slot's new entry must then be told again. */
 export function markTold({ row, bit }: Seat, entries: readonly Entry[]): void {
-  if (row !== undefined) for (const { column } of entries) (row[column] as number) |= bit;
+  if (row === undefined) return;
+  for (const { column, isLive } of entries)
+    row[column] = isLive ? (row[column] as number) | bit : (row[column] as number) & ~bit;
 }

@@ -1,0 +1,357 @@
+/**
+ * One connection's way out. It owns the order, the batch, the pace and the cap, and knows no format.
+ *
+ *     write ──▶ Engine.IO's writeBuffer ──▶ queue ──▶ finish ──▶ writer
+ *         └──── a batch that nobody watches ──┘
+ *
+ * To Engine.IO, the queue is the transport's own buffer. While a client is slow, the transport is not
+ * `writable`, and emits `drain` when all is written. So an app that paces itself sees what it always did.
+ * Polling needs no queue, since each poll shows that the client has handled the last.
+ */
+import {
+  type Connection,
+  cutOff,
+  hasPacketListener,
+  isRecognised,
+  isWatched,
+  needsProbes,
+  onPong,
+  plainSocketOf,
+} from "../socket-io/connection.js";
+import {
+  announceSent,
+  interceptTransport,
+  type Packet,
+  sendInOneWrite,
+  showHeldBytes,
+  type Transport,
+  type TransportOwner,
+  unsentInSocket,
+  type WriteOptions,
+} from "../socket-io/transport.js";
+import { Message } from "./message.js";
+import { Pace } from "./pace.js";
+import { type Batcher, isExiting, nextTick, type Turns } from "./turns.js";
+import { messageIn, type Sender, WriteBuffer } from "./write-buffer.js";
+import { packetOf, SocketWriter, TransportWriter, type Writer } from "./writers.js";
+
+/** The most that a batch holds, and about what one write takes from a longer queue. */
+const BATCH_BYTES = 64 * 1024;
+const BATCH_MESSAGES = 1024;
+/** A volatile packet may wait behind this much of its own turn. */
+const VOLATILE_BACKLOG = 2 ** 20;
+const PROBE = new Message(undefined, "ping");
+
+/** The part of a connection that knows its format. */
+export interface Finisher {
+  /** Whether a frame may be far smaller than its message. */
+  readonly compresses: boolean;
+  /** The messages for data that the app gave to Engine.IO by another way than `write`. */
+  messagesOf(data: unknown, options: WriteOptions | undefined): readonly Message[];
+  /** Adds the frames of a message to `frames`. They count as sent, so the caller must write them next. */
+  finish(message: Message, frames: Message[], mayCompress: boolean): void;
+}
+
+export class Outbox implements Batcher, Sender, TransportOwner {
+  /** Without it, there is no batch and no cap. */
+  turns: Turns | undefined = undefined;
+  private readonly writeBuffer: WriteBuffer;
+  private writer: Writer | undefined = undefined;
+  private pace: Pace | undefined = undefined;
+
+  private queue: Message[] = [];
+  private queuedBytes = 0;
+  /** How many messages at the end of the queue Engine.IO has not seen. */
+  private bypassed = 0;
+  /** How many sends Engine.IO waits to hear the end of. It is over 1 only if a listener emits in `flush`. */
+  private owed = 0;
+  /** Whether the queue waits for the socket or for the client. */
+  private isBlocked = false;
+
+  private isDue = false;
+  /** Whether the transport was writable at a write of this turn. */
+  private wasFree = false;
+  private wasOverCap = false;
+  /** The bytes that may wait beyond the cap. */
+  private allowance = 0;
+
+  constructor(
+    private readonly connection: Connection,
+    private readonly finisher: Finisher,
+  ) {
+    this.writeBuffer = new WriteBuffer(connection, this);
+  }
+
+  write(message: Message, options: WriteOptions | undefined, callback: unknown): void {
+    const isFree = this.joinTurn() && this.connection.transport.writable;
+    if (isFree) this.wasFree = true;
+    if (isFree && callback === undefined && this.mayBypass(message)) {
+      this.bypassed++;
+      this.addToBatch(message);
+    } else {
+      // Engine.IO would be writing by now, and so this message waits in its buffer.
+      if (this.bypassed > 0) this.beginSend();
+      this.writeBuffer.write(message, options, callback);
+    }
+    if (isExiting) this.writeAll();
+  }
+
+  /** Lets this many bytes wait beyond the cap, until the client has caught up by as much. */
+  allow(bytes: number): void {
+    this.allowance += bytes;
+  }
+
+  /** Whether the transport is not writable merely because of what this turn has written. */
+  isMerelyBusy(): boolean {
+    return this.wasFree && !this.isBehind() && this.unsent(VOLATILE_BACKLOG) <= VOLATILE_BACKLOG;
+  }
+
+  send(packets: Packet[], send: Transport["send"]): void {
+    const { transport } = this.connection;
+    const messages = this.messagesIn(packets);
+    const writer = this.writer ?? this.findWriter(send);
+    if (writer === undefined) {
+      sendInOneWrite(transport, send, this.finishUnqueued(messages).map(packetOf));
+      return;
+    }
+    if (messages.length === 0 && packets.length === 0) return;
+    transport.writable = false;
+    this.owed++;
+    this.bypassed = 0;
+    const mayWait =
+      writer.batches && !this.isBlocked && this.fitsBatch(messages) && this.joinTurn();
+    for (const message of messages) mayWait ? this.addToBatch(message) : this.enqueue(message);
+    // A watched connection is batched as if its socket were corked, and had taken this already.
+    if (mayWait) nextTick(Outbox.completeSend, this);
+    else this.pump();
+  }
+
+  endTurn(): void {
+    this.isDue = this.wasFree = false;
+    try {
+      if (this.bypassed > 0 && isWatched(this.connection)) this.showBatch();
+    } finally {
+      this.writeBatch();
+    }
+    this.applyCap();
+  }
+
+  writeBatch(): void {
+    if (this.queue.length > 0 && !this.isBlocked) this.pump();
+  }
+
+  writeAll(): void {
+    const { connection, writer } = this;
+    if (writer === undefined) return;
+    if (this.wasFree && connection.writeBuffer.length > 0) {
+      connection.transport.writable = true;
+      connection.flush();
+    }
+    this.bypassed = 0;
+    if (!writer.isOpen()) this.clear();
+    // Past the client's window the frames are whole, so that TCP paces it.
+    while (this.queue.length > 0) writer.writeLast(this.finishNextPart(this.queue.length));
+  }
+
+  takePong(): boolean {
+    if (this.pace?.takePong() !== true) return false;
+    if (this.isBlocked) this.pump();
+    return true;
+  }
+
+  heldBytes(): number {
+    if (!this.isBlocked) return 0;
+    return this.queuedBytes + (this.isBehind() ? (this.pace as Pace).unhandled : 0);
+  }
+
+  /** Gives false if this server has no batches. */
+  private joinTurn(): boolean {
+    if (this.isDue) return true;
+    this.isDue = this.turns !== undefined;
+    this.turns?.add(this);
+    return this.isDue;
+  }
+
+  private mayBypass({ size }: Message): boolean {
+    const { connection } = this;
+    if (this.queuedBytes + size > BATCH_BYTES || this.queue.length >= BATCH_MESSAGES) return false;
+    // The other events would come after this call, and `showBatch` sees to them.
+    if (this.bypassed > 0) return !hasPacketListener(connection);
+    const writer = this.writer ?? this.findWriter(connection.transport.send);
+    return (
+      writer?.batches === true && connection.writeBuffer.length === 0 && !isWatched(connection)
+    );
+  }
+
+  private fitsBatch(messages: readonly Message[]): boolean {
+    let bytes = this.queuedBytes;
+    for (const { size, type } of messages) bytes += type === "message" ? size : Infinity;
+    return bytes <= BATCH_BYTES && this.queue.length + messages.length <= BATCH_MESSAGES;
+  }
+
+  private addToBatch(message: Message): void {
+    if (message.isBorrowed) message.copyBorrowed();
+    this.enqueue(message);
+  }
+
+  private enqueue(message: Message): void {
+    this.queue.push(message);
+    this.queuedBytes += message.size;
+  }
+
+  private clear(): void {
+    this.queue = [];
+    this.queuedBytes = this.bypassed = 0;
+  }
+
+  private messagesIn(packets: Packet[]): Message[] {
+    const messages: Message[] = [];
+    for (const packet of packets) {
+      const { type, data, options } = packet;
+      const message = messageIn(packet);
+      if (message !== undefined) messages.push(message);
+      else if (type === "message") messages.push(...this.finisher.messagesOf(data, options));
+      else messages.push(Object.assign(new Message(data, type), { options }));
+    }
+    return messages;
+  }
+
+  /** There is none for polling, which is the only transport that a connection ever leaves. */
+  private findWriter(send: Transport["send"]): Writer | undefined {
+    const { connection } = this;
+    const { transport } = connection;
+    if (transport.name === "polling" || !isRecognised(connection)) return undefined;
+    const socket = plainSocketOf(connection, send);
+    if (socket !== undefined) this.writer = new SocketWriter(transport, socket);
+    else if (this.finisher.compresses) this.writer = new TransportWriter(transport, send);
+    if (this.writer !== undefined) interceptTransport(transport, this);
+    return this.writer;
+  }
+
+  /** Writes the batch as a send of Engine.IO's, whose end is then announced. */
+  private beginSend(): void {
+    this.connection.transport.writable = false;
+    this.owed++;
+    this.pump();
+  }
+
+  /** A listener has come since the batch began. It hears of all but the first message, as without us. */
+  private showBatch(): void {
+    this.connection.transport.writable = false;
+    for (const message of this.queue.splice(this.queue.length - this.bypassed + 1)) {
+      this.queuedBytes -= message.size;
+      this.writeBuffer.append(message);
+    }
+    this.bypassed = 0;
+    this.owed++;
+    Outbox.completeSend(this);
+  }
+
+  /** Writes as much of the queue as the socket and the client have room for. */
+  private pump(): void {
+    const writer = this.writer as Writer;
+    this.bypassed = 0;
+    if (!writer.isOpen()) {
+      this.clear();
+      return;
+    }
+    // One batch that the socket has yet to take does not make a client slow.
+    const awaitsSocket = this.owed > 0 || writer.isBusy();
+    while (this.queue.length > 0 && writer.hasRoom() && !this.isBehind())
+      writer.write(this.finishNextPart(this.partLength()));
+    if (this.queue.length > 0 || this.isBehind() || (awaitsSocket && writer.isBusy())) {
+      this.block(writer);
+    } else {
+      this.isBlocked = false;
+      if (this.owed > 0) nextTick(Outbox.completeSend, this);
+    }
+  }
+
+  private block(writer: Writer): void {
+    const { transport } = this.connection;
+    if (!this.isBlocked) {
+      for (const message of this.queue) message.detach();
+      showHeldBytes(transport);
+    }
+    this.isBlocked = true;
+    this.owed ||= 1;
+    transport.writable = false;
+    if (writer.isBusy()) writer.whenIdle(() => this.pump());
+  }
+
+  private static completeSend(outbox: Outbox): void {
+    if (outbox.owed === 0 || outbox.isBlocked) return;
+    if (--outbox.owed > 0) nextTick(Outbox.completeSend, outbox);
+    announceSent(outbox.connection.transport);
+  }
+
+  private isBehind(): boolean {
+    return this.pace?.isBehind() === true;
+  }
+
+  /** How many messages the next write takes. */
+  private partLength(): number {
+    const { queue } = this;
+    if (this.queuedBytes <= BATCH_BYTES) return queue.length;
+    let length = 0;
+    for (let bytes = 0; bytes < BATCH_BYTES; length++) bytes += (queue[length] as Message).size;
+    return length;
+  }
+
+  private finishNextPart(length: number): Message[] {
+    let part = this.queue;
+    if (length === part.length) this.clear();
+    else {
+      part = part.splice(0, length);
+      for (const { size } of part) this.queuedBytes -= size;
+    }
+    if (this.finisher.compresses) this.pace ??= new Pace();
+    return this.finish(part);
+  }
+
+  /** Where the queue cannot hold messages back, a client that is behind gets whole frames. */
+  private finishUnqueued(messages: Message[]): Message[] {
+    if (this.pace === undefined && this.finisher.compresses && needsProbes(this.connection)) {
+      this.pace = new Pace();
+      onPong(this.connection, () => this.takePong());
+    }
+    return this.finish(messages);
+  }
+
+  private finish(messages: readonly Message[]): Message[] {
+    const { finisher, pace } = this;
+    const frames: Message[] = [];
+    for (let index = 0; index < messages.length; index++) {
+      const message = messages[index] as Message;
+      finisher.finish(message, frames, pace === undefined || !pace.isBehind());
+      if (pace === undefined) continue;
+      if (message.type === "ping") pace.countHeartbeat();
+      else if (pace.count(message.size)) frames.push(PROBE);
+    }
+    return frames;
+  }
+
+  /** A connection is cut off if it is over the cap at the end of two turns, so the socket has one to catch up. */
+  private applyCap(): void {
+    const { connection } = this;
+    const { options, onOverflow } = this.turns as Turns;
+    if (options.maxBufferedBytes === Infinity || connection.readyState === "closed") return;
+    const unsent = this.unsent(options.maxBufferedBytes + this.allowance);
+    this.allowance = Math.min(this.allowance, unsent);
+    const { wasOverCap } = this;
+    this.wasOverCap = unsent > options.maxBufferedBytes + this.allowance;
+    if (!this.wasOverCap) return;
+    if (!wasOverCap) {
+      this.joinTurn();
+      return;
+    }
+    this.clear();
+    cutOff(connection);
+    onOverflow(unsent);
+  }
+
+  private unsent(threshold: number): number {
+    const written = unsentInSocket(this.connection.transport) + this.queuedBytes;
+    return written + this.writeBuffer.size(threshold - written);
+  }
+}

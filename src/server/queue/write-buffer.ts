@@ -1,0 +1,100 @@
+import { type Connection, interceptFlush } from "../socket-io/connection.js";
+import type { Packet, Transport, WriteOptions } from "../socket-io/transport.js";
+import type { Message } from "./message.js";
+
+const MESSAGE = Symbol("sockpack message");
+type TaggedPacket = Packet & { [MESSAGE]?: Message };
+
+export interface Sender {
+  /** Takes the place of `transport.send`, which is `send`, when Engine.IO flushes. */
+  send(packets: Packet[], send: Transport["send"]): void;
+}
+
+/** The message that a packet stands for. There is none if the app has made or changed the packet. */
+export function messageIn(packet: TaggedPacket): Message | undefined {
+  const message = packet[MESSAGE];
+  return message?.data === packet.data ? message : undefined;
+}
+
+/**
+ * Engine.IO's own queue, with its events. A message waits there at its full size, as a packet that the
+ * app may see, change or remove.
+ */
+export class WriteBuffer {
+  /** The bytes that were added since it was last empty, and so at least what it holds. */
+  private added = 0;
+  /** The message that Engine.IO is making a packet of. */
+  private entering: Message | undefined = undefined;
+  private isFlushing = false;
+  private readonly engineWrite: Connection["write"];
+
+  constructor(
+    private readonly connection: Connection,
+    private readonly sender: Sender,
+  ) {
+    this.engineWrite = connection.write;
+    interceptFlush(connection, this);
+  }
+
+  write(message: Message, options: WriteOptions | undefined, callback: unknown): void {
+    // A listener for `packetCreate` may write too.
+    const outer = this.entering;
+    this.entering = message;
+    try {
+      this.engineWrite.call(this.connection, message.data, options, callback);
+    } finally {
+      this.entering = outer;
+    }
+  }
+
+  /** Adds a message with no event, as if it had been written before there was a listener. */
+  append(message: Message): void {
+    const packet = { type: "message", options: message.options, data: message.data };
+    this.connection.writeBuffer.push(packet);
+    this.tag(packet, message);
+  }
+
+  /** Never too low, and exact if it is over `threshold`. */
+  size(threshold: number): number {
+    const packets = this.connection.writeBuffer;
+    if (packets.length === 0) return 0;
+    if (this.added > threshold)
+      this.added = packets.reduce((sum, packet) => sum + (messageIn(packet)?.size ?? 0), 0);
+    return this.added;
+  }
+
+  /** Engine.IO calls this after it adds a packet, and when its transport is ready. */
+  flush(engineFlush: () => void): void {
+    const { connection, entering } = this;
+    const { transport, writeBuffer } = connection;
+    const last = writeBuffer[writeBuffer.length - 1];
+    if (entering !== undefined && last !== undefined && last.data === entering.data) {
+      this.entering = undefined;
+      this.tag(last, entering);
+    }
+    if (this.isFlushing || last === undefined || !transport.writable) {
+      engineFlush.call(connection);
+      return;
+    }
+    // Only for this call, since @socket.io/cluster-engine gives a transport another `send` for each poll.
+    const { send } = transport;
+    const intercepted = (packets: Packet[]): void => this.sender.send(packets, send);
+    transport.send = intercepted;
+    this.isFlushing = true;
+    try {
+      engineFlush.call(connection);
+    } finally {
+      this.isFlushing = false;
+      if (transport.send === intercepted) transport.send = send;
+    }
+  }
+
+  private tag(packet: TaggedPacket, message: Message): void {
+    const { transport, writeBuffer } = this.connection;
+    if (!transport.writable) message.detach();
+    message.options ??= packet.options;
+    packet.data = message.data;
+    packet[MESSAGE] = message;
+    this.added = (writeBuffer.length > 1 ? this.added : 0) + message.size;
+  }
+}

@@ -1,0 +1,65 @@
+/** Every private field of an adapter that shows how a missed event was first sent. */
+import type { Packet } from "../../parser/packet.js";
+import type { NamespaceInternals } from "./server.js";
+
+/** The newest so many offsets are remembered, and at most twice as many. */
+const OFFSETS_IN_GENERATION = 2 ** 15;
+
+interface BroadcastOptions {
+  readonly flags?: { readonly compress?: boolean };
+}
+
+interface AdapterInternals {
+  /** The events that the default adapter stores. It replays these very arrays. */
+  readonly packets?: readonly { readonly data: unknown[]; readonly opts: BroadcastOptions }[];
+  /** A cluster's adapter calls this on every node for each broadcast. A replayed event ends in its offset. */
+  addOffsetIfNecessary?(packet: Packet, options: BroadcastOptions, offset: string): void;
+}
+
+/** Whether a client's CONNECT names a session to restore. */
+export function namesSession(auth: unknown): boolean {
+  return typeof (auth as { pid?: unknown } | undefined)?.pid === "string";
+}
+
+/** Recovery replays an event without its flags. This knows which were not sent with `compress(false)`. */
+export class CompressibleEvents {
+  private readonly byArray = new WeakMap<object, boolean>();
+  private readonly watched = new WeakSet<AdapterInternals>();
+  private offsets = new Set<string>();
+  private olderOffsets = new Set<string>();
+
+  /** Starts to note the broadcasts of a cluster's adapter. Earlier ones stay unknown. */
+  watch({ name, adapter: given }: NamespaceInternals): void {
+    const adapter = given as AdapterInternals;
+    const { addOffsetIfNecessary } = adapter;
+    if (addOffsetIfNecessary === undefined || this.watched.has(adapter)) return;
+    this.watched.add(adapter);
+    adapter.addOffsetIfNecessary = (packet, options, offset) => {
+      if (offset && isCompressible(options)) this.remember(`${offset} ${name}`);
+      addOffsetIfNecessary.call(adapter, packet, options, offset);
+    };
+  }
+
+  /** False for an event that may have been secret. */
+  has({ name, adapter }: NamespaceInternals, items: unknown[]): boolean {
+    const { packets } = adapter as AdapterInternals;
+    if (!Array.isArray(packets)) {
+      const offset = items.at(-1);
+      const key = typeof offset === "string" ? `${offset} ${name}` : "";
+      return this.offsets.has(key) || this.olderOffsets.has(key);
+    }
+    for (let at = packets.length - 1; at >= 0 && !this.byArray.has(items); at--)
+      this.byArray.set(packets[at].data, isCompressible(packets[at].opts));
+    return this.byArray.get(items) === true;
+  }
+
+  private remember(key: string): void {
+    if (this.offsets.add(key).size < OFFSETS_IN_GENERATION) return;
+    this.olderOffsets = this.offsets;
+    this.offsets = new Set();
+  }
+}
+
+function isCompressible(options: BroadcastOptions | undefined): boolean {
+  return options?.flags?.compress !== false;
+}

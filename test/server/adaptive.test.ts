@@ -222,8 +222,11 @@ test("a packet is whole though a listener's own packets take its slots", async (
     for (let round = 0; name === "news" && round < 20; round++) ends[1].socket.emit("flood", flood);
   });
   const floods = collect(ends[1].client, "flood");
-  expect(await sendNews(server.io, ends, 1)).toEqual(["adaptive", "compact"]);
+  expect(await sendNews(server.io, ends, 1)).toEqual(["adaptive", "untold"]);
   expect(floods.at(-1)).toEqual(flood);
+  // The packet has put its own keys back in those slots.
+  ends[1].socket.emit("flood", flood);
+  expect(await next(ends[1].client, "flood")).toEqual(flood);
 });
 
 test("a broadcast is encoded once for each format in use, and framed once", async () => {

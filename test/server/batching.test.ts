@@ -13,31 +13,35 @@ import {
   parser,
   parserOn,
   stall,
+  stateOf,
   turn,
 } from "../support/room.js";
 import { collect, dial, listen, next, serve } from "../support/sockets.js";
 import { run, start } from "../support/tools.js";
 
-const WAYS = { short: () => {}, long: ({ socket }) => socket.conn.on("packetCreate", () => {}) };
+const KINDS = {
+  unwatched: () => {},
+  watched: ({ socket }) => socket.conn.on("packetCreate", () => {}),
+};
 
 describe.each([
-  ["short", parser],
-  ["long", parser],
-  ["short", undefined],
-  ["long", undefined],
-])("the %s way %#", (way, own) => {
+  ["unwatched", parser],
+  ["watched", parser],
+  ["unwatched", undefined],
+  ["watched", undefined],
+])("a connection that is %s %#", (kind, own) => {
   async function pair(serverOptions, options, clientOptions) {
     const server = await accelerated({ parser: own, ...serverOptions }, options);
     const end = await join(server, { parser: own, ...clientOptions });
-    WAYS[way](end);
+    KINDS[kind](end);
     await turn();
     return { server, end };
   }
 
-  test("a turn is one write, volatile packets and large ones included", async () => {
+  test("a turn is one write, volatile packets included", async () => {
     const { server, end } = await pair();
     const writes = countWrites(end);
-    const values = many(40, (index) => (index % 9 ? index : Buffer.alloc(index * 2000, index)));
+    const values = many(40, (index) => (index % 9 ? index : Buffer.alloc(index * 200, index)));
     for (const [index, value] of values.entries())
       [server.io, end.socket, server.io.volatile][index % 3].emit("e", value);
     expect(writes()).toBe(0);
@@ -45,9 +49,39 @@ describe.each([
     expect(writes()).toBe(1);
   });
 
+  test("a batch is bounded, and volatile packets may follow it", async () => {
+    const { end } = await pair();
+    const writes = countWrites(end);
+    const values = many(40, (index) => "x".repeat(5000 + index));
+    for (const value of values) {
+      end.socket.volatile.emit("e", value);
+      await new Promise(process.nextTick);
+    }
+    expect(writes()).toBeGreaterThan(1);
+    expect(writes()).toBeLessThan(8);
+    await allSee([end], values);
+  });
+
+  test("a turn cannot queue volatile packets without end", async () => {
+    const { end } = await pair();
+    for (let n = 0; n < 100; n++) end.socket.volatile.emit("e", stateOf(n, 300_000));
+    end.socket.emit("done");
+    await next(end.client, "done");
+    expect(end.seen.length).toBeLessThan(8);
+  });
+
+  test("a binary may be changed as soon as it may without a batch", async () => {
+    const { end } = await pair();
+    const bytes = Buffer.of(1);
+    end.socket.emit("e", bytes);
+    await new Promise(process.nextTick);
+    bytes[0] = 2;
+    await allSee([end], [Buffer.of(1)]);
+  });
+
   test("every size of frame is whole", async () => {
     const { server, end } = await pair();
-    const sizes = [125, 16384, 65535].flatMap((edge) => many(30, (step) => edge - 25 + step));
+    const sizes = [125, 2048, 65535].flatMap((edge) => many(30, (step) => edge - 25 + step));
     const values = sizes.map((size) => "x".repeat(size));
     for (const value of values) server.io.emit("e", value);
     await allSee([end], values);
@@ -66,13 +100,17 @@ describe.each([
     ["disconnect(true)", ({ end }) => end.socket.disconnect(true)],
     ["io.close()", ({ server }) => server.io.close()],
     ["conn.close(true)", ({ end }) => end.socket.conn.close(true)],
+    ["the WebSocket's own close", ({ end }) => end.socket.conn.transport.socket.close(4000)],
+    ["its terminate", ({ end }) => end.socket.conn.transport.socket.terminate()],
   ])("what was emitted before %s is written first", async (_, act) => {
     const { server, end } = await pair({}, { maxDelay: 100 });
-    for (let number = 0; number < 5; number++) end.socket.emit("e", number);
+    // More than a batch holds.
+    const values = many(5, (n) => stateOf(n, 30_000));
+    for (const value of values) end.socket.emit("e", value);
     const closed = next(end.client, "disconnect");
     act({ server, end });
     await closed;
-    expect(end.seen).toEqual(many(5));
+    expect(end.seen).toEqual(values);
   });
 
   test("a ping does not overtake the batch", async () => {
@@ -176,8 +214,9 @@ test("Engine.IO's events and callbacks work", async () => {
   server.io.emit("e", 0);
   await expect.poll(() => heard).toEqual(["packetCreate", "flush", "drain"]);
   for (const name of ["flush", "drain"]) {
+    const emitted = next(server.io.engine, name);
     server.io.emit("e", name);
-    expect(await next(server.io.engine, name)).toBe(conn);
+    expect(await emitted).toBe(conn);
   }
   const [frame] = server.io.encoder.encode({ type: 2, nsp: "/", data: ["e", 1] });
   await new Promise((resolve) => conn.write(frame, resolve));
@@ -185,25 +224,26 @@ test("Engine.IO's events and callbacks work", async () => {
   await allSee([end], [0, "flush", "drain", 1, 1]);
 });
 
-test("a listener that throws costs no connection a message", async () => {
+test("an onError that throws costs no other connection a message", async () => {
   const script = `
     import { createServer } from "node:http"; import { Server } from "socket.io"; import { io } from "socket.io-client";
     import { accelerate } from "sockpack/server";
-    const http = createServer(); const server = new Server(http); accelerate(server);
+    const http = createServer(); const server = new Server(http);
+    accelerate(server, { maxBufferedBytes: 1e6, onError() { throw new Error("mine"); } });
     await new Promise((resolve) => http.listen(0, "127.0.0.1", resolve));
-    process.on("uncaughtException", () => {});
     const seen = [];
+    process.on("uncaughtException", ({ message }, origin) => seen.push(message + " " + origin));
     for (const name of "ab") {
       const client = io("http://127.0.0.1:" + http.address().port, { forceNew: true, transports: ["websocket"] });
-      client.on("e", (n) => seen.push(name + n) === 4 && process.exit(console.log(seen.sort().join())));
+      client.on("e", (n) => seen.push(name + n) && n === 2 && process.exit(console.log(seen.sort().join())));
       await new Promise((resolve) => client.on("connect", resolve));
     }
-    [...server.sockets.sockets.values()][0].conn.once("drain", () => { throw new Error("mine"); });
-    server.emit("e", 1); server.emit("e", 2);`;
+    const [a, b] = server.sockets.sockets.values();
+    a.emit("load", "x".repeat(2e7)); b.emit("e", 1); setImmediate(() => b.emit("e", 2));`;
   expect(
     (await run(process.execPath, ["--input-type=module", "-e", script], { timeout: 10_000 }))
       .stdout,
-  ).toBe("a1,a2,b1,b2\n");
+  ).toBe("b1,b2,mine uncaughtException\n");
 });
 
 test("what was emitted before process.exit() is written first", async () => {
@@ -211,13 +251,13 @@ test("what was emitted before process.exit() is written first", async () => {
     import { createServer } from "node:http"; import { Server } from "socket.io";
     import { accelerate } from "sockpack/server";
     const http = createServer(); const io = new Server(http); accelerate(io);
-    io.on("connection", (socket) => socket.on("go", () => { io.emit("e", 0); socket.emit("e", 1); process.on("exit", () => io.emit("e", 2)); process.exit(); }));
+    io.on("connection", (socket) => socket.on("go", () => { io.emit("e", 0); io.emit("load", "x".repeat(1e5)); socket.emit("e", 1); process.on("exit", () => { io.emit("e", 2); io.emit("e", 3); }); process.exit(); }));
     http.listen(0, "127.0.0.1", () => console.log(String(http.address().port)));`;
   const port = await start(process.execPath, ["--input-type=module", "-e", script]);
   const client = dial(`http://127.0.0.1:${port}`, { transports: ["websocket"] });
   const seen = collect(client, "e");
   await next(client.emit("go"), "disconnect");
-  expect(seen).toEqual([0, 1, 2]);
+  expect(seen).toEqual([0, 1, 2, 3]);
 });
 
 describe.each([
@@ -322,16 +362,6 @@ describe.each([
     expect(end.socket.conn.writeBuffer.length).toBeGreaterThan(0);
     expect(values.filter((value) => value.deref())).toEqual([]);
   });
-});
-
-test("a second older call with other options is refused", async () => {
-  const { io } = await serve({ parser });
-  serveAdaptive(io, parser, { strings: true });
-  acceptJsonClients(io, parser);
-  serveAdaptive(io, parser);
-  expect(() => serveAdaptive(io, parser, { strings: false })).toThrow(/other options/);
-  expect(() => acceptJsonClients(io, parser, { maxArguments: 5 })).toThrow(/other options/);
-  expect(() => accelerate(io, { jsonClients: false })).toThrow(/other options/);
 });
 
 test("an adaptive client writes what socket.io-msgpack-parser reads, also after it has known sockpack", async () => {

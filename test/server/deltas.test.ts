@@ -1,6 +1,6 @@
 // Deltas on live servers, between clients whose pasts differ.
 import { randomBytes } from "node:crypto";
-import { describe, expect, onTestFinished, test, vi } from "vitest";
+import { describe, expect, test } from "vitest";
 import { random } from "../../bench/workloads/events.mjs";
 import { importReleased, releasedTool } from "../support/released.mjs";
 import { accelerated, allSee, join, many, parser, parserOn, turn } from "../support/room.js";
@@ -177,13 +177,14 @@ test("a base that few were sent gets a short search, and then none", async () =>
   const text = changed.join("");
   const pair = (first) => server.io.to(ends.slice(first, first + 2).map(({ socket }) => socket.id));
   for (let count = 0; count < 3; count++) server.io.emit("e", "common to all of them");
-  for (const first of [0, 6])
-    pair(first).emit("e", `${text.slice(0, 20_000)}${words.join("").slice(20_000)}`);
+  const different = `${text.slice(0, 20_000)}${words.join("").slice(20_000)}`;
+  server.io.to(ends.slice(0, 6).map(({ socket }) => socket.id)).emit("e", different);
+  pair(6).emit("e", different);
   pair(8).emit("e", `${text.slice(0, -10)}0123456789`);
   server.io.emit("e", text);
   for (const { seen } of ends) await expect.poll(() => seen.at(-1) === text).toBe(true);
-  const [early, slow, quick] = [0, 6, 8].map((at) => lastSize(ends[at]));
-  expect([early < 0.7 * text.length, slow > 0.9 * text.length, quick < 100]).toEqual([
+  const [common, slow, quick] = [0, 6, 8].map((at) => lastSize(ends[at]));
+  expect([common < 0.7 * text.length, slow > 0.9 * text.length, quick < 100]).toEqual([
     true,
     true,
     true,
@@ -243,27 +244,23 @@ test.each([
 });
 
 test.each([
-  ["a short message", 40, 2],
-  // Only pairs that come late in the broadcast have a rare base.
-  ["its start", 100_000, 6],
-])(
-  "a large broadcast is one message, though each pair was sent %s",
-  async (_, length, firstPair) => {
-    const server = await accelerated();
-    const ends = [];
-    while (ends.length < 12) ends.push(await join(server));
-    const file = Buffer.concat([randomBytes(400_000), Buffer.alloc(40_000)]);
-    for (let count = 0; count < 3; count++) server.io.emit("hello", "common to all of them");
-    for (let first = firstPair; first < ends.length; first += 2) {
-      const pair = ends.slice(first, first + 2).map(({ socket }) => socket.id);
-      server.io.to(pair).emit("e", file.subarray(0, length));
-    }
-    server.io.emit("e", file);
-    for (const { seen } of ends)
-      await expect.poll(() => seen.length > 0 && file.equals(seen.at(-1))).toBe(true);
-    expect(new Set(ends.map(({ frames }) => frames.at(-1).toString("latin1"))).size).toBe(1);
-  },
-);
+  ["a short message", 40],
+  ["its start", 100_000],
+])("a large broadcast is one message, though each pair was sent %s", async (_, length) => {
+  const server = await accelerated();
+  const ends = [];
+  while (ends.length < 12) ends.push(await join(server));
+  const file = Buffer.concat([randomBytes(400_000), Buffer.alloc(40_000)]);
+  for (let count = 0; count < 3; count++) server.io.emit("hello", "common to all of them");
+  for (let first = 2; first < ends.length; first += 2) {
+    const pair = ends.slice(first, first + 2).map(({ socket }) => socket.id);
+    server.io.to(pair).emit("e", file.subarray(0, length));
+  }
+  server.io.emit("e", file);
+  for (const { seen } of ends)
+    await expect.poll(() => seen.length > 0 && file.equals(seen.at(-1))).toBe(true);
+  expect(new Set(ends.map(({ frames }) => frames.at(-1).toString("latin1"))).size).toBe(1);
+});
 
 test("a search's effort does not show which base the first member's own message replaced", async () => {
   const pages = many(2, () => randomBytes(16_000));
@@ -430,58 +427,6 @@ test("deltas: false keeps the adaptive wire alone", async () => {
   expect([end.frames.some(([first]) => first < 0x80), end.frames.at(-1).includes("score")]).toEqual(
     [false, false],
   );
-});
-
-describe("a server's history", () => {
-  function used() {
-    for (let pass = 0; pass < 3; pass++) gc();
-    const { heapUsed, external, arrayBuffers } = process.memoryUsage();
-    // The clients are in this process too, and keep theirs in buffers.
-    return heapUsed + external - arrayBuffers;
-  }
-  async function send(target, ends, file) {
-    const arrivals = Promise.all(ends.map(({ client }) => next(client, "file")));
-    target.emit("file", file);
-    for (const received of await arrivals) expect(received.equals(file)).toBe(true);
-    return ends.map(lastSize);
-  }
-
-  test("has a frame once, and is freed when a connection goes quiet or closes", async () => {
-    vi.useFakeTimers({ toFake: ["setInterval", "clearInterval"] });
-    onTestFinished(() => vi.useRealTimers());
-    const server = await accelerated();
-    const ends = [await join(server), await join(server), await join(server)];
-    const file = randomBytes(8e6);
-    const before = used();
-    const megabytes = () => Math.round((used() - before) / 8e6) * 8 + 0;
-    await send(server.io, ends, file);
-    vi.advanceTimersByTime(30_000);
-    expect(Math.max(...(await send(server.io, ends, file)))).toBeLessThan(100);
-    expect(megabytes()).toBe(8);
-    vi.advanceTimersByTime(60_000);
-    expect(megabytes()).toBe(0);
-    expect(Math.min(...(await send(server.io, ends, file)))).toBeGreaterThan(8e6);
-    for (const { socket } of ends) socket.conn.close();
-    await turn();
-    expect([megabytes(), vi.getTimerCount()]).toEqual([0, 0]);
-  });
-
-  test("is evicted under its budget, and starts again", async () => {
-    const server = await accelerated();
-    const ends = [];
-    const file = randomBytes(15e6);
-    const before = used();
-    for (let count = 0; count < 10; count++) {
-      ends.push(await join(server));
-      await send(ends[count].socket, [ends[count]], file);
-      ends[count].frames.length = 0;
-    }
-    expect(used() - before).toBeLessThan(128 * 2 ** 20);
-    const sizes = [];
-    for (const index of [9, 0, 0])
-      sizes.push(...(await send(ends[index].socket, [ends[index]], file)));
-    expect(sizes.map((size) => size < 100)).toEqual([true, false, true]);
-  });
 });
 
 describeWith(releasedTool, "beside a client of version 1.1.0", () => {

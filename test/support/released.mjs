@@ -5,7 +5,7 @@ import { join, resolve } from "node:path";
 import { pathToFileURL } from "node:url";
 import { buildSync } from "esbuild";
 
-const COMMITS = { "1.0.0": "66dcc17", "1.1.0": "887acd3" };
+const COMMITS = { "1.0.0": "66dcc17", "1.1.0": "887acd3", "1.2.0": "8c6baba" };
 const CACHE = resolve("node_modules/.cache");
 
 export const releasedTool = {

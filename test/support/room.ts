@@ -1,4 +1,5 @@
 // Live servers and their clients, for the tests of what a server sends.
+import { randomBytes } from "node:crypto";
 import { configure, uuid } from "sockpack";
 import { accelerate } from "sockpack/server";
 import { expect, vi } from "vitest";
@@ -9,6 +10,10 @@ export const parser = parserOn("adaptive");
 export const many = (length, make = (index) => index) =>
   Array.from({ length }, (_, index) => make(index));
 export const turn = () => new Promise(setImmediate);
+
+const NOISE = randomBytes(750_000).toString("base64");
+/** A state that only a delta shrinks, to a few bytes. */
+export const stateOf = (n, size) => ({ n, text: NOISE.slice(0, size) });
 
 export async function accelerated(serverOptions, options, http) {
   const server = await serve({ parser, ...serverOptions }, http);

@@ -97,6 +97,9 @@ export async function run(command, args, { input, ...options } = {}) {
   return { stdout, stderr, status };
 }
 
+/** The arguments with which Node runs this text as a module of the project. */
+export const moduleArgs = (script, ...flags) => [...flags, "--input-type=module", "-e", script];
+
 /** Starts a program that ends with the test, and gives its first line. */
 export async function start(command, args, env) {
   const child = spawn(command, args, {

@@ -101,7 +101,7 @@ export class Histories {
     this.sweeps++;
     for (const frames of this.ranks.slice(Rank.First))
       for (const frame of frames)
-        if (this.sweeps - frame.keptAt > STALE_SWEEPS) this.demote(frame, Rank.PassedOver);
+        if (this.sweeps - frame.keptAt > STALE_SWEEPS) this.rerank(frame, Rank.PassedOver);
   }
 
   /** Evicts long frames of a lower rank until there is room for this many bytes. Gives whether there is. */
@@ -136,8 +136,8 @@ export class Histories {
     }
   }
 
-  demote(frame: KeptFrame, rank: Rank): void {
-    if (frame.bytes !== undefined && rank < frame.rank) this.setRank(frame, rank);
+  rerank(frame: KeptFrame, rank: Rank): void {
+    if (frame.bytes !== undefined && rank !== frame.rank) this.setRank(frame, rank);
   }
 
   release(frame: KeptFrame): void {

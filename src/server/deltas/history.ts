@@ -174,9 +174,11 @@ export class History implements Window<KeptFrame>, Sweepable {
   addLong(frame: KeptFrame, bytes: Uint8Array, base: KeptFrame | undefined): void {
     const { long, histories } = this;
     const previous = this.lastBefore(frame);
-    if (base?.holders === 1) histories.demote(base, Rank.First);
+    // A base has done its work once it has a successor, unless others have yet to get that.
+    if (base !== undefined)
+      histories.rerank(base, base.holders === 1 && long.includes(base) ? Rank.First : Rank.Proven);
     if (previous !== undefined && previous !== base && previous.rank !== Rank.Proven)
-      histories.demote(previous, Rank.PassedOver);
+      histories.rerank(previous, Rank.PassedOver);
     long.unshift(frame);
     if (long.length > 1) this.release(dropSurplus(long));
     // Frames that were sent whole have replaced none.

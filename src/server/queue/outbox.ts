@@ -114,7 +114,8 @@ export class Outbox implements Batcher, Sender, TransportOwner {
       sendInOneWrite(transport, send, this.finishUnqueued(messages).map(packetOf));
       return;
     }
-    if (messages.length === 0 && packets.length === 0) return;
+    // A listener for `flush` has emitted, and that call has taken the packets.
+    if (packets.length === 0) return;
     transport.writable = false;
     this.owed++;
     this.bypassed = 0;
@@ -128,16 +129,14 @@ export class Outbox implements Batcher, Sender, TransportOwner {
 
   endTurn(): void {
     this.isDue = this.wasFree = false;
-    try {
-      if (this.bypassed > 0 && isWatched(this.connection)) this.showBatch();
-    } finally {
-      this.writeBatch();
-    }
+    if (this.bypassed > 0 && isWatched(this.connection)) this.showBatch();
+    else if (this.queue.length > 0 && !this.isBlocked) this.pump();
     this.applyCap();
   }
 
   writeBatch(): void {
-    if (this.queue.length > 0 && !this.isBlocked) this.pump();
+    if (this.bypassed > 0) this.beginSend();
+    else if (this.queue.length > 0 && !this.isBlocked) this.pump();
   }
 
   writeAll(): void {
@@ -155,7 +154,7 @@ export class Outbox implements Batcher, Sender, TransportOwner {
 
   takePong(): boolean {
     if (this.pace?.takePong() !== true) return false;
-    if (this.isBlocked) this.pump();
+    this.resume();
     return true;
   }
 
@@ -242,9 +241,7 @@ export class Outbox implements Batcher, Sender, TransportOwner {
       this.queuedBytes -= message.size;
       this.writeBuffer.append(message);
     }
-    this.bypassed = 0;
-    this.owed++;
-    Outbox.completeSend(this);
+    this.beginSend();
   }
 
   /** Writes as much of the queue as the socket and the client have room for. */
@@ -276,7 +273,11 @@ export class Outbox implements Batcher, Sender, TransportOwner {
     this.isBlocked = true;
     this.owed ||= 1;
     transport.writable = false;
-    if (writer.isBusy()) writer.whenIdle(() => this.pump());
+    if (writer.isBusy()) writer.whenIdle(() => this.resume());
+  }
+
+  private resume(): void {
+    if (this.isBlocked) this.pump();
   }
 
   private static completeSend(outbox: Outbox): void {

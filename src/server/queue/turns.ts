@@ -12,7 +12,7 @@ export interface TurnOptions {
 
 export interface Batcher {
   endTurn(): void;
-  /** Writes the batch, if there is one. */
+  /** Writes the batch before its turn ends. */
   writeBatch(): void;
   /** Writes all that it holds, since no turn follows. */
   writeAll(): void;
@@ -54,7 +54,7 @@ export class Turns {
     for (const batcher of this.due) batcher.writeBatch();
   }
 
-  /** A listener's exception must be an uncaught one, as it is without us, and no rejection. */
+  /** An exception from the app's `onError` must be an uncaught one, and no rejection. */
   private readonly endOutsidePromise = (): void => nextTick(this.end);
 
   private readonly end = (): void => {
@@ -65,7 +65,7 @@ export class Turns {
     try {
       while (index < due.length) (due[index++] as Batcher).endTurn();
     } finally {
-      // One connection's listener has thrown, which must cost the others nothing.
+      // `onError` has thrown for one connection, which must cost the others nothing.
       for (; index < due.length; index++) this.add(due[index] as Batcher);
     }
   };

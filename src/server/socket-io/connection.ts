@@ -137,8 +137,14 @@ const overrideFlush = overrider(
 );
 
 export function interceptFlush(connection: Connection, flusher: Flusher): void {
+  const { transport, flush } = connection;
   (connection as Flushed)[FLUSHER] = flusher;
   overrideFlush(connection, "flush");
+  // Before Engine.IO 6.6, the transport has been given the old method already.
+  const bound = transport.listeners?.("drain").find(({ name }) => name === `bound ${flush.name}`);
+  if (bound === undefined) return;
+  transport.off("drain", bound);
+  transport.prependListener("drain", () => connection.flush());
 }
 
 /** Closes at once. A closing handshake would wait behind all that the client has not read. */

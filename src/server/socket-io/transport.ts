@@ -37,6 +37,9 @@ export interface Transport {
   discard(): void;
   emit(event: string, ...args: unknown[]): boolean;
   listenerCount(event: string): number;
+  listeners?(event: string): (() => void)[];
+  off(event: string, listener: () => void): unknown;
+  prependListener(event: string, listener: () => void): unknown;
 }
 
 /** What takes a transport's packets before the transport does. */

@@ -1,0 +1,304 @@
+// A client with deltas is paced by what it has handled, since TCP sees only a few bytes of each state.
+import { createServer } from "node:http";
+import { createRequire } from "node:module";
+import { setTimeout as sleep } from "node:timers/promises";
+import { createAdapter } from "@socket.io/redis-streams-adapter";
+import { createClient } from "redis";
+import { withCodec } from "sockpack/cluster";
+import { accelerate } from "sockpack/server";
+import { describe, expect, onTestFinished, test, vi } from "vitest";
+import { frameOf } from "../support/packets.js";
+import { rawClient } from "../support/raw-client.js";
+import { startRedis } from "../support/redis.mjs";
+import { importReleased, releasedTool } from "../support/released.mjs";
+import { accelerated, allSee, join, many, parser, stall, stateOf, turn } from "../support/room.js";
+import { collect, listen, next } from "../support/sockets.js";
+import {
+  describeWith,
+  freePort,
+  moduleArgs,
+  OLDEST,
+  oldestTool,
+  redisTool,
+  run,
+} from "../support/tools.js";
+
+const SIZE = 300_000;
+/** So many states make a client's 4 MB. */
+const WINDOW = 14;
+const numbersOf = ({ seen }) => seen.map(({ n }) => n);
+const written = (server) => server.stats().find(({ event }) => event === "e").messages;
+const sizeOf = (frames) => frames.reduce((sum, { length }) => sum + length, 0);
+
+function pacesItsClient(start) {
+  /** Its history has the state, so that the socket stays empty. */
+  async function stalled(options) {
+    const { server, end } = await start(options);
+    end.socket.emit("e", stateOf(0, SIZE));
+    await next(end.client, "e");
+    return { server, end, resume: stall(end) };
+  }
+
+  test("a client that is behind loses volatile packets, and the others wait", async () => {
+    const { server, end, resume } = await stalled();
+    const { conn } = end.socket;
+    const heartbeats = collect(conn, "heartbeat");
+    for (let n = 1; n < 40; n++) server.io.emit("e", stateOf(n, SIZE));
+    await expect.poll(() => written(server)).toBe(WINDOW);
+    await sleep(20);
+    server.io.volatile.emit("e", stateOf(-1, SIZE));
+    server.io.emit("e", stateOf(40, SIZE));
+    expect([written(server), conn.transport.writable, conn.writeBuffer.length]).toEqual([
+      WINDOW,
+      false,
+      1,
+    ]);
+    expect(conn.transport.socket.bufferedAmount).toBeGreaterThan(39 * SIZE);
+    resume();
+    await expect.poll(() => numbersOf(end)).toEqual(many(41));
+    await expect.poll(() => conn.transport.writable).toBe(true);
+    expect(sizeOf(end.frames.slice(1))).toBeLessThan(1.1 * SIZE);
+    expect([conn.transport.socket.bufferedAmount, heartbeats]).toEqual([0, []]);
+  });
+
+  test("maxBufferedBytes counts the waiting states at their full size", async () => {
+    const onError = vi.fn();
+    const { server, end } = await stalled({ maxBufferedBytes: 2e6, onError });
+    let n = 0;
+    for (; end.socket.connected && n < 100; n++)
+      await sleep(5, server.io.emit("e", stateOf(n, SIZE)));
+    expect(n).toBeLessThan(WINDOW + 12);
+    expect(onError.mock.calls).toEqual([[expect.objectContaining({ code: "BUFFER_FULL" })]]);
+  });
+
+  test("a sender that is paced by the transport's drain keeps one burst in the queue", async () => {
+    const { end, resume } = await stalled();
+    const { transport } = end.socket.conn;
+    let n = 1;
+    let drains = 0;
+    const burst = () => n < 81 && many(20, () => end.socket.emit("e", stateOf(n++, SIZE)));
+    transport.on("drain", () => drains++ > 0 && burst());
+    burst();
+    await sleep(50);
+    expect(n).toBe(21);
+    resume();
+    await expect.poll(() => numbersOf(end)).toEqual(many(81));
+  });
+
+  test("a graceful close delivers all that waited", async () => {
+    const { end, resume } = await stalled();
+    for (let n = 1; n < 30; n++) end.socket.emit("e", stateOf(n, SIZE));
+    await sleep(20);
+    end.socket.disconnect(true);
+    resume();
+    await next(end.client, "disconnect");
+    expect(numbersOf(end)).toEqual(many(30));
+  });
+}
+
+describe.each([
+  ["a WebSocket", {}, {}],
+  ["perMessageDeflate", { perMessageDeflate: {} }, {}],
+  ["base64", {}, { forceBase64: true }],
+])("on %s", (_, serverOptions, clientOptions) => {
+  pacesItsClient(async (options) => {
+    const server = await accelerated(serverOptions, options);
+    return { server, end: await join(server, clientOptions) };
+  });
+});
+
+describeWith(releasedTool, "a client of version 1.2.0", () => {
+  pacesItsClient(async (options) => {
+    const older = (await importReleased("parser", "1.2.0")).configure({ wire: "adaptive" });
+    const server = await accelerated({}, options);
+    return { server, end: await join(server, { parser: older }) };
+  });
+});
+
+describeWith(oldestTool, "the oldest Socket.IO", () => {
+  describe.each([{}, { perMessageDeflate: {} }])("with %j", (serverOptions) => {
+    async function start(options, clientOptions) {
+      const { Server } = createRequire(import.meta.url)(`${OLDEST}/socket.io`);
+      const { http, url } = await listen(createServer());
+      const io = new Server(http, { parser, ...serverOptions });
+      onTestFinished(() => void io.close());
+      const server = { io, url, ...accelerate(io, options) };
+      return { server, end: await join(server, clientOptions) };
+    }
+    pacesItsClient(start);
+
+    test("what waits for a poll or for the upgrade is sent as deltas", async () => {
+      const { server, end } = await start({}, { transports: ["polling", "websocket"] });
+      const states = many(60, (n) => stateOf(n, 2000));
+      for (const state of states) await sleep(state.n % 3, server.io.emit("e", state));
+      await allSee([end], states);
+      expect(end.frames.filter(({ length }) => length > 1000)).toHaveLength(1);
+    });
+  });
+});
+
+test("what a transport had taken is delivered at a sudden close", async () => {
+  const server = await accelerated();
+  const end = await join(server);
+  const resume = stall(end);
+  for (let n = 0; n < 30; n++) end.socket.emit("e", stateOf(n, SIZE));
+  await sleep(20);
+  end.socket.conn.close(true);
+  resume();
+  await next(end.client, "disconnect");
+  expect(numbersOf(end)).toEqual(many(30));
+});
+
+test("heartbeats go on between probes that never pause", async () => {
+  const server = await accelerated({ pingInterval: 30, pingTimeout: 2000 });
+  const end = await join(server);
+  const heartbeats = collect(end.socket.conn, "heartbeat");
+  end.client.off("e").on("e", () => end.socket.emit("e", stateOf(0, 600_000)));
+  for (let count = 0; count < 12; count++) end.socket.emit("e", stateOf(0, 600_000));
+  await expect.poll(() => heartbeats.length).toBeGreaterThan(3);
+});
+
+test("a client with a small heap survives a pause", async () => {
+  const server = await accelerated();
+  const rows = many(20_000, (id) => ({ id, name: `row ${id}` }));
+  server.io.on("connection", (socket) =>
+    socket.on("pausing", async () => {
+      for (let n = 0; n < 100; n++) await turn(socket.emit("e", { n, rows }));
+    }),
+  );
+  const script = `
+    import { io } from "socket.io-client"; import { configure } from "sockpack";
+    const client = io("${server.url}", { parser: configure({ wire: "adaptive" }), transports: ["websocket"] });
+    client.on("connect", () => {
+      client.emit("pausing");
+      setTimeout(() => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1500));
+    });
+    client.on("e", ({ n, rows }) => n === 99 && process.exit(console.log(rows.length)));`;
+  const { stdout } = await run(process.execPath, moduleArgs(script, "--max-old-space-size=64"));
+  expect(stdout).toBe("20000\n");
+});
+
+/** Drops a client that has an offset, runs `miss`, and has the client come back to `node`. */
+async function recover(server, end, miss, node = server) {
+  server.io.emit("e", { n: -1 });
+  await next(end.client, "e");
+  end.socket.conn.close();
+  await next(end.client, "disconnect");
+  await miss();
+  end.seen.length = 0;
+  end.client.io.uri = node.url;
+  end.frames = collect(end.client.connect().io.engine, "data");
+}
+
+describe("a replay", () => {
+  test.each([
+    ["deltas", parser, parser, "websocket"],
+    ["deltas on polling", parser, parser, "polling"],
+    ["a JSON client", parser, undefined, "websocket"],
+    ["the default parser", undefined, undefined, "websocket"],
+  ])("is not cut off by maxBufferedBytes, with %s", async (_, own, clients, transport) => {
+    const onError = vi.fn();
+    const options = { parser: own, connectionStateRecovery: {} };
+    const server = await accelerated(options, { maxBufferedBytes: 1e6, onError });
+    const end = await join(server, { parser: clients, transports: [transport] });
+    await recover(server, end, () => many(150, (n) => server.io.emit("e", stateOf(n, 80_000))));
+    await next(server.io, "connection");
+    const resume = transport === "websocket" && stall(end);
+    for (let n = 150; n < 155; n++) await sleep(2, server.io.emit("e", stateOf(n, 80_000)));
+    if (resume) resume();
+    await expect.poll(() => numbersOf(end)).toEqual(many(155));
+    expect(onError).not.toHaveBeenCalled();
+  });
+
+  test("does not lift the cap for good", async () => {
+    const server = await accelerated(
+      { connectionStateRecovery: {} },
+      { maxBufferedBytes: 1e6, onError() {} },
+    );
+    const end = await join(server);
+    await recover(server, end, () => many(100, (n) => server.io.emit("e", stateOf(n, SIZE))));
+    const socket = await next(server.io, "connection");
+    await next(end.client, "connect");
+    stall(end);
+    for (let n = 0; n < WINDOW + 10; n++) await turn(socket.emit("e", stateOf(n, SIZE)));
+    await expect.poll(() => socket.connected).toBe(false);
+  });
+
+  test("cannot be asked for again and again to pass the cap", async () => {
+    const onError = vi.fn();
+    const server = await accelerated(
+      { connectionStateRecovery: {} },
+      { maxBufferedBytes: 5e6, onError },
+    );
+    const end = await join(server);
+    await recover(server, end, () => many(10, (n) => server.io.emit("e", stateOf(n, SIZE))));
+    const data = { pid: end.client._pid, offset: end.client._lastOffset };
+    end.client.disconnect();
+    const { socket, send } = await rawClient(server);
+    socket._socket.pause();
+    socket._socket.cork();
+    for (let count = 0; count < 10; count++) send(frameOf(parser, { type: 0, nsp: "/", data }));
+    socket._socket.uncork();
+    await expect.poll(() => onError.mock.calls[0]?.[0].code).toBe("BUFFER_FULL");
+  });
+
+  async function replaysDeltas(server, node) {
+    const end = await join(server);
+    const states = many(20, (n) => stateOf(n, 30_000));
+    const miss = async () => {
+      for (const state of states) server.io.compress(state.n !== 10).emit("e", state);
+      await node.hasHeard?.();
+    };
+    await recover(server, end, miss, node);
+    await allSee([end], states);
+    // The first, and the secret.
+    expect(end.frames.filter(({ length }) => length > 1000)).toHaveLength(2);
+  }
+
+  test("is sent as deltas, but for what was secret", async () => {
+    const server = await accelerated({ connectionStateRecovery: {} });
+    await replaysDeltas(server, server);
+  });
+
+  describeWith(redisTool, "from Redis", () => {
+    async function twoNodes() {
+      const redis = await startRedis(await freePort());
+      onTestFinished(() => redis.stop());
+      const startNode = async () => {
+        const client = await createClient({ url: redis.url })
+          .on("error", () => {})
+          .connect();
+        const adapter = withCodec(createAdapter(client, { blockTimeInMs: 50 }), parser.codec);
+        const node = await accelerated({ adapter, connectionStateRecovery: {} });
+        onTestFinished(async () => {
+          await node.io.close();
+          await client.close();
+        });
+        return node;
+      };
+      const nodes = [await startNode(), await startNode()];
+      await expect.poll(() => nodes[1].io.sockets.adapter.serverCount()).toBe(2);
+      return nodes;
+    }
+
+    test("is sent as deltas by a node that saw the events", async () => {
+      const [first, second] = await twoNodes();
+      const witness = await join(second);
+      const hasHeard = () => expect.poll(() => witness.seen.at(-1)?.n).toBe(19);
+      await replaysDeltas(first, { ...second, hasHeard });
+    });
+
+    test("is sent whole by a node that cannot know them", async () => {
+      const [first, second] = await twoNodes();
+      const end = await join(first);
+      const states = many(3, (n) => stateOf(n, 30_000));
+      const miss = async () => {
+        for (const state of states) first.io.emit("e", state);
+        await first.io.fetchSockets();
+      };
+      await recover(first, end, miss, second);
+      await allSee([end], states);
+      expect(end.frames.filter(({ length }) => length > 1000)).toHaveLength(3);
+    });
+  });
+});

@@ -289,7 +289,7 @@ describe.each([
 });
 
 test.each([
-  ["onevent", () => Socket.prototype],
+  ["_onpacket", () => Socket.prototype],
   ["ack", () => Socket.prototype],
   ["_createSocket", () => Namespace.prototype],
   ["createChild", (parent) => Object.getPrototypeOf(parent)],

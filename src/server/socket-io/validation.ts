@@ -1,5 +1,6 @@
 /** Every private field of Socket.IO that `validateEvents` rests on. */
 import { createRequire } from "node:module";
+import { Type } from "../../parser/packet.js";
 import { hasRecovery } from "../../parser/stored-events.js";
 import type { AnyNamespace, AnySocket } from "../validation/types.js";
 
@@ -7,18 +8,22 @@ export type Client = AnySocket["client"];
 export type Auth = Record<string, unknown>;
 
 export interface EventPacket {
+  readonly type: number;
   readonly data: unknown[];
   readonly id?: number;
 }
 
+type PacketHandler = (this: SocketInternals, packet: EventPacket) => void;
+
 interface SocketInternals {
-  /** Calls the `onAny` listeners, then the middleware and the handlers. */
-  onevent(packet: EventPacket): void;
+  /** Takes each packet from the client, and gives an event to `onevent`, which apps replace. */
+  _onpacket: PacketHandler;
   ack(id: number): (...answer: unknown[]) => void;
+  [INTERCEPTION]: Interception;
 }
 
 interface ClientInternals {
-  /** Its packets are the very objects that `onevent` gets. */
+  /** Its packets are the very objects that `_onpacket` gets. */
   readonly decoder: { on(event: "decoded", listener: (packet: object) => void): unknown };
 }
 
@@ -38,7 +43,8 @@ interface ParentInternals {
   createChild(name: string): AnyNamespace;
 }
 
-const SOCKET_FIELDS = ["onevent", "ack"];
+const SOCKET_FIELDS = ["_onpacket", "ack"];
+const INTERCEPTION = Symbol("sockpack.interception");
 const checkedServers = new WeakSet<object>();
 
 /** A patch on a field that Socket.IO has renamed would never be called, and so would check nothing. */
@@ -138,7 +144,48 @@ export function interceptRecovery(
   };
 }
 
-/** Sends a socket's events to `receive`. Gives the function that passes one on to the listeners. */
+/** Stays in front of a socket's `_onpacket`, whatever is assigned to that. */
+class Interception {
+  /** What Socket.IO finds as `_onpacket`. */
+  declare entry: PacketHandler;
+  declare handler: PacketHandler;
+
+  constructor(
+    private readonly socket: SocketInternals,
+    private readonly receive: (packet: EventPacket) => void,
+  ) {
+    this.standBefore(socket._onpacket);
+  }
+
+  standBefore(handler: PacketHandler): void {
+    const interception = this;
+    function entry(this: SocketInternals, packet: EventPacket): void {
+      // A wrapper calls the entry that it replaced, with an event that has been checked.
+      const isFirst = entry === interception.entry && this === interception.socket;
+      if (isFirst && isEvent(packet)) interception.receive(packet);
+      else handler.call(this, packet);
+    }
+    this.entry = entry;
+    this.handler = handler;
+  }
+}
+
+/** One pair of accessors for all sockets, since V8 makes an object with its own pair a hash table. */
+const INTERCEPTED: PropertyDescriptor & ThisType<SocketInternals> = {
+  get(): PacketHandler {
+    return this[INTERCEPTION].entry;
+  },
+  set(handler: PacketHandler): void {
+    this[INTERCEPTION].standBefore(handler);
+  },
+  configurable: false,
+};
+
+function isEvent({ type }: EventPacket): boolean {
+  return type === Type.Event || type === Type.BinaryEvent;
+}
+
+/** Sends a socket's events to `receive`. Gives the function that passes one on to `onevent`. */
 export function interceptEvents(
   socket: AnySocket,
   receive: (packet: EventPacket) => void,
@@ -146,9 +193,10 @@ export function interceptEvents(
   expectFields("Socket", socket, SOCKET_FIELDS);
   expectFields("Client", socket.client, ["decoder"]);
   const internals = socket as unknown as SocketInternals;
-  const pass = internals.onevent.bind(socket);
-  internals.onevent = receive;
-  return pass;
+  const interception = new Interception(internals, receive);
+  Object.defineProperty(socket, INTERCEPTION, { value: interception, writable: true });
+  Object.defineProperty(socket, "_onpacket", INTERCEPTED);
+  return (packet) => interception.handler.call(internals, packet);
 }
 
 export function ackOf(socket: AnySocket, id: number): (...answer: unknown[]) => void {

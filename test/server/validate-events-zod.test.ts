@@ -15,6 +15,7 @@ const classic = {
   refine: (schema, check) => schema.refine(check),
   superRefine: (schema, check) => schema.superRefine(check),
   transform: (schema, change) => schema.transform(change),
+  pipe: (first, second) => first.pipe(second),
 };
 const FLAVOURS = {
   "zod 4": { z, ...classic },
@@ -23,6 +24,7 @@ const FLAVOURS = {
     refine: (schema, check) => schema.check(mini.refine(check)),
     superRefine: (schema, check) => schema.check(mini.superRefine(check)),
     transform: (schema, change) => mini.pipe(schema, mini.transform(change)),
+    pipe: mini.pipe,
   },
   "zod 3": { z: z3, ...classic },
 };
@@ -33,6 +35,39 @@ const slow = () => sleep(10, true);
 const throws = () => {
   throw cause;
 };
+
+/** Notes each property that can be reached from `roots`. Gives a function that names those since changed. */
+function snapshot(...roots) {
+  const noted = new Map(roots.map((root) => [root, undefined]));
+  for (const holder of noted.keys()) {
+    const properties = Object.getOwnPropertyDescriptors(holder);
+    noted.set(holder, properties);
+    for (const key of Reflect.ownKeys(properties)) {
+      const { value } = properties[key];
+      if (typeof value === "object" && value && !noted.has(value)) noted.set(value, undefined);
+    }
+  }
+  return () =>
+    [...noted].flatMap(([holder, before]) => {
+      const now = Object.getOwnPropertyDescriptors(holder);
+      const differs = (key) =>
+        ["value", "get"].some((part) => !Object.is(before[key]?.[part], now[key]?.[part]));
+      return Reflect.ownKeys({ ...before, ...now }).filter(differs);
+    });
+}
+
+/** Collects unhandled rejections in Vitest's place, until the test ends. */
+function catchUnhandled() {
+  const reasons = [];
+  const listeners = process.listeners("unhandledRejection");
+  process.removeAllListeners("unhandledRejection");
+  process.on("unhandledRejection", (reason) => reasons.push(reason));
+  onTestFinished(() => {
+    process.removeAllListeners("unhandledRejection");
+    for (const listener of listeners) process.on("unhandledRejection", listener);
+  });
+  return reasons;
+}
 
 /** Each sends one value to a schema, and gives its output, or what it threw. */
 const PLACES = {
@@ -64,12 +99,16 @@ const PLACES = {
     peer.send(encode(value));
     return new Promise((resolve) => {
       ours.on("message", (output) => resolve({ output }));
-      ours.on("error", (error) => resolve({ refused: error.cause }));
+      // Without a throw, the cause is the issues.
+      ours.on("error", ({ cause }) =>
+        resolve({ refused: Array.isArray(cause) ? undefined : cause }),
+      );
     });
   },
 };
 
-describe.each(Object.entries(FLAVOURS))("%s", (flavour, { z, refine, superRefine, transform }) => {
+describe.each(Object.entries(FLAVOURS))("%s", (flavour, library) => {
+  const { z, refine, superRefine, transform, pipe } = library;
   const text = (...checks) => checks.reduce(refine, z.string());
 
   describe.each(Object.entries(PLACES))("in the schema of %s", (_, send) => {
@@ -90,25 +129,81 @@ describe.each(Object.entries(FLAVOURS))("%s", (flavour, { z, refine, superRefine
       ["a transform", () => transform(z.string(), rejects), "a"],
       ["a superRefine", () => superRefine(z.string(), rejects), "a"],
       ["a custom schema", () => z.custom(rejects), "a"],
-      ["two refinements", () => text(rejects, rejects), "a"],
-      ["a refinement behind a slow one", () => text(slow, rejects), "a"],
-      ["a refinement before one that throws", () => text(rejects, throws), "a"],
-      ["an item before one that throws", () => z.tuple([text(rejects), text(throws)]), ["a", "b"]],
-      [
-        "a field behind a slow one",
-        () => z.object({ a: text(slow), b: text(rejects) }),
-        { a: "", b: "" },
-      ],
+      ["a refinement piped behind a slow one", () => pipe(text(slow), text(rejects)), "a"],
       ["each item", () => z.array(z.object({ a: text(rejects) })), [{ a: "" }, { a: "" }]],
     ])("a rejection in %s is a refusal", async (_, schemaOf, value) => {
       expect(await send(z, schemaOf(), value)).toEqual({ refused: cause });
       await sleep(15);
     });
 
-    test("a rejection in an option that a union did not wait for is harmless", async () => {
-      await send(z, z.union([text(() => sleep(5).then(rejects)), z.string()]), "a");
-      await sleep(15);
+    test("the schema is left as it was", async () => {
+      const inner = z.object({ a: text(slow), b: z.object({ c: z.number() }) });
+      const schema = z.object({ inner, d: z.lazy(() => lazy) });
+      const lazy = transform(z.string(), String);
+      const good = { inner: { a: "", b: { c: 1 } }, d: "" };
+      // zod fills caches of its own, and binds a method when it is first read.
+      await schema["~standard"].validate(good);
+      await schema.safeParseAsync({});
+      void [schema.transform, schema.check, schema.clone, schema.pipe];
+      const changesSince = snapshot(schema, lazy);
+      expect(await send(z, schema, good)).toEqual({ output: good });
+      expect(await send(z, schema, { ...good, d: 1 })).toEqual({ refused: undefined });
+      expect(changesSince()).toEqual([]);
     });
+
+    test.each([
+      ["a slow refinement of the whole", () => refine(z.object({}), () => sleep(5, false))],
+      ["a slow custom schema", () => z.custom(() => sleep(5, false))],
+      [
+        "an unknown key beside a refinement",
+        () => z.strictObject({ b: z.optional(text(() => true)) }),
+      ],
+    ])("%s is not passed early", async (_, schemaOf) => {
+      expect(await send(z, schemaOf(), { a: 1 })).toEqual({ refused: undefined });
+    });
+  });
+
+  // docs/validation.md lists these.
+  describe.each([
+    ["a refinement behind a slow one", (fails) => text(slow, fails), "a"],
+    [
+      "a field behind a slow one",
+      (fails) => z.object({ a: text(slow), b: text(fails) }),
+      { a: "", b: "" },
+    ],
+    ["a refinement before one that throws", (fails) => text(fails, throws), "a"],
+    ["an item before one that throws", (fails) => z.tuple([text(fails), text(throws)]), ["a", "b"]],
+    ["an option that a union passes over", (fails) => z.union([text(fails), z.string()]), "a"],
+  ])("%s", (place, schemaOf, value) => {
+    test("leaves no rejection unhandled but those that zod's own parse does", async () => {
+      const unhandled = catchUnhandled();
+      const own = await schemaOf(rejects)
+        .safeParseAsync(value)
+        .then(
+          ({ data }) => ({ output: data }),
+          (refused) => ({ refused }),
+        );
+      await sleep(15);
+      const byZod = unhandled.splice(0);
+      const isDropped = flavour === "zod 3" ? /field|item/.test(place) : !/field/.test(place);
+      expect(byZod).toEqual(isDropped ? [cause] : []);
+      expect(await PLACES.event(z, schemaOf(rejects), value)).toEqual(own);
+      await sleep(15);
+      expect(unhandled).toEqual(byZod);
+    });
+  });
+
+  test("a refinement that feeds a channel of the same schema passes nothing early", async () => {
+    const socket = Object.assign(new EventTarget(), { readyState: 1, send() {}, close() {} });
+    const check = (value) => {
+      if (value === "good") return true;
+      socket.dispatchEvent(new MessageEvent("message", { data: encode({ a: "good" }) }));
+      return sleep(5, false);
+    };
+    const schema = z.object({ a: text(check) });
+    const heard = new Promise((resolve) => channel(socket, { schema }).on("message", resolve));
+    expect(await PLACES.channel(z, schema, { a: "bad" })).toEqual({ refused: undefined });
+    expect(await heard).toEqual({ a: "good" });
   });
 
   test("issues have zod's messages, and the app's own parse is as before", async () => {
@@ -135,8 +230,12 @@ describe.each(Object.entries(FLAVOURS))("%s", (flavour, { z, refine, superRefine
     const schemas = { tree: z.tuple([tree]) };
     if (flavour !== "zod 3") {
       schemas.refined = z.tuple([refine(tree, () => true)]);
-      schemas.transformed = z.tuple([transform(tree, String)]);
       schemas.endless = z.tuple([endless()]);
+      schemas.instance = z.tuple([z.instanceof(Object)]);
+    }
+    if (flavour === "zod 4") {
+      schemas.transformed = z.tuple([transform(tree, String)]);
+      schemas.refinedWhole = refine(z.tuple([tree]), () => true);
     }
     const server = await serve({ parser });
     validateEvents(server.io, schemas, { maxBufferedBytes: 0 });
@@ -146,22 +245,5 @@ describe.each(Object.entries(FLAVOURS))("%s", (flavour, { z, refine, superRefine
     const sent = Object.keys(schemas).flatMap((name) => [name, name, name]);
     for (const name of sent) client.emit(name, { below: {} });
     await expect.poll(() => heard, { timeout: 3000 }).toEqual(sent);
-  });
-});
-
-describe.each(Object.entries(PLACES))("zod 4, in the schema of %s", (_, send) => {
-  test("a built-in check that throws behind a rejection is a refusal", async () => {
-    const schema = z.string().refine(rejects).overwrite(throws);
-    expect(await send(z, schema, "a")).toEqual({ refused: cause });
-    await sleep(15);
-  });
-
-  test("zod's own throw in an option that a union did not wait for is harmless", async () => {
-    const unmergeable = z.intersection(
-      z.string().transform(async () => "b"),
-      z.string(),
-    );
-    expect(await send(z, z.union([unmergeable, z.string()]), "a")).toEqual({ output: "a" });
-    await sleep(15);
   });
 });

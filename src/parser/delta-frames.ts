@@ -1,6 +1,6 @@
 /** How a connection's frames enter its history, and name it: see "Deltas" in docs/wire-format.md. */
-import { bytesOf, Fault, Format, NO_BYTES, toDecodeError } from "../codec/internal.js";
-import { applyDelta } from "../delta/decode.js";
+import { bytesOf, Format, NO_BYTES } from "../codec/internal.js";
+import { applyDelta, failDelta } from "../delta/decode.js";
 import { checkByteOf, LONG_SOURCE } from "../delta/format.js";
 
 /** No packet starts with a byte below `End`. Each range is followed by the next. */
@@ -40,7 +40,7 @@ export function rebuild<Input>(input: Input, { long, short }: ClientHistory): In
   const frame = bytesOf(input) ?? NO_BYTES;
   const first = frame[0] ?? FirstByte.End;
   if (first >= FirstByte.End) return input;
-  let kept: Uint8Array | undefined;
+  let kept: Uint8Array;
   if (first < FirstByte.Replacing) {
     kept = new Uint8Array(frame);
     kept[0] = Format.Fixarray | first;
@@ -48,11 +48,8 @@ export function rebuild<Input>(input: Input, { long, short }: ClientHistory): In
     const base = first - (first < FirstByte.Delta ? FirstByte.Replacing : FirstByte.Delta);
     const sourceOf = (number: number): Uint8Array | undefined =>
       long[number] ?? short[number - Kept.LongFrames];
-    kept = applyDelta(frame, DELTA_HEADER_SIZE, base, sourceOf, Kept.LongBytes);
-    if (kept === undefined || checkByteOf(kept) !== frame[1])
-      throw toDecodeError(
-        new Fault("INVALID_DELTA", "it is a delta that does not fit the frames before it"),
-      );
+    kept = applyDelta(frame.subarray(DELTA_HEADER_SIZE), base, sourceOf, Kept.LongBytes);
+    if (checkByteOf(kept) !== frame[1]) failDelta("does not match its check byte");
     if (first < FirstByte.Delta) long.splice(base, 1);
   }
   if (kept.length >= LONG_SOURCE) {

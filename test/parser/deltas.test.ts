@@ -162,21 +162,22 @@ describe("a hostile server", () => {
   });
 
   test.each([
-    ["no check byte", "20"],
-    ["a base that is not there", "2000 00"],
-    ["a source that is not there", "2000 c01100"],
-    ["a copy past its source", "3000 0f7f"],
-    ["a copy of itself from the future", "2000 d00061ff01"],
-    ["literals past its end", "2000 707f00"],
-    ["a varint that does not end", "2000 70ffffffffffff"],
-    ["a copy of 4 GB", "2000 df0061ff00ffffffff0f"],
-    ["a copy of just over 16 MiB", "2000 df0061ff0080808008"],
-    ["a wrong check byte", "3000 00"],
-  ])("a delta with %s is refused", (_, frame) => {
+    ["no check byte", "20", "does not match its check byte"],
+    ["a base that is not there", "2000 00", "a frame that is missing"],
+    ["a source that is not there", "2000 c01100", "a frame that is missing"],
+    ["a copy past its source", "3000 0f7f", "past the end of a frame"],
+    ["a copy of itself from the future", "2000 d00061ff01", "bytes that it has not made"],
+    ["literals past its end", "2000 707f00", "ends inside a step"],
+    ["a varint that does not end", "2000 70ffffffffffff", "varint of over 5 bytes"],
+    ["a copy of 4 GB", "2000 df0061ff00ffffffff0f", "makes over 16777216 bytes"],
+    ["a copy of just over 16 MiB", "2000 df0061ff0080808008", "makes over 16777216 bytes"],
+    ["a wrong check byte", "3000 00", "does not match its check byte"],
+  ])("a delta with %s is refused", (_, frame, problem) => {
     const client = adaptiveClient(parser);
     client.decode([bytes("0291a16501")]);
     const error = thrownBy(() => client.decode([bytes(frame)]));
     expect([error instanceof DecodeError, error.code]).toEqual([true, "INVALID_DELTA"]);
+    expect(error.message).toContain(problem);
   });
 
   test("it cannot make a client hold over 17 MiB", () => {

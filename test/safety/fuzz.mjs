@@ -1,5 +1,6 @@
 // npm run fuzz -- [--inputs 200000] [--runs 500] [--seed 1] [--minutes 60]
-// Feeds mutated frames to the decoders, then runs each live model `--runs` times.
+// Feeds mutated frames to the decoders, and random steps to that of deltas. Then it
+// runs each live model `--runs` times.
 import assert from "node:assert";
 import { spawnSync } from "node:child_process";
 import { isDeepStrictEqual, parseArgs } from "node:util";
@@ -10,6 +11,7 @@ import { inspect } from "sockpack/inspect";
 import { decodeArrayStream, decodeStream } from "sockpack/stream";
 import { adaptiveClient, deltaServer } from "../support/adaptive-link.mjs";
 import * as reference from "../support/reference-codec.mjs";
+import { deltaFuzzer, importDeltaDecoder } from "./fuzz-deltas.mjs";
 import { extensionsOf, inputs, NEWER_EXTENSIONS, OPTIONS } from "./fuzz-inputs.mjs";
 import { asAuth, asPacket, repeated } from "./hostile-inputs.mjs";
 
@@ -95,6 +97,7 @@ async function fuzz({ inputs: count, seed, minutes }) {
   // The main thread has no use for this, and it takes a while to load.
   const { checkGrowth, checkWork, PAIRS, SCALE } = await import("./hostile-work.mjs");
   const { next, nextValue, nextAdaptive, pick, int } = inputs(seed);
+  const checkDelta = deltaFuzzer((await importDeltaDecoder()).applyDelta, seed);
   const settings = [
     ...OPTIONS,
     { values: "json", extensions: [] },
@@ -254,6 +257,8 @@ async function fuzz({ inputs: count, seed, minutes }) {
       );
       throw error;
     }
+    const ofDelta = `delta ${checkDelta()}`;
+    outcomes[ofDelta] = (outcomes[ofDelta] ?? 0) + 1;
     if (++done % REPORT_EVERY !== 0) continue;
     // Each encoder queues a microtask.
     await null;

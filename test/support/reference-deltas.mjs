@@ -10,31 +10,40 @@ function checkByte(bytes) {
   return hash >>> 24;
 }
 
-function runSteps(input, base, frameOf) {
+/** Uses up `input`, an array of bytes. An unsound delta fails an assertion. */
+export function runSteps(input, base, frameOf, longest = 2 ** 24) {
   const output = [];
   let [last, beforeLast] = [0, 1].map(() => ({ number: base, distance: 0 }));
-  function varint() {
-    const byte = input.shift();
-    return byte < 128 ? byte : byte - 128 + 128 * varint();
+  function take(count) {
+    assert(count <= input.length, "cut short");
+    return input.splice(0, count);
+  }
+  function varint(bytesLeft = 5) {
+    assert(bytesLeft > 0, "a varint is too long");
+    const [byte] = take(1);
+    return byte < 128 ? byte : byte - 128 + 128 * varint(bytesLeft - 1);
   }
   const field = (value, full) => (value === full ? value + varint() : value);
   while (input.length > 0) {
     const token = input.shift();
     const mode = token < 0x80 ? "same" : ["previous", "seek", "switch", "align"][(token >> 5) & 3];
     const full = mode === "same" ? 7 : 1;
-    for (const literal of input.splice(0, field((token >> 4) & full, full))) output.push(literal);
+    for (const literal of take(field((token >> 4) & full, full))) output.push(literal);
     if (input.length === 0 && mode === "same" && (token & 15) === 15) break;
     if (mode === "previous") [last, beforeLast] = [beforeLast, last];
     else if (mode !== "same") {
-      const number = mode === "seek" ? last.number : input.shift();
+      const number = mode === "seek" ? last.number : take(1)[0];
       const distance = mode === "align" ? 0 : varint() - output.length;
       [last, beforeLast] = [{ number, distance }, last];
     }
     const source = last.number === 255 ? output : frameOf(last.number);
     const length = field(token & 15, 15) + (mode === "same" || mode === "previous" ? 2 : 4);
+    assert(source, "a source is missing");
+    assert(output.length + length <= longest, "too long");
     for (let count = 0; count < length; count++) output.push(source[output.length + last.distance]);
   }
   assert(!output.includes(undefined), "a copy is outside its source");
+  assert(output.length <= longest, "too long");
   return Buffer.from(output);
 }
 

@@ -36,7 +36,7 @@ export interface ValueOptions {
   undefinedAsNil?: boolean;
   /** Write without str8 and bin, for peers from before 2013. Default `false`. */
   oldSpec?: boolean;
-  /** Read str values as bytes; keys stay strings. Default `false`. */
+  /** Read str values as bytes, and also a `Map`'s keys that are not UTF-8. Default `false`. */
   rawStrings?: boolean;
   /** An ext that nothing reads arrives as an `Ext` (`"keep"`, default), or is an `"error"`. */
   unknownExtensions?: "keep" | "error";

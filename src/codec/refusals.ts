@@ -28,6 +28,10 @@ export function failKey(): never {
   fail("INVALID_KEY", 'a key must be a string, number, boolean or nil; set maps: "Map" for others');
 }
 
+export function failMergedKeys(): never {
+  fail("INVALID_KEY", 'its keys are not UTF-8, and would merge; set maps: "Map" and rawStrings');
+}
+
 export function failSlot(kind: string, slot: unknown): never {
   fail("UNKNOWN_SLOT", `it uses ${kind} slot ${slot}, which this connection was not told`);
 }

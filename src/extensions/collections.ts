@@ -4,8 +4,10 @@ import {
   checkKeysToWrite,
   type Extension,
   type Fault,
+  fail,
   isArray,
   isMap,
+  isStr,
   readPayload,
   type ValueReader,
   type ValueWriter,
@@ -48,14 +50,36 @@ export function set(options?: BuiltInOptions): Extension {
       writePayload(writer, type, value, depth, writeItems, [...value]);
     },
     read(reader: ValueReader, size: number, depth: number): unknown {
+      const start = reader.position;
       const items = readPayload(reader, size, depth, readContainer);
       if (!Array.isArray(items)) failPayload("a Set", "an array");
       checkCollisions(items, reader);
       const members = new Set(items);
+      // Under `oldSpec`, binary members are written as such text, so a relay could pass them on.
+      if (members.size < items.length && !reader.settings.oldSpec)
+        refuseMergedText(reader, start, items);
       checkKeysRead(members, items.length, reader);
       return members;
     },
   }));
+}
+
+/** Reads the array at `start` again, to tell true repeats from text that only reads alike. */
+function refuseMergedText(reader: ValueReader, start: number, items: unknown[]): void {
+  const seen = new Set<string>();
+  let hasMalformedText = false;
+  reader.position = start;
+  reader.readHeader();
+  for (const item of items) {
+    if (typeof item !== "string" || !item.includes("\ufffd") || !isStr(reader.peekByte())) {
+      reader.skipValue();
+      continue;
+    }
+    if (reader.readIfMalformed(item)) hasMalformedText = true;
+    if (hasMalformedText && seen.has(item))
+      fail("INVALID_KEY", "members that are not UTF-8 would merge; set rawStrings");
+    seen.add(item);
+  }
 }
 
 /**

@@ -1,5 +1,6 @@
 // MessagePack, records and adaptive frames, written plainly from docs/wire-format.md, with no
 // cache and no short cut. It is the oracle for the real codec, with the default options.
+import { isUtf8 } from "node:buffer";
 import { Ext } from "sockpack";
 
 const MAX_DEPTH = 512;
@@ -19,6 +20,7 @@ export function decode(bytes, { records = false, depth: topDepth = 0, table } = 
   let at = 0;
   const slots = [];
   let filled = 0;
+  let lastStr;
 
   function take(size) {
     if (at + size > bytes.length) refuse("cut short");
@@ -27,6 +29,11 @@ export function decode(bytes, { records = false, depth: topDepth = 0, table } = 
   }
   const unsigned = (size) => take(size).readUIntBE(0, size);
   const narrowed = (wide) => (Number.isSafeInteger(Number(wide)) ? Number(wide) : wide);
+
+  function str(size) {
+    lastStr = take(size);
+    return utf8.decode(lastStr);
+  }
 
   function array(length, depth) {
     if (depth >= MAX_DEPTH) refuse("too deep");
@@ -64,7 +71,15 @@ export function decode(bytes, { records = false, depth: topDepth = 0, table } = 
     if (records && size === 1 && (bytes[at] < 0x80 || isOfTable)) return record(depth);
     if (depth >= MAX_DEPTH) refuse("too deep");
     const entries = [];
-    while (entries.length < size) entries.push([key(), value(depth + 1)]);
+    let hasMalformedKey = false;
+    while (entries.length < size) {
+      const name = key();
+      const isAmbiguous = name.includes("\ufffd");
+      hasMalformedKey ||= isAmbiguous && !isUtf8(lastStr);
+      if (isAmbiguous && hasMalformedKey && entries.some(([other]) => other === name))
+        refuse("keys would merge");
+      entries.push([name, value(depth + 1)]);
+    }
     if (size > 0) slots[filled++ % SLOTS] = entries.map(([name]) => name);
     return Object.fromEntries(entries);
   }
@@ -89,7 +104,7 @@ export function decode(bytes, { records = false, depth: topDepth = 0, table } = 
     if (format < 0x80) return format;
     if (format < 0x90) return map(format & 15, depth);
     if (format < 0xa0) return array(format & 15, depth);
-    if (format < 0xc0) return utf8.decode(take(format & 31));
+    if (format < 0xc0) return str(format & 31);
     if (format >= 0xe0) return format - 256;
     if (format <= 0xc3)
       return format === 0xc1 ? refuse("never used") : [null, null, false, true][format - 0xc0];
@@ -104,7 +119,7 @@ export function decode(bytes, { records = false, depth: topDepth = 0, table } = 
     if (format <= 0xd2) return take(2 ** (format - 0xd0)).readIntBE(0, 2 ** (format - 0xd0));
     if (format === 0xd3) return narrowed(take(8).readBigInt64BE());
     if (format <= 0xd8) return ext(2 ** (format - 0xd4));
-    if (format <= 0xdb) return utf8.decode(take(unsigned(2 ** (format - 0xd9))));
+    if (format <= 0xdb) return str(unsigned(2 ** (format - 0xd9)));
     return (format <= 0xdd ? array : map)(unsigned(format % 2 ? 4 : 2), depth);
   }
 

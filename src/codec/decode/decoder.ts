@@ -7,7 +7,14 @@
 import { Ext } from "../ext.js";
 import type { Dialect, ValueReader } from "../handler.js";
 import type { Settings } from "../options.js";
-import { checkDepth, checkLength, failKey, failSlot, RELAY_LEVELS } from "../refusals.js";
+import {
+  checkDepth,
+  checkLength,
+  failKey,
+  failMergedKeys,
+  failSlot,
+  RELAY_LEVELS,
+} from "../refusals.js";
 import type { Registry } from "../registry.js";
 import { Shapes, type ToldTable } from "../shapes.js";
 import { failNeverUsed, failTruncated } from "../wire/byte-reader.js";
@@ -16,7 +23,7 @@ import { ExtType, Format, isScalar, isStr, Longest } from "../wire/formats.js";
 import { dateFromMilliseconds, dateFromTimestamp, readTimestamp } from "../wire/timestamp.js";
 import { checkKeysRead, countLongKey, watchKeys } from "./collisions.js";
 import { areFloats, FLOAT64_SIZE, isOrdinaryFloat, readFloatPair, readFloats } from "./floats.js";
-import { NO_KEY, ReadKey, readCacheableKey } from "./key-cache.js";
+import { AMBIGUOUS_NAME, NO_KEY, PLAIN_NAME, ReadKey, readCacheableKey } from "./key-cache.js";
 import {
   finishDictionary,
   isDictionary,
@@ -264,6 +271,7 @@ export class Decoder extends ScalarReader implements ValueReader {
     const asDictionary = isDictionary(size, key.isCached());
     const object = this.begin(asDictionary ? startDictionary() : startObject(size));
     let hasSparseKeys = false;
+    let hasMalformedKey = false;
     const { view, end } = this;
     let at = this.position;
     for (let index = 0; ; ) {
@@ -298,10 +306,15 @@ export class Decoder extends ScalarReader implements ValueReader {
       }
       if (isLeftOut === true) {
         // As JSON leaves out a property that is undefined.
-      } else if (key.index < 0) {
+      } else if (key.index === PLAIN_NAME) {
         // A dictionary has no prototype yet, so no name is special.
         if (asDictionary) object[key.name] = value;
         else key.store(object, value);
+      } else if (key.index === AMBIGUOUS_NAME) {
+        // Valid keys may repeat: a writer makes U+FFFD of every lone surrogate.
+        if (key.malformed) hasMalformedKey = true;
+        if (hasMalformedKey && key.name in object) failMergedKeys();
+        object[key.name] = value;
       } else {
         if (hasSparseKeys === false && isSparse(key.index, size)) {
           makeSparse(object);
@@ -336,6 +349,7 @@ export class Decoder extends ScalarReader implements ValueReader {
     const watch = watchKeys(size, this);
     const shape: ReadKey[] = [];
     let previous: ReadKey | undefined;
+    let hasMalformedKey = false;
     for (let index = 0; index < size; index++) {
       let key = record?.[index];
       let start = this.position;
@@ -345,6 +359,13 @@ export class Decoder extends ScalarReader implements ValueReader {
         name = key === undefined ? this.readValue(depth + 1) : key.name;
       } catch (thrown) {
         throw whileReading(thrown, start);
+      }
+      if (key?.index === AMBIGUOUS_NAME) {
+        // A binary key that `oldSpec` wrote arrives as a str too.
+        if (key.malformed && (this.settings.rawStrings || this.settings.oldSpec))
+          name = this.asBinary(key.malformed.slice());
+        if (key.malformed) hasMalformedKey = true;
+        if (hasMalformedKey && map.has(name)) failMergedKeys();
       }
       watch?.(name);
       start = this.position;
@@ -382,6 +403,10 @@ export class Decoder extends ScalarReader implements ValueReader {
         readCacheableKey(this, this.textWindow, place, mapSize) ??
         new ReadKey(this.readKeyText(), place, mapSize);
       this.checkText(key.name);
+      if (key.index === AMBIGUOUS_NAME) {
+        this.position = start;
+        key.malformed = this.readIfMalformed(key.name);
+      }
       if (key.isCached()) {
         if (previous === undefined) parent.firstChild = key;
         else previous.next = key;

@@ -10,6 +10,10 @@ const SLOT_BITS = 15;
 const ZERO = 0x30;
 /** No input has entries enough to make an array of larger indexes. */
 const LARGEST_INDEX = 2 ** 30 - 1;
+/** The `index` of most keys that are not integers. */
+export const PLAIN_NAME = -1;
+/** The `index` of a name with U+FFFD in it, which keys of other bytes may have too. */
+export const AMBIGUOUS_NAME = -2;
 /** Bytes in the longest key that is cached. */
 const LONGEST_KEY = 64;
 /** The size of a key that is not cached: it matches no input. */
@@ -35,8 +39,10 @@ export class ReadKey {
   next: ReadKey = this;
   /** The first key of the last map found under this one. */
   firstChild: ReadKey = this;
-  /** Its value if it is an integer that V8 might keep in an array; else -1. */
+  /** Its value if it is an integer that V8 might keep in an array; else the kind of its name. */
   readonly index: number;
+  /** A copy of its bytes if they are not UTF-8, since `name` has lost them. */
+  malformed: Uint8Array | undefined = undefined;
   private usesUntilHot = 0;
   private site: Store | undefined = storeOwn;
 
@@ -46,7 +52,7 @@ export class ReadKey {
     readonly hash: number,
     readonly mapSize: number,
   ) {
-    this.index = indexOf(name);
+    this.index = name.includes("\ufffd") ? AMBIGUOUS_NAME : indexOf(name);
   }
 
   isCached(): boolean {
@@ -116,14 +122,14 @@ export class ReadKey {
 
 function indexOf(name: string): number {
   const length = name.length;
-  if (length === 0 || length > 10 || (length > 1 && name.charCodeAt(0) === ZERO)) return -1;
+  if (length === 0 || length > 10 || (length > 1 && name.charCodeAt(0) === ZERO)) return PLAIN_NAME;
   let index = 0;
   for (let at = 0; at < length; at++) {
     const digit = name.charCodeAt(at) - ZERO;
-    if (digit < 0 || digit > 9) return -1;
+    if (digit < 0 || digit > 9) return PLAIN_NAME;
     index = index * 10 + digit;
   }
-  return index <= LARGEST_INDEX ? index | 0 : -1;
+  return index <= LARGEST_INDEX ? index | 0 : PLAIN_NAME;
 }
 
 /** The parent of the value at the top, and what stands in for a key that nothing foretells. */

@@ -95,7 +95,7 @@ export class ScalarReader extends ByteReader {
     return this.asBinary(isBuffer ? this.readBytes(size).slice() : this.readOwnBytes(size));
   }
 
-  private asBinary(bytes: Uint8Array): unknown {
+  protected asBinary(bytes: Uint8Array): unknown {
     const { binary } = this.settings;
     if (binary === undefined) return platformView(bytes.buffer, bytes.byteOffset, bytes.length);
     return binary === "ArrayBuffer" ? bytes.buffer : bytes;

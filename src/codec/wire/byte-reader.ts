@@ -1,6 +1,6 @@
 import { fail } from "./fault.js";
 import { Format, impliedLength, isArray, isExt, isMap, lengthFieldSize } from "./formats.js";
-import { decodeUtf8 } from "./utf8.js";
+import { decodeUtf8, utf8Bytes } from "./utf8.js";
 
 /** Up to this size, copying a message under a standing `DataView` beats making one for it. */
 const SCRATCH_SIZE = 2048;
@@ -103,6 +103,12 @@ export class ByteReader {
   /** The next `size` bytes, as a plain view of the input. */
   readBytes(size: number): Uint8Array {
     return new Uint8Array(this.input.buffer, this.input.byteOffset + this.advance(size), size);
+  }
+
+  /** Reads a str that gives `text`, and returns a copy of its bytes if they are not UTF-8. */
+  readIfMalformed(text: string): Uint8Array | undefined {
+    const bytes = this.readBytes(this.readHeader());
+    return utf8Bytes(text).every((byte, at) => byte === bytes[at]) ? undefined : bytes.slice();
   }
 
   /** The next `size` bytes, as text. */

@@ -130,7 +130,7 @@ export class ByteWriter {
   /** Returns the text's size in bytes. */
   writeStr(text: string): number {
     const length = text.length;
-    const room = length >= MEASURE_FROM && nodeBuffer ? nodeBuffer.utf8Size(text) : 3 * length;
+    const room = nodeBuffer && length >= MEASURE_FROM ? nodeBuffer.utf8Size(text) : 3 * length;
     const start = this.reserve(room + LONGEST_HEADER);
     // The text goes where it belongs if it is ASCII, and is moved if its header turns out longer.
     const from = start + this.strHeaderSize(length);

@@ -1,6 +1,7 @@
 /**
  * A call into the platform costs as much as a loop over some dozens of characters. So short text
- * goes through the loops here, as all text does on a platform with no codec of its own.
+ * goes through the loops here, as all text does on a platform with no codec of its own. Node's
+ * calls are in conditional expressions, which esbuild drops from a browser's bundle; it keeps an `if`.
  */
 import { nodeBuffer } from "./node-buffer.js";
 
@@ -18,8 +19,10 @@ const webDecoder =
 export function encodeUtf8(text: string, bytes: Uint8Array, start: number): number {
   const length = text.length;
   if (length > LONGEST_LOOP_WRITE) {
-    if (nodeBuffer) return nodeBuffer.writeUtf8(text, bytes, start);
-    if (webEncoder?.encodeInto) return webEncoder.encodeInto(text, bytes.subarray(start)).written;
+    const size = nodeBuffer
+      ? nodeBuffer.writeUtf8(text, bytes, start)
+      : webEncoder?.encodeInto?.(text, bytes.subarray(start)).written;
+    if (size !== undefined) return size;
   }
   let at = start;
   for (let index = 0; index < length; index++) {
@@ -66,11 +69,11 @@ const argumentLists: number[][] = [];
 /** Reads as `TextDecoder` does, and keeps a leading BOM. */
 export function decodeUtf8(bytes: Uint8Array, start: number, end: number): string {
   if (end - start > LONGEST_LOOP_READ) {
-    if (nodeBuffer) return nodeBuffer.readUtf8(bytes, start, end);
     // A browser refuses to decode shared memory.
-    if (webDecoder && bytes.buffer instanceof ArrayBuffer) {
-      return webDecoder.decode(bytes.subarray(start, end));
-    }
+    const whole = nodeBuffer
+      ? nodeBuffer.readUtf8(bytes, start, end)
+      : bytes.buffer instanceof ArrayBuffer && webDecoder?.decode(bytes.subarray(start, end));
+    if (whole) return whole;
   }
   let text = "";
   let count = 0;
@@ -132,8 +135,11 @@ const maskedBytes = /* @__PURE__ */ new Uint8Array(maskedWords.buffer);
 
 /** One character for each byte, which is right for the bytes that are ASCII. */
 export function asciiText(bytes: Uint8Array, start: number, end: number): string {
-  if (nodeBuffer) return nodeBuffer.readLatin1(bytes, start, end);
-  // The web's "latin1" would give a string of two bytes for each character.
+  return nodeBuffer ? nodeBuffer.readLatin1(bytes, start, end) : maskedText(bytes, start, end);
+}
+
+/** The web's "latin1" would give a string of two bytes for each character. */
+function maskedText(bytes: Uint8Array, start: number, end: number): string {
   maskedBytes.set(bytes.subarray(start, end));
   for (let word = (end - start - 1) >> 2; word >= 0; word--) {
     (maskedWords[word] as number) &= 0x7f7f7f7f;

@@ -185,7 +185,7 @@ describe.each(Object.entries(FLAVOURS))("%s", (flavour, library) => {
         );
       await sleep(15);
       const byZod = unhandled.splice(0);
-      const isDropped = flavour === "zod 3" ? /field|item/.test(place) : !/field/.test(place);
+      const isDropped = (flavour === "zod 3") === place.includes("field");
       expect(byZod).toEqual(isDropped ? [cause] : []);
       expect(await PLACES.event(z, schemaOf(rejects), value)).toEqual(own);
       await sleep(15);

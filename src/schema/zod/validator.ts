@@ -34,7 +34,6 @@ export function validatorForZod(schema: Schema<unknown>): Validate | undefined {
 
   return (value) => {
     const run: typeof current = {};
-    const outer = current;
     current = run;
     try {
       const result = watched.safeParseAsync(value);
@@ -43,7 +42,8 @@ export function validatorForZod(schema: Schema<unknown>): Validate | undefined {
         result.then(({ data, error }) => (error ? { issues: error.issues } : { value: data }))
       );
     } finally {
-      current = outer;
+      // A run that ends later would leave its value here.
+      current = undefined;
     }
   };
 }

@@ -3,6 +3,7 @@ import {
   checkTextSize,
   decodeUtf8,
   type Extension,
+  fail,
   inOrder,
   oneOf,
   readPayload,
@@ -83,14 +84,23 @@ function errorFrom(fields: Map<unknown, unknown>, reader: ValueReader): Error {
   if (result.name !== name) hide("name", name);
   // The decoder's own stack would only mislead.
   hide("stack", fields.has("stack") ? textOf(fields.get("stack"), reader) : `${name}: ${message}`);
-  for (const [key, value] of fields) {
-    if (typeof key !== "string") failPayload("an Error", "a map with string keys");
+  for (const [given, value] of fields) {
+    const key = typeof given === "string" ? given : nameOfMalformed(given, reader);
+    if (key !== given && (fields.has(key) || key in result))
+      fail("INVALID_KEY", "an Error's keys are not UTF-8, and would merge");
     if (key === "cause" || (aggregate && key === "errors")) hide(key, value);
     // A field such as `toString` would break the app's logging of the error.
     else if (!HIDDEN.includes(key) && !(key in Object.prototype))
       setOwn(result as never, key, value, fields.size);
   }
   return result;
+}
+
+/** Under two options, a key that is not UTF-8 arrives as bytes. A property's name must be text. */
+function nameOfMalformed(key: unknown, reader: ValueReader): string {
+  const { rawStrings, oldSpec } = reader.settings;
+  const name = (rawStrings || oldSpec) && bytesOf(key) ? textOf(key, reader) : "";
+  return name.includes("\ufffd") ? name : failPayload("an Error", "a map with string keys");
 }
 
 /** Text is never shared, so each reference to one of these would be sent on as a whole copy. */

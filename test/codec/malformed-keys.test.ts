@@ -1,5 +1,5 @@
 // A Go string is any bytes, so a map's keys may differ only in bytes that are not UTF-8.
-import { configure, map, references, set } from "sockpack";
+import { configure, error, map, references, set } from "sockpack";
 import { createCodec, Reader } from "sockpack/codec";
 import { decodeStream } from "sockpack/stream";
 import { describe, expect, test } from "vitest";
@@ -120,6 +120,26 @@ describe.each([
 
 test("the refusal has the path of the map", () => {
   expect(thrownBy(() => decode({}, `81 a161 91 ${TWO_KEYS}`)).path).toBe("a[0]");
+});
+
+test("a fault below a key that is kept as binary has that key's text in its path", () => {
+  expect(thrownBy(() => decode(RAW, "81 a26b80 c1")).path).toBe('["k\ufffd"]');
+});
+
+describe.each([{}, { rawStrings: true }])("the Error extension, with %o,", (options) => {
+  const errorOf = (size, fields) =>
+    decode(
+      { ...options, extensions: [error()] },
+      extOf(error(), `8${2 + size} a46e616d65 a145 a76d657373616765 a0 ${fields}`),
+    );
+
+  test("reads such a field's name as text", () => {
+    expect({ ...errorOf(1, "a26b80 01") }).toEqual({ "k\ufffd": 1 });
+  });
+
+  test.each(["a26b81", "a46befbfbd"])("refuses to merge it with %s", (other) => {
+    expect(thrownBy(() => errorOf(2, `a26b80 01 ${other} 02`))).toMatchObject(refusal);
+  });
 });
 
 describe("the Set extension", () => {

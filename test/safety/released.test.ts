@@ -42,8 +42,13 @@ function resultsOf(parser, frame) {
   };
 }
 
-/** Version 1.0.0 did not hold all of `auth` to `maxStrLength`, and refused an id in decimal text. */
+/**
+ * Version 1.0.0 did not hold all of `auth` to `maxStrLength`, refused an id in decimal text, and
+ * read a `Map`'s key that is not UTF-8 as text under `rawStrings`.
+ */
 function isMeant(options, before, after, frame) {
+  const hasLossyKey = ({ value, packet }) => /\ufffd[^'\n]*' =>/.test(value + packet);
+  if (options.rawStrings && hasLossyKey(before)) return /> =>/.test(after.value + after.packet);
   if (before.packet.startsWith("INVALID_PACKET at id"))
     return /\xa2id[\xa1-\xb0]\d/.test(frame.toString("latin1"));
   return options.maxStrLength && before.type === 0 && after.packet.startsWith("MAX_LENGTH");

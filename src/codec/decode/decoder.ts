@@ -356,15 +356,15 @@ export class Decoder extends ScalarReader implements ValueReader {
       let name: unknown;
       try {
         if (key === undefined && isStr(this.peekByte())) key = this.readKey(previous, parent, size);
-        name = key === undefined ? this.readValue(depth + 1) : key.name;
+        name = key?.name ?? this.readValue(depth + 1);
       } catch (thrown) {
         throw whileReading(thrown, start);
       }
       if (key?.index === AMBIGUOUS_NAME) {
+        if (key.malformed) hasMalformedKey = true;
         // A binary key that `oldSpec` wrote arrives as a str too.
         if (key.malformed && (this.settings.rawStrings || this.settings.oldSpec))
           name = this.asBinary(key.malformed.slice());
-        if (key.malformed) hasMalformedKey = true;
         if (hasMalformedKey && map.has(name)) failMergedKeys();
       }
       watch?.(name);
@@ -372,7 +372,7 @@ export class Decoder extends ScalarReader implements ValueReader {
       try {
         map.set(name, this.readValue(depth + 1, key ?? NO_KEY));
       } catch (thrown) {
-        throw whileReading(thrown, start, name);
+        throw whileReading(thrown, start, key?.name ?? name);
       }
       if (shapes !== undefined && key !== undefined) shape.push(key);
       previous = key;

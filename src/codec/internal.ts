@@ -56,6 +56,7 @@ export {
   checkLength,
   checkTextSize,
   failBlob,
+  failMergedKeys,
   failOverLimit,
   failSlot,
   RELAY_LEVELS,

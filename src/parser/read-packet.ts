@@ -1,6 +1,7 @@
 import {
   type Decoder,
   Format,
+  failMergedKeys,
   isArray,
   isMap,
   isStr,
@@ -175,8 +176,15 @@ export function readHandshake(decoder: Decoder, depth: number): PlainObject {
   const size = decoder.readLength(format);
   decoder.checkHeader(size, depth, "Map");
   const fields = {};
+  let hasMalformedKey = false;
   for (let index = 0; index < size; index++) {
+    const keyStart = decoder.position;
     const key = readAt(decoder, undefined, () => decoder.readKeyText());
+    if (key.includes("\ufffd")) {
+      decoder.position = keyStart;
+      if (decoder.readIfMalformed(key)) hasMalformedKey = true;
+      if (hasMalformedKey && key in fields) failMergedKeys();
+    }
     const isPlain = HANDSHAKE_FIELDS.includes(key) && isStr(decoder.peekByte());
     const read = (): unknown =>
       isPlain ? decoder.readPlainScalar() : decoder.readValue(depth + 1);

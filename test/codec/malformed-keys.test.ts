@@ -166,3 +166,10 @@ describe("the Set extension", () => {
     expect(codec.decode(codec.encode(sent))).toEqual(new Set(["\ufffd"]));
   });
 });
+
+test("the keys of `auth` are refused if they would merge", () => {
+  const read = (map) => readFrame(configure({ onError() {} }), bytes(`92 00 ${map}`));
+  expect(thrownBy(() => read(TWO_KEYS))).toMatchObject(refusal);
+  expect(read("82 a26b80 01 a26c81 02").data).toEqual({ "k\ufffd": 1, "l\ufffd": 2 });
+  expect(read("82 a3efbfbd 01 a3efbfbd 02").data).toEqual({ "\ufffd": 2 });
+});

@@ -2,6 +2,7 @@
 import { once } from "node:events";
 import { createServer } from "node:http";
 import { createRequire } from "node:module";
+import { instrument } from "@socket.io/admin-ui";
 import { Server } from "socket.io";
 import { configure } from "sockpack";
 import { accelerate, serveAdaptive, shareBroadcastFrames, validateEvents } from "sockpack/server";
@@ -41,6 +42,14 @@ export const SET_UPS = {
   "accelerate, JSON": { prepare: (io) => accelerate(io) },
   "uWebSockets.js": { isOnUWebSockets: true },
 };
+
+for (const name of ["JSON", "accelerate", "accelerate, JSON"]) {
+  const prepare = (io) => {
+    SET_UPS[name].prepare?.(io);
+    instrument(io, { auth: false, mode: "production" });
+  };
+  SET_UPS[`${name}, admin-ui`] = { ...SET_UPS[name], prepare };
+}
 
 export async function startServer(contender) {
   const { prepare, isOnUWebSockets, check = (data) => data, ...options } = SET_UPS[contender];

@@ -73,6 +73,8 @@ export const sections = {
       const title = `Delay of the 99th message in 100, against messages a second (rooms of 20, Node ${versionOf()})`;
       writeFileSync("docs/capacity.svg", delayChart({ title, series }));
     }
+    const watched = Object.keys(titles).map((name) => `${name}, admin-ui`);
+    body.push(["rooms of 20, with admin-ui", ...cellsOf(await measureAll(watched, 20, 26)), ""]);
     const onNode20 = await measureAll([...Object.keys(titles), "uWebSockets.js"], 20, 20);
     body.push(["rooms of 20, Node 20", ...cellsOf(onNode20)]);
     return [table(["messages a second", ...Object.values(titles), "JSON on uWebSockets.js"], body)];

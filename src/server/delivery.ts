@@ -180,7 +180,7 @@ export class Delivery implements Shared {
     // A broadcast that bypasses a link would overtake its batch.
     if (this.turns === undefined || this.isBypassed) return;
     const missing = missingForBatches(connection);
-    if (missing === undefined && outbox !== undefined) outbox.turns = this.turns;
+    if (missing === undefined) outbox?.batchIn(this.turns);
     else {
       const message = `accelerate cannot batch writes or apply maxBufferedBytes on this engine, which has no ${missing}. The rest works.`;
       this.reporter.warnOnce("accelerate", message);

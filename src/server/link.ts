@@ -100,7 +100,7 @@ export class Link implements Finisher {
     const last = messages.length - 1;
     for (let at = 0; at <= last; at++) {
       const message = messages[at] as Message;
-      if (this.isReplay(options) && !this.replays?.isRepeated) outbox?.allow(message.size);
+      if (this.isReplay(options) && !this.replays?.isRepeated) outbox?.cap?.allow(message.size);
       const onSent = at === last ? callback : undefined;
       if (outbox !== undefined) outbox.write(message, options, onSent);
       else this.writeFinished(message, options, onSent);

@@ -251,6 +251,15 @@ test("a polling client loses no volatile packet merely for following another", a
   expect(end.socket.conn.writeBuffer).toHaveLength(1);
 });
 
+test("a listener for flush may emit twice to a polling client", async () => {
+  const server = await accelerated();
+  const end = await join(server, { transports: ["polling"] });
+  await expect.poll(() => end.socket.conn.transport.writable).toBe(true);
+  end.socket.conn.once("flush", () => end.socket.emit("e", 1) && end.socket.volatile.emit("e", 2));
+  end.socket.emit("e", 0);
+  await allSee([end], [0, 1, 2]);
+});
+
 test("an engine with no flush of its own still gets each client's format", async () => {
   const warn = vi.spyOn(process, "emitWarning").mockImplementation(() => {});
   const server = await serve({ parser });

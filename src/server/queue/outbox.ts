@@ -29,6 +29,7 @@ import {
   unsentInSocket,
   type WriteOptions,
 } from "../socket-io/transport.js";
+import { Cap } from "./cap.js";
 import { Message } from "./message.js";
 import { Pace } from "./pace.js";
 import { type Batcher, isExiting, nextTick, type Turns } from "./turns.js";
@@ -53,8 +54,9 @@ export interface Finisher {
 }
 
 export class Outbox implements Batcher, Sender, TransportOwner {
-  /** Without it, there is no batch and no cap. */
-  turns: Turns | undefined = undefined;
+  /** Undefined without `accelerate`, when nothing is batched. */
+  private turns: Turns | undefined = undefined;
+  cap: Cap | undefined = undefined;
   private readonly writeBuffer: WriteBuffer;
   private writer: Writer | undefined = undefined;
   private pace: Pace | undefined = undefined;
@@ -71,15 +73,18 @@ export class Outbox implements Batcher, Sender, TransportOwner {
   private isDue = false;
   /** Whether the transport was writable at a write of this turn. */
   private wasFree = false;
-  private wasOverCap = false;
-  /** The bytes that may wait beyond the cap. */
-  private allowance = 0;
 
   constructor(
     private readonly connection: Connection,
     private readonly finisher: Finisher,
   ) {
     this.writeBuffer = new WriteBuffer(connection, this);
+  }
+
+  batchIn(turns: Turns): void {
+    const { maxBufferedBytes } = turns.options;
+    this.turns = turns;
+    if (maxBufferedBytes < Infinity) this.cap ??= new Cap(maxBufferedBytes);
   }
 
   write(message: Message, options: WriteOptions | undefined, callback: unknown): void {
@@ -96,11 +101,6 @@ export class Outbox implements Batcher, Sender, TransportOwner {
     if (isExiting) this.writeAll();
   }
 
-  /** Lets this many bytes wait beyond the cap, until the client has caught up by as much. */
-  allow(bytes: number): void {
-    this.allowance += bytes;
-  }
-
   /** Whether the transport is not writable merely because of what this turn has written. */
   isMerelyBusy(): boolean {
     return this.wasFree && !this.isBehind() && this.unsent(VOLATILE_BACKLOG) <= VOLATILE_BACKLOG;
@@ -108,14 +108,17 @@ export class Outbox implements Batcher, Sender, TransportOwner {
 
   send(packets: Packet[], send: Transport["send"]): void {
     const { transport } = this.connection;
-    const messages = this.messagesIn(packets);
     const writer = this.writer ?? this.findWriter(send);
+    // A listener for `flush` has emitted, and so has used the transport. A poll has only one answer.
+    if (packets.length === 0 || (writer === undefined && !transport.writable)) {
+      this.writeBuffer.putBack(packets);
+      return;
+    }
+    const messages = this.messagesIn(packets);
     if (writer === undefined) {
       sendInOneWrite(transport, send, this.finishUnqueued(messages).map(packetOf));
       return;
     }
-    // A listener for `flush` has emitted, and that call has taken the packets.
-    if (packets.length === 0) return;
     transport.writable = false;
     this.owed++;
     this.bypassed = 0;
@@ -131,7 +134,7 @@ export class Outbox implements Batcher, Sender, TransportOwner {
     this.isDue = this.wasFree = false;
     if (this.bypassed > 0 && isWatched(this.connection)) this.showBatch();
     else if (this.queue.length > 0 && !this.isBlocked) this.pump();
-    this.applyCap();
+    if (this.cap !== undefined) this.applyCap(this.cap);
   }
 
   writeBatch(): void {
@@ -332,23 +335,16 @@ export class Outbox implements Batcher, Sender, TransportOwner {
     return frames;
   }
 
-  /** A connection is cut off if it is over the cap at the end of two turns, so the socket has one to catch up. */
-  private applyCap(): void {
-    const { connection } = this;
-    const { options, onOverflow } = this.turns as Turns;
-    if (options.maxBufferedBytes === Infinity || connection.readyState === "closed") return;
-    const unsent = this.unsent(options.maxBufferedBytes + this.allowance);
-    this.allowance = Math.min(this.allowance, unsent);
-    const { wasOverCap } = this;
-    this.wasOverCap = unsent > options.maxBufferedBytes + this.allowance;
-    if (!this.wasOverCap) return;
-    if (!wasOverCap) {
-      this.joinTurn();
-      return;
-    }
+  private applyCap(cap: Cap): void {
+    if (this.connection.readyState === "closed") return;
+    const unsent = this.unsent(cap.threshold());
+    const turnsOver = cap.check(unsent);
+    // The socket has one more turn in which to take a burst.
+    if (turnsOver === 1) this.joinTurn();
+    if (turnsOver <= 1) return;
     this.clear();
-    cutOff(connection);
-    onOverflow(unsent);
+    cutOff(this.connection);
+    this.turns?.onOverflow(unsent);
   }
 
   private unsent(threshold: number): number {

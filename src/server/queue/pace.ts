@@ -1,6 +1,6 @@
 /** A client is behind while it has not handled this many bytes. TCP's buffers hold about as many. */
 const WINDOW = 4_000_000;
-const PROBE_EVERY = WINDOW / 8;
+const PROBE_EVERY = WINDOW / 4;
 /** Stands for a ping of Engine.IO's own among the probes. */
 const HEARTBEAT = -1;
 

@@ -54,6 +54,10 @@ export class WriteBuffer {
     this.tag(packet, message);
   }
 
+  putBack(packets: Packet[]): void {
+    for (const packet of packets) this.connection.writeBuffer.push(packet);
+  }
+
   /** Never too low, and exact if it is over `threshold`. */
   size(threshold: number): number {
     const packets = this.connection.writeBuffer;

@@ -33,7 +33,9 @@ async function live(events, options = {}) {
     client.onAny(() => --due === 0 && resolve());
     for (const items of events) socket.emit(...items);
   });
-  return { bytes: ws._socket.bytesRead - before, har: harOf(webSocketOf(frames)) };
+  // The estimate leaves out pings, of 3 bytes each.
+  const pings = frames.filter((frame) => frame === "2").length;
+  return { bytes: ws._socket.bytesRead - before - 3 * pings, har: harOf(webSocketOf(frames)) };
 }
 
 const cursors = many(200, (x) => ["cursor", { user: 7, x, y: 20, label: "the same text" }]);
@@ -136,9 +138,9 @@ test("each connection starts with no history, as does one that has been quiet", 
   const two = await totalOf(webSocketOf(texts), webSocketOf(texts));
   expect(two.deflate).toBe(2 * one.deflate);
   expect(two.sockpack).toBeGreaterThan(1.8 * one.sockpack);
-  expect(await totalOf(webSocketOf(texts, { gap: 29 }))).toEqual(one);
-  const slow = await totalOf(webSocketOf(texts, { gap: 45 }));
-  const quiet = await totalOf(webSocketOf(texts, { gap: 61 }));
+  expect(await totalOf(webSocketOf(texts, { gap: 299 }))).toEqual(one);
+  const slow = await totalOf(webSocketOf(texts, { gap: 330 }));
+  const quiet = await totalOf(webSocketOf(texts, { gap: 361 }));
   expect(slow.sockpack).toBeGreaterThan(1.4 * one.sockpack);
   expect(slow.sockpack).toBeLessThan(0.8 * quiet.sockpack);
   expect(quiet.deflate).toBe(one.deflate);

@@ -2,6 +2,7 @@
  * A link takes the place of a connection's `write`. It joins the connection's format, from `formats/`,
  * with its outbox, from `queue/`, neither of which knows the other.
  */
+import { bytesOf } from "../codec/internal.js";
 import { type Packet, Type } from "../parser/packet.js";
 import type { Histories } from "./deltas/histories.js";
 import { AdaptiveFormat } from "./formats/adaptive.js";
@@ -11,7 +12,7 @@ import type { Formats } from "./formats/formats.js";
 import type { Greeting } from "./formats/greeting.js";
 import type { OtherFrames } from "./formats/other-frames.js";
 import type { Format } from "./formats/outgoing.js";
-import type { Message } from "./queue/message.js";
+import { Message } from "./queue/message.js";
 import { type Finisher, Outbox } from "./queue/outbox.js";
 import type { Reporter } from "./reporter.js";
 import { type Connection, missingForOutbox } from "./socket-io/connection.js";
@@ -118,6 +119,17 @@ export class Link implements Finisher {
     if (first instanceof AdaptiveMessage)
       first.addRecipient(options?.compress === false || this.mayBeSecret(outgoing.packet, options));
     return messages;
+  }
+
+  changed(original: Message, data: unknown): Message {
+    const bytes = bytesOf(data);
+    // A copy of an adaptive frame still needs its definitions.
+    const message =
+      original instanceof AdaptiveMessage && bytes !== undefined
+        ? Object.assign(new AdaptiveMessage(bytes, original.entries, null), { isSecret: true })
+        : new Message(data);
+    const { options, row, isAttachment } = original;
+    return Object.assign(message, { options, row, isAttachment });
   }
 
   finish(message: Message, frames: Message[], mayCompress: boolean): void {

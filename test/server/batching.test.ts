@@ -239,7 +239,8 @@ test("an onError that throws costs no other connection a message", async () => {
       await new Promise((resolve) => client.on("connect", resolve));
     }
     const [a, b] = server.sockets.sockets.values();
-    a.emit("load", "x".repeat(2e7)); b.emit("e", 1); setImmediate(() => b.emit("e", 2));`;
+    a.emit("load", "x".repeat(2e7)); b.emit("e", 1);
+    setImmediate(() => { a.emit("load", "x".repeat(2e7)); b.emit("e", 2); });`;
   expect(
     (await run(process.execPath, ["--input-type=module", "-e", script], { timeout: 10_000 }))
       .stdout,

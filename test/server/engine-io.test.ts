@@ -76,10 +76,12 @@ describe.each([
   });
 
   test.each([10, 100_000])("drain follows a second packet of %i bytes", async (size) => {
-    const { end, conn } = await pair();
+    const { server, end, conn } = await pair();
     const values = [0, stateOf(1, size)];
     for (const value of values) end.socket.emit("e", value);
-    await next(conn, "drain");
+    const drained = next(conn, "drain");
+    if (isAccelerated) accelerate(server.io).stats();
+    await drained;
     await allSee([end], values);
   });
 
@@ -103,6 +105,56 @@ describe.each([
     const values = many(6, (n) => stateOf(n, 2000));
     for (const value of values) end.socket.emit("e", value);
     await allSee([end], [values[0], values[5]]);
+  });
+
+  test.each([
+    ["conn.close(true)", (conn) => conn.close(true)],
+    ["terminate()", (conn) => conn.transport.socket.terminate()],
+  ])("a listener for flush may call %s", async (_, close) => {
+    const { end, conn } = await pair();
+    const listener = vi.fn(() => close(conn));
+    conn.on("flush", listener);
+    end.socket.emit("e", 0);
+    await next(end.client, "disconnect");
+    expect(listener).toHaveBeenCalledOnce();
+  });
+
+  test.each([
+    [
+      "copy a packet's data",
+      (conn) =>
+        conn.on("packetCreate", (packet) => {
+          if (Buffer.isBuffer(packet.data)) packet.data = Buffer.from(packet.data);
+        }),
+    ],
+    [
+      "delay sendPacket",
+      (conn) => {
+        const { sendPacket } = conn;
+        conn.sendPacket = (...args) => setTimeout(() => sendPacket.apply(conn, args), 5);
+      },
+    ],
+  ])("an app may %s", async (_, meddle) => {
+    const { end, conn } = await pair();
+    meddle(conn);
+    const values = many(5, (n) => stateOf(n, 2000));
+    for (const value of values) end.socket.emit("e", value);
+    await allSee([end], values);
+  });
+
+  test.each([
+    ["transport", (conn, wrap) => wrap(conn.transport)],
+    ["WebSocket", (conn, wrap) => wrap(conn.transport.socket)],
+    ["transport, from a listener,", (conn, wrap) => conn.once("drain", () => wrap(conn.transport))],
+  ])("a wrapper of the send of the %s sees the packets", async (_, install) => {
+    const { end, conn } = await pair();
+    let calls = 0;
+    install(conn, (target) => {
+      const { send } = target;
+      target.send = (...args) => ++calls && send.apply(target, args);
+    });
+    for (let n = 0; n < 4; n++) await next(end.client, "e", end.socket.emit("e", n));
+    expect(calls).toBeGreaterThanOrEqual(3);
   });
 
   test("a wrapper of sendPacket sees each packet", async () => {
@@ -196,7 +248,10 @@ describe("on a stand-in for @socket.io/cluster-engine", () => {
     // Packets are serialised on their way, and the transport's own `send` is replaced.
     const forward = (packets) => sent.push(...structuredClone(packets));
     const deliver = () => {
-      for (const { type, data } of sent.splice(0)) client.io.engine._onPacket({ type, data });
+      for (const { type, data } of sent.splice(0)) {
+        if (type === "ping") conn.onPacket({ type: "pong" });
+        else client.io.engine._onPacket({ type, data });
+      }
     };
     return { server, end: { client, socket, ...end }, conn, transport, sent, forward, deliver };
   }
@@ -229,10 +284,9 @@ describe("on a stand-in for @socket.io/cluster-engine", () => {
     const values = many(21, (n) => stateOf(n, 300_000));
     for (const value of values.slice(0, 20)) server.io.emit("e", value);
     expect(sent.filter(({ data }) => data?.length > 1000)).toHaveLength(1 + 6);
-    const pongs = collect(conn, "heartbeat");
-    const pings = sent.filter(({ type }) => type === "ping").length;
+    const heartbeats = collect(conn, "heartbeat");
     deliver();
-    await expect.poll(() => pongs.length).toBe(pings);
+    expect(heartbeats).toEqual([]);
     server.io.emit("e", values[20]);
     deliver();
     await allSee([end], values);

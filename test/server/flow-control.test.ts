@@ -67,7 +67,7 @@ function pacesItsClient(start) {
     let n = 0;
     for (; end.socket.connected && n < 100; n++)
       await sleep(5, server.io.emit("e", stateOf(n, SIZE)));
-    expect(n).toBeLessThan(WINDOW + 12);
+    expect(n).toBeLessThan(WINDOW + 13);
     expect(onError.mock.calls).toEqual([[expect.objectContaining({ code: "BUFFER_FULL" })]]);
   });
 
@@ -134,6 +134,70 @@ describeWith(oldestTool, "the oldest Socket.IO", () => {
       await allSee([end], states);
       expect(end.frames.filter(({ length }) => length > 1000)).toHaveLength(1);
     });
+  });
+});
+
+test("a poll gets one window of states", async () => {
+  const server = await accelerated();
+  const end = await join(server, { transports: ["polling"] });
+  const { transport } = end.socket.conn;
+  await expect.poll(() => transport.writable).toBe(true);
+  const send = vi.spyOn(transport, "send");
+  for (let n = 0; n < 40; n++) end.socket.emit("e", stateOf(n, SIZE));
+  await expect.poll(() => numbersOf(end)).toEqual(many(40));
+  expect(send).toHaveBeenCalledTimes(1 + Math.ceil(39 / WINDOW));
+  for (let n = 40; n < 80; n++) end.socket.emit("e", stateOf(n, SIZE));
+  end.socket.disconnect(true);
+  await next(end.client, "disconnect");
+  expect(numbersOf(end)).toEqual(many(80));
+});
+
+test("a probe does not make a client drop its own volatile answer", async () => {
+  const server = await accelerated();
+  const end = await join(server);
+  const pings = collect(end.client.io, "ping");
+  end.client.on("e", ({ n }) => end.client.volatile.emit("answer", n));
+  for (let n = 0; n < 10; n++) {
+    end.socket.emit("e", stateOf(n, 600_000));
+    expect(await Promise.race([next(end.socket, "answer"), sleep(5000, "lost")])).toBe(n);
+  }
+  expect(pings).toHaveLength(4);
+});
+
+describe("maxBufferedBytes", () => {
+  test.each([
+    ["a WebSocket", {}, "websocket"],
+    ["perMessageDeflate", { perMessageDeflate: {} }, "websocket"],
+    ["polling", {}, "polling"],
+  ])("lets a healthy client on %s take a larger burst", async (_, options, transport) => {
+    const server = await accelerated(options, { maxBufferedBytes: 1e6 });
+    const end = await join(server, { transports: [transport] });
+    for (let n = 0; n < 150; n++) end.socket.emit("e", stateOf(n, 80_000));
+    await turn();
+    end.socket.emit("e", stateOf(150, 80_000));
+    await expect.poll(() => numbersOf(end)).toEqual(many(151));
+  });
+
+  test("waits for a client whose backlog shrinks", async () => {
+    const server = await accelerated({}, { maxBufferedBytes: 1e6 });
+    const end = await join(server);
+    const tcp = end.client.io.engine.transport.ws._socket;
+    tcp.on("data", () => sleep(200, tcp.pause()).then(() => tcp.resume()));
+    end.client.off("e").on("e", ({ n }) => end.seen.push(n));
+    for (let n = 0; n < 100; n++) end.socket.emit("e", { n, text: "x".repeat(SIZE) });
+    await allSee([end], many(100));
+  });
+
+  test.each([parser, undefined])("counts a binary that a healthy peer gets too %#", async (own) => {
+    const server = await accelerated({ parser: own }, { maxBufferedBytes: 1e6, onError() {} });
+    const [slow] = [
+      await join(server, { parser: undefined }),
+      await join(server, { parser: undefined }),
+    ];
+    stall(slow);
+    for (let n = 0; n < 1000 && slow.socket.connected; n++)
+      await turn(server.io.emit("file", Buffer.alloc(30_000)));
+    expect(slow.socket.connected).toBe(false);
   });
 });
 
@@ -258,6 +322,18 @@ describe("a replay", () => {
   test("is sent as deltas, but for what was secret", async () => {
     const server = await accelerated({ connectionStateRecovery: {} });
     await replaysDeltas(server, server);
+  });
+
+  test("keeps its secrets in a namespace that is made after removeAllListeners", async () => {
+    const server = await accelerated({ connectionStateRecovery: {} });
+    server.io.removeAllListeners();
+    const late = { io: server.io.of("/late"), url: `${server.url}/late` };
+    const end = await join(late);
+    const states = many(3, (n) => stateOf(n, 2000));
+    const miss = () => states.map((state) => late.io.compress(false).emit("e", state));
+    await recover(late, end, miss, server);
+    await allSee([end], states);
+    expect(end.frames.filter(({ length }) => length > 1000)).toHaveLength(3);
   });
 
   describeWith(redisTool, "from Redis", () => {

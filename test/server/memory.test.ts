@@ -64,6 +64,38 @@ describe.each([
   });
 });
 
+test.each([0, 1])("a waiting broadcast does not keep the delta of recipient %i", async (quick) => {
+  const server = await accelerated();
+  const ends = await joinMany(server, 2);
+  const [end, slow] = [ends[quick], ends[1 - quick]];
+  end.client.io.engine.off("data", end.client.io.engine.listeners("data").at(-1));
+  stall(slow);
+  await turn(slow.socket.emit("load", "x".repeat(5e6)));
+  const before = await used();
+  for (let n = 0; n < 200; n++) {
+    server.io.emit("file", Buffer.concat([randomBytes(80_000), Buffer.alloc(20_000)]));
+    await next(end.client, "file");
+  }
+  expect((await used()).buffers - before.buffers).toBeLessThan(26);
+  slow.client.io.engine.transport.ws.terminate();
+});
+
+test("a batch that the socket has no room for pins no other memory", async () => {
+  const server = await accelerated();
+  const end = await join(server);
+  const tcp = end.socket.conn.transport.socket._socket;
+  tcp.cork();
+  await turn(end.socket.emit("e", "the socket holds this"));
+  const before = await used();
+  for (let n = 0; n < 300; n++) {
+    server.io.to("nobody").emit("load", "x".repeat(40_000));
+    end.socket.emit("e", n);
+  }
+  expect((await used()).buffers - before.buffers).toBeLessThan(1);
+  tcp.uncork();
+  await expect.poll(() => end.seen.length).toBe(301);
+});
+
 describe("the histories", () => {
   /** Gives whether each client was sent a small delta. */
   async function send(ends, valueAt, target) {

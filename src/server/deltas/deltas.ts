@@ -6,7 +6,7 @@
  * A client must not learn from its own sizes what another was sent. So a search sees only frames that
  * all who get its result hold, and the searches have no shared limit, which others could use up. Nor may
  * anything that recipients share depend on how well a frame shrank, since that tests a guess at a secret.
- * They share the counts of recipients and the first one's short frames, so a pause changes neither.
+ * They share the audience and the first one's short frames. So an event that `isWorthTrying` skips changes neither.
  */
 import { Format, Longest } from "../../codec/internal.js";
 import { findDelta } from "../../delta/encode.js";

@@ -50,10 +50,11 @@ export class Message {
     if (this.bytes !== undefined && !this.isBorrowed) this.data = this.bytes = unshared(this.bytes);
   }
 
-  /** Copies the app's memory, which the app may change before a batch is written. */
+  /** Copies the app's memory, which the app may change before a batch is written. `data` stays the app's. */
   copyBorrowed(): void {
-    this.data = this.bytes = Buffer.from(this.bytes as Uint8Array);
-    this.isBorrowed = this.isDetached = false;
+    this.bytes = copyOf(this.bytes as Uint8Array);
+    this.isBorrowed = false;
+    this.isDetached = true;
   }
 
   /** The payload of its WebSocket frame. */
@@ -73,7 +74,10 @@ export class Message {
 
 /** The same bytes, in memory that holds nothing else. */
 function unshared(bytes: Uint8Array): Uint8Array {
-  if (bytes.length === bytes.buffer.byteLength) return bytes;
+  return bytes.length === bytes.buffer.byteLength ? bytes : copyOf(bytes);
+}
+
+function copyOf(bytes: Uint8Array): Uint8Array {
   const copy = Buffer.allocUnsafeSlow(bytes.length);
   copy.set(bytes);
   return copy;

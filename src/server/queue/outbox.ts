@@ -6,7 +6,7 @@
  *
  * To Engine.IO, the queue is the transport's own buffer. While a client is slow, the transport is not
  * `writable`, and emits `drain` when all is written. So an app that paces itself sees what it always did.
- * Polling needs no queue, since each poll shows that the client has handled the last.
+ * Polling needs no queue and no probes, since each poll shows that the client has handled the last.
  */
 import {
   type Connection,
@@ -14,13 +14,16 @@ import {
   hasPacketListener,
   isRecognised,
   isWatched,
+  maySplitFlush,
   needsProbes,
-  onPong,
   plainSocketOf,
+  pongTakerOf,
 } from "../socket-io/connection.js";
 import {
   announceSent,
+  interceptPongs,
   interceptTransport,
+  isWrapped,
   type Packet,
   sendInOneWrite,
   showHeldBytes,
@@ -29,11 +32,11 @@ import {
   unsentInSocket,
   type WriteOptions,
 } from "../socket-io/transport.js";
-import { Cap } from "./cap.js";
+import { Cap, type Capped } from "./cap.js";
 import { Message } from "./message.js";
-import { Pace } from "./pace.js";
+import { Pace, WINDOW } from "./pace.js";
 import { type Batcher, isExiting, nextTick, type Turns } from "./turns.js";
-import { messageIn, type Sender, WriteBuffer } from "./write-buffer.js";
+import { isChanged, messageIn, type Sender, WriteBuffer } from "./write-buffer.js";
 import { packetOf, SocketWriter, TransportWriter, type Writer } from "./writers.js";
 
 /** The most that a batch holds, and about what one write takes from a longer queue. */
@@ -49,11 +52,13 @@ export interface Finisher {
   readonly compresses: boolean;
   /** The messages for data that the app gave to Engine.IO by another way than `write`. */
   messagesOf(data: unknown, options: WriteOptions | undefined): readonly Message[];
+  /** The message for data that the app has put in a packet in place of `original`'s. */
+  changed(original: Message, data: unknown): Message;
   /** Adds the frames of a message to `frames`. They count as sent, so the caller must write them next. */
   finish(message: Message, frames: Message[], mayCompress: boolean): void;
 }
 
-export class Outbox implements Batcher, Sender, TransportOwner {
+export class Outbox implements Batcher, Capped, Sender, TransportOwner {
   /** Undefined without `accelerate`, when nothing is batched. */
   private turns: Turns | undefined = undefined;
   cap: Cap | undefined = undefined;
@@ -84,7 +89,7 @@ export class Outbox implements Batcher, Sender, TransportOwner {
   batchIn(turns: Turns): void {
     const { maxBufferedBytes } = turns.options;
     this.turns = turns;
-    if (maxBufferedBytes < Infinity) this.cap ??= new Cap(maxBufferedBytes);
+    if (maxBufferedBytes < Infinity) this.cap ??= new Cap(maxBufferedBytes, this);
   }
 
   write(message: Message, options: WriteOptions | undefined, callback: unknown): void {
@@ -108,17 +113,17 @@ export class Outbox implements Batcher, Sender, TransportOwner {
 
   send(packets: Packet[], send: Transport["send"]): void {
     const { transport } = this.connection;
-    const writer = this.writer ?? this.findWriter(send);
+    const writer = this.writerFor(send);
     // A listener for `flush` has emitted, and so has used the transport. A poll has only one answer.
     if (packets.length === 0 || (writer === undefined && !transport.writable)) {
       this.writeBuffer.putBack(packets);
       return;
     }
-    const messages = this.messagesIn(packets);
     if (writer === undefined) {
-      sendInOneWrite(transport, send, this.finishUnqueued(messages).map(packetOf));
+      this.sendUnqueued(packets, send);
       return;
     }
+    const messages = this.messagesIn(packets);
     transport.writable = false;
     this.owed++;
     this.bypassed = 0;
@@ -132,23 +137,21 @@ export class Outbox implements Batcher, Sender, TransportOwner {
 
   endTurn(): void {
     this.isDue = this.wasFree = false;
-    if (this.bypassed > 0 && isWatched(this.connection)) this.showBatch();
-    else if (this.queue.length > 0 && !this.isBlocked) this.pump();
-    if (this.cap !== undefined) this.applyCap(this.cap);
+    this.endBatch();
+    this.cap?.check();
   }
 
   writeBatch(): void {
-    if (this.bypassed > 0) this.beginSend();
-    else if (this.queue.length > 0 && !this.isBlocked) this.pump();
+    // A listener that is added later in this turn must still hear of the batch's end.
+    if (this.bypassed > 0 && !isWatched(this.connection)) this.beginSend();
+    else this.endBatch();
   }
 
   writeAll(): void {
-    const { connection, writer } = this;
+    const { writer } = this;
     if (writer === undefined) return;
-    if (this.wasFree && connection.writeBuffer.length > 0) {
-      connection.transport.writable = true;
-      connection.flush();
-    }
+    // What waits only for this turn's own writes was promised to go before a close or an exit.
+    if (this.wasFree) this.writeBuffer.flushNow();
     this.bypassed = 0;
     if (!writer.isOpen()) this.clear();
     // Past the client's window the frames are whole, so that TCP paces it.
@@ -166,6 +169,19 @@ export class Outbox implements Batcher, Sender, TransportOwner {
     return this.queuedBytes + (this.isBehind() ? (this.pace as Pace).unhandled : 0);
   }
 
+  unsent(threshold: number): number {
+    if (this.connection.readyState === "closed") return 0;
+    const taken = unsentInSocket(this.connection.transport) + this.queuedBytes;
+    return taken + this.writeBuffer.size(threshold - taken);
+  }
+
+  cutOff(unsent: number): void {
+    this.clear();
+    this.wasFree = false;
+    cutOff(this.connection);
+    this.turns?.onOverflow(unsent);
+  }
+
   /** Gives false if this server has no batches. */
   private joinTurn(): boolean {
     if (this.isDue) return true;
@@ -177,9 +193,9 @@ export class Outbox implements Batcher, Sender, TransportOwner {
   private mayBypass({ size }: Message): boolean {
     const { connection } = this;
     if (this.queuedBytes + size > BATCH_BYTES || this.queue.length >= BATCH_MESSAGES) return false;
-    // The other events would come after this call, and `showBatch` sees to them.
+    // After a turn's first packet, only `packetCreate` comes inside `emit`. `showBatch` emits the rest.
     if (this.bypassed > 0) return !hasPacketListener(connection);
-    const writer = this.writer ?? this.findWriter(connection.transport.send);
+    const writer = this.writerFor(connection.transport.send);
     return (
       writer?.batches === true && connection.writeBuffer.length === 0 && !isWatched(connection)
     );
@@ -211,7 +227,8 @@ export class Outbox implements Batcher, Sender, TransportOwner {
     for (const packet of packets) {
       const { type, data, options } = packet;
       const message = messageIn(packet);
-      if (message !== undefined) messages.push(message);
+      if (message !== undefined)
+        messages.push(isChanged(packet) ? this.finisher.changed(message, data) : message);
       else if (type === "message") messages.push(...this.finisher.messagesOf(data, options));
       else messages.push(Object.assign(new Message(data, type), { options }));
     }
@@ -219,15 +236,24 @@ export class Outbox implements Batcher, Sender, TransportOwner {
   }
 
   /** There is none for polling, which is the only transport that a connection ever leaves. */
-  private findWriter(send: Transport["send"]): Writer | undefined {
-    const { connection } = this;
+  private writerFor(send: Transport["send"]): Writer | undefined {
+    const { connection, writer } = this;
     const { transport } = connection;
-    if (transport.name === "polling" || !isRecognised(connection)) return undefined;
-    const socket = plainSocketOf(connection, send);
-    if (socket !== undefined) this.writer = new SocketWriter(transport, socket);
-    else if (this.finisher.compresses) this.writer = new TransportWriter(transport, send);
-    if (this.writer !== undefined) interceptTransport(transport, this);
+    if (writer instanceof TransportWriter) writer.send = send;
+    else if (writer !== undefined) {
+      if (isWrapped(transport, send)) this.writer = new TransportWriter(transport, send);
+    } else if (transport.name !== "polling" && isRecognised(connection)) {
+      const socket = isWrapped(transport, send) ? undefined : plainSocketOf(connection);
+      if (socket !== undefined) this.writer = new SocketWriter(transport, socket);
+      else if (this.finisher.compresses) this.writer = new TransportWriter(transport, send);
+      if (this.writer !== undefined) interceptTransport(transport, this);
+    }
     return this.writer;
+  }
+
+  private endBatch(): void {
+    if (this.bypassed > 0 && isWatched(this.connection)) this.showBatch();
+    else if (this.queue.length > 0 && !this.isBlocked) this.pump();
   }
 
   /** Writes the batch as a send of Engine.IO's, whose end is then announced. */
@@ -255,7 +281,8 @@ export class Outbox implements Batcher, Sender, TransportOwner {
       this.clear();
       return;
     }
-    // One batch that the socket has yet to take does not make a client slow.
+    // A send of Engine.IO's ends when the socket has taken it. A batch is not waited for, unless the
+    // socket still holds an earlier one: TLS always holds the last.
     const awaitsSocket = this.owed > 0 || writer.isBusy();
     while (this.queue.length > 0 && writer.hasRoom() && !this.isBehind())
       writer.write(this.finishNextPart(this.partLength()));
@@ -297,9 +324,7 @@ export class Outbox implements Batcher, Sender, TransportOwner {
   private partLength(): number {
     const { queue } = this;
     if (this.queuedBytes <= BATCH_BYTES) return queue.length;
-    let length = 0;
-    for (let bytes = 0; bytes < BATCH_BYTES; length++) bytes += (queue[length] as Message).size;
-    return length;
+    return countUpTo(BATCH_BYTES, queue.length, (index) => (queue[index] as Message).size);
   }
 
   private finishNextPart(length: number): Message[] {
@@ -313,42 +338,39 @@ export class Outbox implements Batcher, Sender, TransportOwner {
     return this.finish(part);
   }
 
-  /** Where the queue cannot hold messages back, a client that is behind gets whole frames. */
-  private finishUnqueued(messages: Message[]): Message[] {
-    if (this.pace === undefined && this.finisher.compresses && needsProbes(this.connection)) {
-      this.pace = new Pace();
-      onPong(this.connection, () => this.takePong());
+  /** For polling, and for a transport whose sends cannot be held back. There, a client that is behind gets whole frames. */
+  private sendUnqueued(packets: Packet[], send: Transport["send"]): void {
+    const { connection } = this;
+    if (this.finisher.compresses && this.pace === undefined) {
+      if (needsProbes(connection)) {
+        this.pace = new Pace();
+        interceptPongs(pongTakerOf(connection), this);
+      } else if (packets.length > 1 && maySplitFlush(connection)) {
+        const sizeAt = (index: number): number => messageIn(packets[index] as Packet)?.size ?? 0;
+        this.writeBuffer.putBack(packets.splice(countUpTo(WINDOW, packets.length, sizeAt)));
+      }
     }
-    return this.finish(messages);
+    sendInOneWrite(connection.transport, send, this.finish(this.messagesIn(packets)).map(packetOf));
   }
 
   private finish(messages: readonly Message[]): Message[] {
     const { finisher, pace } = this;
     const frames: Message[] = [];
+    if (pace?.probesBefore()) frames.push(PROBE);
     for (let index = 0; index < messages.length; index++) {
       const message = messages[index] as Message;
       finisher.finish(message, frames, pace === undefined || !pace.isBehind());
-      if (pace === undefined) continue;
-      if (message.type === "ping") pace.countHeartbeat();
-      else if (pace.count(message.size)) frames.push(PROBE);
+      if (message.type === "ping") pace?.countHeartbeat();
+      else pace?.count(message.size);
     }
+    if (pace?.probesAfter()) frames.push(PROBE);
     return frames;
   }
+}
 
-  private applyCap(cap: Cap): void {
-    if (this.connection.readyState === "closed") return;
-    const unsent = this.unsent(cap.threshold());
-    const turnsOver = cap.check(unsent);
-    // The socket has one more turn in which to take a burst.
-    if (turnsOver === 1) this.joinTurn();
-    if (turnsOver <= 1) return;
-    this.clear();
-    cutOff(this.connection);
-    this.turns?.onOverflow(unsent);
-  }
-
-  private unsent(threshold: number): number {
-    const written = unsentInSocket(this.connection.transport) + this.queuedBytes;
-    return written + this.writeBuffer.size(threshold - written);
-  }
+/** How many of `length` items it takes to reach `bytes`. */
+function countUpTo(bytes: number, length: number, sizeAt: (index: number) => number): number {
+  let count = 0;
+  for (let total = 0; total < bytes && count < length; count++) total += sizeAt(count);
+  return count;
 }

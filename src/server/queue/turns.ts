@@ -2,7 +2,7 @@ import timers from "node:timers";
 import { scheduler } from "node:timers/promises";
 
 // An app's tests may replace the timers later, and plain Socket.IO writes without any.
-const { setTimeout } = timers;
+export const { setTimeout } = timers;
 export const { nextTick } = process;
 
 export interface TurnOptions {

@@ -10,10 +10,16 @@ export interface Sender {
   send(packets: Packet[], send: Transport["send"]): void;
 }
 
-/** The message that a packet stands for. There is none if the app has made or changed the packet. */
+/** Messages by their data, which a wrapper of `sendPacket` has held back for later. */
+const deferred = new WeakMap<object, Message>();
+
+/** The message that a packet was made of. There is none if the app made the packet. */
 export function messageIn(packet: TaggedPacket): Message | undefined {
-  const message = packet[MESSAGE];
-  return message?.data === packet.data ? message : undefined;
+  return packet[MESSAGE] ?? deferred.get(packet.data as object);
+}
+
+export function isChanged(packet: Packet): boolean {
+  return messageIn(packet)?.data !== packet.data;
 }
 
 /**
@@ -21,7 +27,7 @@ export function messageIn(packet: TaggedPacket): Message | undefined {
  * app may see, change or remove.
  */
 export class WriteBuffer {
-  /** The bytes that were added since it was last empty, and so at least what it holds. */
+  /** At least the bytes that it holds. It is too high after the app has removed packets, until `size` counts. */
   private added = 0;
   /** The message that Engine.IO is making a packet of. */
   private entering: Message | undefined = undefined;
@@ -42,6 +48,8 @@ export class WriteBuffer {
     this.entering = message;
     try {
       this.engineWrite.call(this.connection, message.data, options, callback);
+      if (this.entering === message && message.bytes !== undefined)
+        deferred.set(message.data as object, message);
     } finally {
       this.entering = outer;
     }
@@ -58,6 +66,15 @@ export class WriteBuffer {
     for (const packet of packets) this.connection.writeBuffer.push(packet);
   }
 
+  /** Flushes, though the transport is not writable. */
+  flushNow(): void {
+    const { connection } = this;
+    // A listener for `flush` may close the connection, and must not be called again from there.
+    if (this.isFlushing || connection.writeBuffer.length === 0) return;
+    connection.transport.writable = true;
+    connection.flush();
+  }
+
   /** Never too low, and exact if it is over `threshold`. */
   size(threshold: number): number {
     const packets = this.connection.writeBuffer;
@@ -72,7 +89,7 @@ export class WriteBuffer {
     const { connection, entering } = this;
     const { transport, writeBuffer } = connection;
     const last = writeBuffer[writeBuffer.length - 1];
-    if (entering !== undefined && last !== undefined && last.data === entering.data) {
+    if (entering !== undefined && last !== undefined && isMadeOf(last, entering)) {
       this.entering = undefined;
       this.tag(last, entering);
     }
@@ -82,23 +99,33 @@ export class WriteBuffer {
     }
     // Only for this call, since @socket.io/cluster-engine gives a transport another `send` for each poll.
     const { send } = transport;
-    const intercepted = (packets: Packet[]): void => this.sender.send(packets, send);
+    let isOver = false;
+    // A listener may wrap this function, and so keep it.
+    const intercepted = (packets: Packet[]): void =>
+      isOver ? send.call(transport, packets) : this.sender.send(packets, send);
     transport.send = intercepted;
     this.isFlushing = true;
     try {
       engineFlush.call(connection);
     } finally {
       this.isFlushing = false;
+      isOver = true;
       if (transport.send === intercepted) transport.send = send;
     }
   }
 
   private tag(packet: TaggedPacket, message: Message): void {
     const { transport, writeBuffer } = this.connection;
+    const isIntact = packet.data === message.data;
     if (!transport.writable) message.detach();
+    if (isIntact) packet.data = message.data;
     message.options ??= packet.options;
-    packet.data = message.data;
     packet[MESSAGE] = message;
     this.added = (writeBuffer.length > 1 ? this.added : 0) + message.size;
   }
+}
+
+/** A listener for `packetCreate` may have changed the packet's data, or sent a packet of its own. */
+function isMadeOf({ data, options }: Packet, message: Message): boolean {
+  return data === message.data || (options !== undefined && options === message.options);
 }

@@ -14,7 +14,7 @@ import { framesOf } from "./websocket-frames.js";
 
 /** Up to this size, copying a payload beside its header beats writing it apart. */
 const LONGEST_COPIED = 2048;
-/** The same where a socket may hold any amount. A copy must then be no larger than a write's own record. */
+/** At a close, a socket takes a backlog of any size, which must not be copied for each connection. */
 const LONGEST_COPIED_AT_CLOSE = 128;
 /** TLS finishes no write in the turn that began it, so it must be given more than one at a time. */
 const ROOM_IN_TLS = 2 ** 20;
@@ -108,7 +108,8 @@ export class TransportWriter implements Writer {
 
   constructor(
     private readonly transport: Transport,
-    private readonly send: Transport["send"],
+    /** The app may wrap it at any time. */
+    public send: Transport["send"],
   ) {
     silenceSends(
       transport,

@@ -23,6 +23,8 @@ export interface Connection {
   readonly sendPacket: unknown;
   /** Gives all of `writeBuffer` to the transport's `send`, if the transport is writable. */
   flush(): void;
+  /** The write callbacks of each flush that has not ended. */
+  readonly sentCallbackFn?: readonly (readonly unknown[] | null)[];
   onClose(reason: string): void;
   on(event: "close", listener: (this: never) => void): unknown;
   on(event: "packet", listener: PacketListener): unknown;
@@ -76,10 +78,6 @@ export function onFirstMessage(connection: Connection, use: (data: unknown) => v
   connection.on("packet", listener);
 }
 
-export function onPong(connection: Connection, use: () => void): void {
-  connection.on("packet", ({ type }) => type === "pong" && use());
-}
-
 /**
  * Whether only a pong can show that the client has read. On @socket.io/cluster-engine, a transport is
  * still called polling when it forwards to another worker's WebSocket.
@@ -88,17 +86,18 @@ export function needsProbes({ transport, upgraded }: Connection): boolean {
   return transport.name !== "polling" || upgraded === true;
 }
 
+/** @socket.io/cluster-engine gives a forwarded packet straight to the connection. */
+export function pongTakerOf(connection: Connection): object {
+  return connection.transport.name === "polling" ? connection : connection.transport;
+}
+
 /** The socket under a connection, if plain WebSocket frames may be written straight to it. */
-export function plainSocketOf(
-  { protocol, transport }: Connection,
-  send: Transport["send"],
-): Writable | undefined {
+export function plainSocketOf({ protocol, transport }: Connection): Writable | undefined {
   const { _socket, _sender, extensions } = transport.socket ?? {};
   // Engine.IO 3 puts a byte before binary, and `forceBase64` wants text.
   const isPlain =
     protocol === 4 &&
     transport.supportsBinary === true &&
-    send === Object.getPrototypeOf(transport).send &&
     extensions === "" &&
     _sender?._socket === _socket;
   return isPlain && _socket instanceof Writable ? _socket : undefined;
@@ -108,17 +107,32 @@ export function hasPacketListener(connection: Connection): boolean {
   return connection.listenerCount("packetCreate") > 0;
 }
 
-/** Whether the app could tell if a message did not pass through Engine.IO. */
-export function isWatched(connection: Connection): boolean {
+function hasFlushListener(connection: Connection): boolean {
   const { server } = connection;
   return (
-    hasPacketListener(connection) ||
     connection.listenerCount("flush") > 0 ||
     connection.listenerCount("drain") > 0 ||
     server.listenerCount("flush") > 0 ||
     server.listenerCount("drain") > 0 ||
-    hasSendListener(connection.transport) ||
+    hasSendListener(connection.transport)
+  );
+}
+
+/** Whether the app could tell if a message did not pass through Engine.IO. */
+export function isWatched(connection: Connection): boolean {
+  return (
+    hasPacketListener(connection) ||
+    hasFlushListener(connection) ||
     connection.sendPacket !== Object.getPrototypeOf(connection).sendPacket
+  );
+}
+
+/** Whether part of this flush may wait for the next, as it may if nobody awaits its end. A close does. */
+export function maySplitFlush(connection: Connection): boolean {
+  return (
+    isRecognised(connection) &&
+    !hasFlushListener(connection) &&
+    !connection.sentCallbackFn?.at(-1)?.length
   );
 }
 

@@ -80,8 +80,14 @@ export function aroundJoining(
     namespace._add = (client, auth, ...rest) =>
       around(client, namespace, auth, () => add.call(namespace, client, auth, ...rest));
   }
-  for (const namespace of internalsOf(io)._nsps.values()) watch(namespace);
-  io.on("new_namespace", watch as never);
+  const { _nsps } = internalsOf(io);
+  for (const namespace of _nsps.values()) watch(namespace);
+  // Not by the event `new_namespace`, since an app may remove all listeners.
+  const { set } = _nsps;
+  _nsps.set = (name, namespace) => {
+    watch(namespace);
+    return set.call(_nsps, name, namespace);
+  };
 }
 
 /** Gives a function that has a client write the volatile packets that `keeps` is true for. */

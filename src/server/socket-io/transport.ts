@@ -24,6 +24,7 @@ interface WebSocket {
   /** In eiows, this is only an address. */
   readonly _socket?: Partial<Writable>;
   readonly _sender?: { readonly _socket?: unknown };
+  readonly send: unknown;
   terminate?(): void;
 }
 
@@ -72,16 +73,30 @@ const filterPongs = overrider(
     },
 );
 
+/** `taker` is a transport or a connection, whose `onPacket` takes what the client sends. */
+export function interceptPongs(taker: object, owner: TransportOwner): void {
+  (taker as Owned)[OWNER] = owner;
+  filterPongs(taker, "onPacket");
+}
+
 export function interceptTransport(transport: Transport, owner: TransportOwner): void {
-  (transport as Transport & Owned)[OWNER] = owner;
+  interceptPongs(transport, owner);
   writeBefore(transport, "close");
-  filterPongs(transport, "onPacket");
   // An app may close the WebSocket itself, to give a code.
   const { socket } = transport;
   if (socket === undefined) return;
   (socket as WebSocket & Owned)[OWNER] = owner;
   writeBefore(socket, "close");
   writeBefore(socket, "terminate");
+}
+
+/** Whether the app has replaced the `send` of the transport, which is `send`, or that of its WebSocket. */
+export function isWrapped(transport: Transport, send: Transport["send"]): boolean {
+  const { socket } = transport;
+  return (
+    send !== Object.getPrototypeOf(transport).send ||
+    socket?.send !== (socket && Object.getPrototypeOf(socket).send)
+  );
 }
 
 export function isOpen({ socket }: Transport): boolean {

@@ -152,6 +152,15 @@ test("a poll gets one window of states", async () => {
   expect(numbersOf(end)).toEqual(many(80));
 });
 
+test("a write's callback on polling is not called before its packet is sent", async () => {
+  const server = await accelerated();
+  const end = await join(server, { transports: ["polling"] });
+  for (let n = 0; n < 39; n++) end.socket.emit("e", stateOf(n, SIZE));
+  const [frame] = server.io.encoder.encode({ type: 2, nsp: "/", data: ["e", { n: 39 }] });
+  await new Promise((resolve) => end.socket.conn.write(frame, resolve));
+  expect(written(server)).toBe(40);
+});
+
 test("a probe does not make a client drop its own volatile answer", async () => {
   const server = await accelerated();
   const end = await join(server);

@@ -97,14 +97,14 @@ export class Link implements Finisher {
   write(data: unknown, options: WriteOptions | undefined, callback: unknown): void {
     if (this.connection.readyState !== "open") return;
     const messages = this.messagesOf(data, options);
-    const { outbox } = this;
+    const { outbox, replays } = this;
+    if (replays !== undefined && !replays.isRepeated && this.isReplay(options))
+      for (const { size } of messages) outbox?.cap?.allow(size);
     const last = messages.length - 1;
     for (let at = 0; at <= last; at++) {
-      const message = messages[at] as Message;
-      if (this.isReplay(options) && !this.replays?.isRepeated) outbox?.cap?.allow(message.size);
       const onSent = at === last ? callback : undefined;
-      if (outbox !== undefined) outbox.write(message, options, onSent);
-      else this.writeFinished(message, options, onSent);
+      if (outbox !== undefined) outbox.write(messages[at] as Message, options, onSent);
+      else this.writeFinished(messages[at] as Message, options, onSent);
     }
   }
 
@@ -133,14 +133,18 @@ export class Link implements Finisher {
   }
 
   finish(message: Message, frames: Message[], mayCompress: boolean): void {
-    let bytes = message.size;
-    if (this.adaptive !== undefined && message instanceof AdaptiveMessage)
-      bytes = this.adaptive.finish(message, frames, mayCompress);
-    else frames.push(message);
-    const { row } = message;
-    if (row === undefined) return;
-    row.bytes += bytes;
-    if (!message.isAttachment) row.messages++;
+    if (this.adaptive !== undefined && message instanceof AdaptiveMessage) {
+      count(message, this.adaptive.finish(message, frames, mayCompress));
+    } else {
+      frames.push(message);
+      count(message, message.size);
+    }
+  }
+
+  finishUnchanged(messages: readonly Message[]): boolean {
+    if (this.adaptive !== undefined) return false;
+    for (const message of messages) count(message, message.size);
+    return true;
   }
 
   /** With recovery, every other event comes through the adapter. */
@@ -166,6 +170,12 @@ export class Link implements Finisher {
       this.engineWrite.call(this.connection, frame.data, options, onSent);
     }
   }
+}
+
+function count({ row, isAttachment }: Message, bytes: number): void {
+  if (row === undefined) return;
+  row.bytes += bytes;
+  if (!isAttachment) row.messages++;
 }
 
 function write(this: Linked, data: unknown, options?: WriteOptions, callback?: unknown): Linked {

@@ -56,6 +56,8 @@ export interface Finisher {
   changed(original: Message, data: unknown): Message;
   /** Adds the frames of a message to `frames`. They count as sent, so the caller must write them next. */
   finish(message: Message, frames: Message[], mayCompress: boolean): void;
+  /** Finishes these messages if each is its own frame, as in most formats. Gives whether it has. */
+  finishUnchanged(messages: readonly Message[]): boolean;
 }
 
 export class Outbox implements Batcher, Capped, Sender, TransportOwner {
@@ -327,7 +329,7 @@ export class Outbox implements Batcher, Capped, Sender, TransportOwner {
     return countUpTo(BATCH_BYTES, queue.length, (index) => (queue[index] as Message).size);
   }
 
-  private finishNextPart(length: number): Message[] {
+  private finishNextPart(length: number): readonly Message[] {
     let part = this.queue;
     if (length === part.length) this.clear();
     else {
@@ -353,8 +355,9 @@ export class Outbox implements Batcher, Capped, Sender, TransportOwner {
     sendInOneWrite(connection.transport, send, this.finish(this.messagesIn(packets)).map(packetOf));
   }
 
-  private finish(messages: readonly Message[]): Message[] {
+  private finish(messages: readonly Message[]): readonly Message[] {
     const { finisher, pace } = this;
+    if (finisher.finishUnchanged(messages)) return messages;
     const frames: Message[] = [];
     if (pace?.probesBefore()) frames.push(PROBE);
     for (let index = 0; index < messages.length; index++) {

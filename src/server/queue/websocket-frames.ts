@@ -9,6 +9,8 @@ const enum FirstByte {
 const LONGEST_SHORT = 125;
 const HAS_16_BITS = 126;
 const HAS_64_BITS = 127;
+/** Up to this many bytes, a loop copies sooner than a call does. */
+const LONGEST_LOOP = 16;
 
 /** The frames of these messages in one buffer, apart from payloads of over `longestCopied` bytes. */
 export function framesOf(messages: readonly Message[], longestCopied: number): Uint8Array[] {
@@ -28,7 +30,8 @@ export function framesOf(messages: readonly Message[], longestCopied: number): U
     joined[at] = message.bytes === undefined ? FirstByte.Text : FirstByte.Binary;
     at = putLength(joined, at + 1, length);
     if (length <= longestCopied) {
-      joined.set(payload, at);
+      if (length > LONGEST_LOOP) joined.set(payload, at);
+      else for (let byte = 0; byte < length; byte++) joined[at + byte] = payload[byte] as number;
       at += length;
     } else {
       chunks.push(joined.subarray(from, at), payload);

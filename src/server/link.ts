@@ -18,7 +18,7 @@ import type { Reporter } from "./reporter.js";
 import { type Connection, missingForOutbox } from "./socket-io/connection.js";
 import type { CompressibleEvents } from "./socket-io/recovery.js";
 import type { NamespaceInternals } from "./socket-io/server.js";
-import type { WriteOptions } from "./socket-io/transport.js";
+import type { Packet as EnginePacket, WriteOptions } from "./socket-io/transport.js";
 
 /** Registered, so that both copies of the package find the same one. */
 const LINK = Symbol.for("sockpack.link");
@@ -121,14 +121,14 @@ export class Link implements Finisher {
     return messages;
   }
 
-  changed(original: Message, data: unknown): Message {
+  changed(original: Message, { data, options }: EnginePacket): Message {
     const bytes = bytesOf(data);
     // A copy of an adaptive frame still needs its definitions.
     const message =
       original instanceof AdaptiveMessage && bytes !== undefined
         ? Object.assign(new AdaptiveMessage(bytes, original.entries, null), { isSecret: true })
         : new Message(data);
-    const { options, row, isAttachment } = original;
+    const { row, isAttachment } = original;
     return Object.assign(message, { options, row, isAttachment });
   }
 

@@ -145,7 +145,13 @@ export class World {
   async burst({ emits, listeners, timing }) {
     const logs = this.ends.map(() => []);
     const isLate = timing === "listen afterwards";
-    const listenAll = () => listeners.map((each) => this.listen(each, isLate, logs));
+    // A second emit during one from `flush` can crash plain Socket.IO, so such a listener acts alone.
+    const nesting = listeners.find(({ event, act }) => event.endsWith("flush") && act === "emit");
+    const listenAll = () =>
+      listeners.map((each) => {
+        const act = nesting && each !== nesting ? "nothing" : each.act;
+        return this.listen({ ...each, act }, isLate, logs);
+      });
     // When a write of many bytes or with deflate ends is up to the system.
     const inTicks =
       timing.endsWith("ticks") && !this.setUp.deflates && emits.every(({ size }) => size <= 2000);

@@ -4,7 +4,17 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { accelerate } from "sockpack/server";
 import { describe, expect, test, vi } from "vitest";
 import { WebSocketServer } from "ws";
-import { accelerated, allSee, join, many, parser, stall, stateOf, turn } from "../support/room.js";
+import {
+  accelerated,
+  allSee,
+  countWrites,
+  join,
+  many,
+  parser,
+  stall,
+  stateOf,
+  turn,
+} from "../support/room.js";
 import { collect, dial, next, serve } from "../support/sockets.js";
 import { moduleArgs, run, start } from "../support/tools.js";
 
@@ -157,6 +167,14 @@ describe.each([
     expect(calls).toBeGreaterThanOrEqual(3);
   });
 
+  test("a wrapper of the transport's send may skip a call", async () => {
+    const { end, conn } = await pair();
+    const { transport } = conn;
+    vi.spyOn(transport, "send").mockImplementationOnce(() => {});
+    for (const n of [0, 1]) await turn(end.socket.emit("e", n));
+    await allSee([end], [1]);
+  });
+
   test("a wrapper of sendPacket sees each packet", async () => {
     const { end, conn } = await pair();
     const sendPacket = vi.spyOn(conn, "sendPacket");
@@ -303,6 +321,46 @@ test("a polling client loses no volatile packet merely for following another", a
   await turn();
   server.io.volatile.emit("e", 2);
   expect(end.socket.conn.writeBuffer).toHaveLength(1);
+});
+
+test("a wrapper of the transport's send that throws closes its connection", async () => {
+  const end = await join(await accelerated());
+  vi.spyOn(end.socket.conn.transport, "send").mockImplementationOnce(() => {
+    throw new Error("mine");
+  });
+  const closed = next(end.socket, "disconnect");
+  expect(() => end.socket.emit("e", 0)).toThrow("mine");
+  expect(await closed).toBe("transport error");
+});
+
+test("a listener may make a packet a secret", async () => {
+  const end = await join(await accelerated());
+  end.socket.conn.on("packetCreate", (packet) => (packet.options = { compress: false }));
+  const values = many(3, () => stateOf(0, 500));
+  for (const value of values) end.socket.emit("e", value);
+  await allSee([end], values);
+  expect(end.frames.filter(({ length }) => length > 500)).toHaveLength(3);
+});
+
+test("batching goes on after a listener for flush has emitted", async () => {
+  const end = await join(await accelerated());
+  end.socket.conn.once("flush", () => end.socket.emit("e", 1));
+  end.socket.emit("e", 0);
+  await allSee([end], [0, 1]);
+  const writes = countWrites(end);
+  for (let n = 2; n < 9; n++) end.socket.emit("e", n);
+  await allSee([end], many(9));
+  expect(writes()).toBe(1);
+});
+
+test("deltas work where a timer is a number, as under jsdom", async () => {
+  const server = await accelerated();
+  const end = await join(server);
+  const setInterval = vi.spyOn(globalThis, "setInterval").mockReturnValue(0);
+  end.socket.emit("e", stateOf(0, 100_000));
+  expect(setInterval).toHaveBeenCalledOnce();
+  setInterval.mockRestore();
+  await allSee([end], [stateOf(0, 100_000)]);
 });
 
 test("a listener for flush may emit twice to a polling client", async () => {

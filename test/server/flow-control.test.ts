@@ -115,10 +115,15 @@ describeWith(releasedTool, "a client of version 1.2.0", () => {
   });
 });
 
-describeWith(oldestTool, "the oldest Socket.IO", () => {
-  describe.each([{}, { perMessageDeflate: {} }])("with %j", (serverOptions) => {
+describeWith(oldestTool, "older versions of Socket.IO", () => {
+  describe.each([
+    ["socket.io", {}],
+    ["socket.io", { perMessageDeflate: {} }],
+    ["socket.io-4.7", {}],
+    ["socket.io-4.7", { perMessageDeflate: {} }],
+  ])("%s with %j", (name, serverOptions) => {
     async function start(options, clientOptions) {
-      const { Server } = createRequire(import.meta.url)(`${OLDEST}/socket.io`);
+      const { Server } = createRequire(import.meta.url)(`${OLDEST}/${name}`);
       const { http, url } = await listen(createServer());
       const io = new Server(http, { parser, ...serverOptions });
       onTestFinished(() => void io.close());
@@ -126,6 +131,19 @@ describeWith(oldestTool, "the oldest Socket.IO", () => {
       return { server, end: await join(server, clientOptions) };
     }
     pacesItsClient(start);
+
+    // Socket.IO 4.5 itself drops all but a send's first packet at a close.
+    if (name.endsWith("4.7"))
+      test("a burst is written before disconnect(true)", async () => {
+        const { end } = await start();
+        const states = many(30, (n) => stateOf(n, 10_000));
+        for (const state of states) end.socket.emit("e", state);
+        end.socket.disconnect(true);
+        expect([await next(end.client, "disconnect"), end.seen]).toEqual([
+          "io server disconnect",
+          states,
+        ]);
+      });
 
     test("what waits for a poll or for the upgrade is sent as deltas", async () => {
       const { server, end } = await start({}, { transports: ["polling", "websocket"] });
@@ -185,6 +203,18 @@ describe("maxBufferedBytes", () => {
     await turn();
     end.socket.emit("e", stateOf(150, 80_000));
     await expect.poll(() => numbersOf(end)).toEqual(many(151));
+  });
+
+  test("does not blame a client for the time that the server was blocked", async () => {
+    const server = await accelerated({}, { maxBufferedBytes: 1e6 });
+    const end = await join(server);
+    const resume = stall(end);
+    for (let n = 0; n < 30; n++) end.socket.emit("e", stateOf(n, SIZE));
+    await sleep(20);
+    Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1100);
+    await sleep(1);
+    resume();
+    await expect.poll(() => numbersOf(end)).toEqual(many(30));
   });
 
   test("waits for a client whose backlog shrinks", async () => {

@@ -22,7 +22,7 @@ import { movedLikenessOf, type Text } from "./likeness.js";
 const SHORTEST_FRAME = 16;
 /** Short frames of an event that are compared as bases, for one client. Its index finds the rest. */
 const OWN_BASES = 4;
-/** The same for a broadcast, whose event may have a base for each sender or room. */
+/** A broadcast compares more, since its event may have a base for each sender or room. */
 const SHARED_BASES = 16;
 /** A frame this long may be a list, and is the same list if it has kept this share of its content. */
 const SHORTEST_LIST = 160;
@@ -51,7 +51,7 @@ interface CachedDelta {
   readonly switches: readonly { readonly at: number; readonly source: KeptFrame | undefined }[];
   /** One switch to each of its sources, once it is shared. */
   sources: { at: number; source: KeptFrame }[] | undefined;
-  /** Its bytes with the last recipient's numbers, which the next most often has too. */
+  /** The delta with the last recipient's numbers, which the next most often has too. */
   bytes: Uint8Array;
 }
 

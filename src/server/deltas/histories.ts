@@ -19,9 +19,9 @@ export const enum Rank {
   PassedOver,
   /** The first of its event, such as a page's initial data. */
   First,
-  /** Its event has recurred. */
+  /** A later frame of its event, with no base so far. */
   Repeated,
-  /** It was built on a base, and so most likely will be one. */
+  /** A frame that was built on a base, and so most likely will be one. */
   Proven,
 }
 
@@ -50,7 +50,7 @@ export class KeptFrame {
     return this.length < LONG_SOURCE || this.bytes !== undefined;
   }
 
-  /** As a string's `slice`, for frames of either length. */
+  /** A piece of the frame as text, whether the frame is short or long. */
   slice(start: number, end: number): string {
     return this.bytes?.toString("latin1", start, end) ?? this.text.slice(start, end);
   }
@@ -82,7 +82,9 @@ export class Histories {
     history.quietSweeps = 0;
     if (isListed) return;
     this.filled.add(history);
-    this.timer ??= setInterval(() => this.sweep(), SWEEP_EVERY_MS).unref();
+    this.timer ??= setInterval(() => this.sweep(), SWEEP_EVERY_MS);
+    // In an app's tests, a timer may be a number, as jsdom's are.
+    this.timer.unref?.();
   }
 
   /** A history that is freed starts again with its next frame. */

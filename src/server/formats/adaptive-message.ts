@@ -21,7 +21,7 @@ export class AdaptiveMessage extends Message {
   audience = 0;
   /** Whether it must neither use a history nor enter one. */
   isSecret = false;
-  /** Its record in the histories, which all its recipients share. */
+  /** The frame's record in the histories, which all its recipients share. */
   kept: KeptFrame | undefined = undefined;
   private strongVariants: Variants | undefined = undefined;
   /** Takes the place of `strongVariants` while it waits, so that it keeps only its own bytes alive. */

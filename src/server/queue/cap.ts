@@ -1,7 +1,11 @@
 import { setTimeout } from "./turns.js";
 
-/** A backlog over the limit must shrink within this time. A burst waits for a pong, a poll or zlib. */
-const GRACE_MS = 1000;
+/**
+ * A backlog over the limit must shrink within so many ticks, since a burst waits for a pong, a poll or zlib.
+ * A server that is blocked reads no pongs, and so uses up only one tick.
+ */
+const GRACE_TICKS = 10;
+const TICK_MS = 100;
 /** Meanwhile it may grow by this share of the limit. */
 const GROWTH = 1 / 4;
 
@@ -17,6 +21,7 @@ export class Cap {
   private allowance = 0;
   /** The smallest backlog since it went over the limit. */
   private least = Infinity;
+  private idleTicks = 0;
   private timer: NodeJS.Timeout | undefined = undefined;
 
   constructor(
@@ -28,29 +33,26 @@ export class Cap {
     this.allowance += bytes;
   }
 
-  /** Cuts the connection off if its backlog is over the limit, and is growing or has reached `ceiling`. */
-  check(ceiling = Infinity): void {
+  /** Cuts the connection off if its backlog is over the limit, and has grown or has stopped shrinking. */
+  check(): void {
     const { limit, owner } = this;
     const unsent = owner.unsent(limit + this.allowance);
     this.allowance = Math.min(this.allowance, unsent);
     if (unsent <= limit + this.allowance) {
       this.least = Infinity;
-      this.stopTimer();
-    } else if (unsent >= ceiling || unsent > this.least + limit * GROWTH) {
-      this.stopTimer();
-      owner.cutOff(unsent);
-    } else {
-      this.least = Math.min(this.least, unsent);
-      this.timer ??= setTimeout(() => {
-        this.timer = undefined;
-        this.check(unsent);
-      }, GRACE_MS).unref();
+      return;
     }
+    if (unsent < this.least) {
+      this.least = unsent;
+      this.idleTicks = 0;
+    }
+    if (this.idleTicks >= GRACE_TICKS || unsent > this.least + limit * GROWTH) owner.cutOff(unsent);
+    else this.timer ??= setTimeout(() => this.tick(), TICK_MS).unref();
   }
 
-  private stopTimer(): void {
-    if (this.timer === undefined) return;
-    this.timer.close();
+  private tick(): void {
     this.timer = undefined;
+    this.idleTicks++;
+    this.check();
   }
 }

@@ -72,7 +72,7 @@ export class Message {
   }
 }
 
-/** The same bytes, in memory that holds nothing else. */
+/** Gives the bytes in memory that holds nothing else. */
 function unshared(bytes: Uint8Array): Uint8Array {
   return bytes.length === bytes.buffer.byteLength ? bytes : copyOf(bytes);
 }

@@ -52,8 +52,8 @@ export interface Finisher {
   readonly compresses: boolean;
   /** The messages for data that the app gave to Engine.IO by another way than `write`. */
   messagesOf(data: unknown, options: WriteOptions | undefined): readonly Message[];
-  /** The message for data that the app has put in a packet in place of `original`'s. */
-  changed(original: Message, data: unknown): Message;
+  /** The message for a packet that was made of `original`, and that the app has changed. */
+  changed(original: Message, packet: Packet): Message;
   /** Adds the frames of a message to `frames`. They count as sent, so the caller must write them next. */
   finish(message: Message, frames: Message[], mayCompress: boolean): void;
   /** Finishes these messages if each is its own frame, as in most formats. Gives whether it has. */
@@ -197,10 +197,8 @@ export class Outbox implements Batcher, Capped, Sender, TransportOwner {
     if (this.queuedBytes + size > BATCH_BYTES || this.queue.length >= BATCH_MESSAGES) return false;
     // After a turn's first packet, only `packetCreate` comes inside `emit`. `showBatch` emits the rest.
     if (this.bypassed > 0) return !hasPacketListener(connection);
-    const writer = this.writerFor(connection.transport.send);
-    return (
-      writer?.batches === true && connection.writeBuffer.length === 0 && !isWatched(connection)
-    );
+    if (!this.writeBuffer.isIdle() || isWatched(connection)) return false;
+    return this.writerFor(connection.transport.send)?.batches === true;
   }
 
   private fitsBatch(messages: readonly Message[]): boolean {
@@ -230,7 +228,9 @@ export class Outbox implements Batcher, Capped, Sender, TransportOwner {
       const { type, data, options } = packet;
       const message = messageIn(packet);
       if (message !== undefined)
-        messages.push(isChanged(packet) ? this.finisher.changed(message, data) : message);
+        messages.push(
+          isChanged(packet, message) ? this.finisher.changed(message, packet) : message,
+        );
       else if (type === "message") messages.push(...this.finisher.messagesOf(data, options));
       else messages.push(Object.assign(new Message(data, type), { options }));
     }

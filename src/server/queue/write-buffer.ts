@@ -18,8 +18,9 @@ export function messageIn(packet: TaggedPacket): Message | undefined {
   return packet[MESSAGE] ?? deferred.get(packet.data as object);
 }
 
-export function isChanged(packet: Packet): boolean {
-  return messageIn(packet)?.data !== packet.data;
+/** Whether the app has given a packet other data than its message's, or has made it a secret. */
+export function isChanged({ data, options }: Packet, message: Message): boolean {
+  return data !== message.data || (options !== message.options && options?.compress === false);
 }
 
 /**
@@ -60,6 +61,10 @@ export class WriteBuffer {
     const packet = { type: "message", options: message.options, data: message.data };
     this.connection.writeBuffer.push(packet);
     this.tag(packet, message);
+  }
+
+  isIdle(): boolean {
+    return !this.isFlushing && this.connection.writeBuffer.length === 0;
   }
 
   putBack(packets: Packet[]): void {

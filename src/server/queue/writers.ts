@@ -2,12 +2,12 @@
 import type { Writable } from "node:stream";
 import { areSame } from "../../codec/internal.js";
 import {
+  failTransport,
   isOpen,
   type Packet,
   sendInOneWrite,
   silenceSends,
   type Transport,
-  takesOverlappingSends,
 } from "../socket-io/transport.js";
 import type { Message } from "./message.js";
 import { framesOf } from "./websocket-frames.js";
@@ -104,6 +104,8 @@ export class SocketWriter implements Writer {
 export class TransportWriter implements Writer {
   readonly batches = false;
   private isSending = false;
+  /** Engine.IO 6.2 takes a send's packets one after another, so a second send would pass them. */
+  private isSequential = false;
   private resume: (() => void) | undefined = undefined;
 
   constructor(
@@ -131,12 +133,23 @@ export class TransportWriter implements Writer {
   }
 
   write(frames: readonly Message[]): void {
-    this.isSending = true;
-    sendInOneWrite(this.transport, this.send, frames.map(packetOf));
+    const { transport } = this;
+    const packets = frames.map(packetOf);
+    this.isSending = transport.writable = true;
+    try {
+      sendInOneWrite(transport, this.send, packets);
+    } catch (thrown) {
+      // The app's wrapper has thrown, and later frames may build on the lost ones.
+      failTransport(transport, thrown);
+      throw thrown;
+    }
+    this.isSequential = packets.length < frames.length;
+    // A wrapper that has not called the transport leaves it writable, and no event will come.
+    if (transport.writable) this.isSending = transport.writable = false;
   }
 
   writeLast(frames: readonly Message[]): void {
-    if (!this.isSending || takesOverlappingSends(this.transport)) this.write(frames);
+    if (!this.isSending || !this.isSequential) this.write(frames);
   }
 
   whenIdle(resume: () => void): void {

@@ -48,7 +48,7 @@ export function missingForOutbox(connection: Connection): string | undefined {
   return typeof connection.transport.writable === "boolean" ? undefined : "Transport.writable";
 }
 
-/** The same for a batch and the cap. */
+/** The field that a batch or the cap needs and this connection lacks, if any. */
 export function missingForBatches(connection: Connection): string | undefined {
   if (typeof connection.listenerCount !== "function") return "Socket.listenerCount";
   if (typeof connection.onClose !== "function") return "Socket.onClose";

@@ -36,6 +36,7 @@ export interface Transport {
   readonly socket?: WebSocket;
   send(packets: Packet[]): void;
   discard(): void;
+  onError(message: string, description: unknown): void;
   emit(event: string, ...args: unknown[]): boolean;
   listenerCount(event: string): number;
   listeners?(event: string): (() => void)[];
@@ -139,9 +140,9 @@ export function silenceSends(
   };
 }
 
-/** An older WebSocket transport sends its packets one after another, so a second send would pass them. */
-export function takesOverlappingSends(transport: Transport): boolean {
-  return hasReady(transport);
+/** Closes the connection, as a failed write does. */
+export function failTransport(transport: Transport, cause: unknown): void {
+  transport.onError("write error", cause);
 }
 
 /** A WebSocket transport writes each packet on its own. */

@@ -15,7 +15,7 @@ import type { Format } from "./formats/outgoing.js";
 import { Message } from "./queue/message.js";
 import { type Finisher, Outbox } from "./queue/outbox.js";
 import type { Reporter } from "./reporter.js";
-import { type Connection, missingForOutbox } from "./socket-io/connection.js";
+import { type Connection, closeWatcher, missingForOutbox } from "./socket-io/connection.js";
 import type { CompressibleEvents } from "./socket-io/recovery.js";
 import type { NamespaceInternals } from "./socket-io/server.js";
 import type { Packet as EnginePacket, WriteOptions } from "./socket-io/transport.js";
@@ -77,12 +77,12 @@ export class Link implements Finisher {
     const histories = greeting === "deltas" ? this.server.histories : undefined;
     this.compresses = histories !== undefined;
     this.adaptive = new AdaptiveClient(this.format, histories);
-    this.connection.on("close", Link.onClose);
+    Link.watchClose(this.connection);
   }
 
-  private static onClose(this: Linked): void {
-    this[LINK].adaptive?.close();
-  }
+  private static readonly watchClose = closeWatcher((connection) =>
+    linkOf(connection)?.adaptive?.close(),
+  );
 
   /** Runs `join`, during which Socket.IO may replay the events that the client missed. */
   recover(namespace: NamespaceInternals, join: () => unknown): Promise<unknown> {

@@ -52,7 +52,7 @@ export function adaptiveServer(parser, options, serve = serveAdaptive) {
     connection.emit("data", client.offer);
     return {
       ...client,
-      close: () => connection.emit("close"),
+      close: () => Object.assign(connection, { readyState: "closed" }).emit("close"),
       encode(packet) {
         frames = [];
         connection.write(io.encoder.encode(packet)[0]);

@@ -21,21 +21,20 @@ export class Table {
   readonly shapes: Slots;
   /** Undefined unless strings are learnt. */
   readonly strings: Slots | undefined;
-  /** How many slots there are, of every kind. */
-  columns = 0;
   private frames = 0;
   /** Or a client whose values are echoed could choose ones that share a bucket. */
   private readonly seed = (Math.random() * 2 ** 32) | 0;
 
   constructor(learnsStrings: boolean, onEviction: (column: number) => void) {
+    let columns = 0;
     const slots = (
       kind: Kind,
       firstSlot: number,
       endSlot: number,
       sightingsNeeded: number,
     ): Slots => {
-      const firstColumn = this.columns;
-      this.columns += endSlot - firstSlot;
+      const firstColumn = columns;
+      columns += endSlot - firstSlot;
       return new Slots({ kind, firstSlot, endSlot, firstColumn, sightingsNeeded }, onEviction);
     };
     this.heads = slots("head", TableSlots.FirstHead, TableSlots.Heads, 2);

@@ -5,14 +5,14 @@ import { History } from "../deltas/history.js";
 import { Message } from "../queue/message.js";
 import type { AdaptiveFormat } from "./adaptive.js";
 import { type AdaptiveMessage, Variants } from "./adaptive-message.js";
-import { markTold, type Seat, untoldOf } from "./known-slots.js";
+import { markTold, type Row, type Seat, untoldOf } from "./known-slots.js";
 
 /** A longer frame follows its definitions in a message of its own, and is not copied for each recipient. */
 const JOIN_UP_TO = 16 * 1024;
 
 /** What one connection on the adaptive wire has been written: the slots that it knows, and its history. */
 export class AdaptiveClient implements Seat {
-  row: Int32Array | undefined = undefined;
+  row: Row | undefined = undefined;
   bit = 0;
   private history: History | undefined = undefined;
 

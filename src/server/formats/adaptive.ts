@@ -20,7 +20,7 @@ import type { Format } from "./outgoing.js";
 
 export class AdaptiveFormat implements Format {
   readonly name = "adaptive";
-  readonly knownSlots: KnownSlots;
+  readonly knownSlots = new KnownSlots();
   private readonly table: Table;
   private readonly engine: Engine;
   private readonly writer = new ByteWriter(true);
@@ -30,7 +30,6 @@ export class AdaptiveFormat implements Format {
     readonly learnsStrings: boolean,
   ) {
     this.table = new Table(learnsStrings, (column) => this.knownSlots.forget(column));
-    this.knownSlots = new KnownSlots(this.table.columns);
     this.engine = new Engine(plain.engine.settings, plain.engine.dialect, TableEncoder);
   }
 

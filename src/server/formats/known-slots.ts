@@ -6,26 +6,31 @@ import type { Entry } from "../../codec/internal.js";
 
 const SEATS_IN_ROW = 32;
 const ALL_TAKEN = -1;
+/** A row grows by this many columns at a time, since most apps use a small part of the table. */
+const GROWTH = 256;
+
+export class Row {
+  /** A bit for each seat that is taken. */
+  taken = 0;
+  /** For each column, a bit for each seat that has been told its slot. */
+  told = new Int32Array(0);
+}
 
 /** A connection's place in the rows. */
 export interface Seat {
-  row: Int32Array | undefined;
+  row: Row | undefined;
   bit: number;
 }
 
 export class KnownSlots {
-  /** For each row, a bit for each seat that is taken. */
-  private readonly taken = new Map<Int32Array, number>();
-  private readonly rowsWithRoom = new Set<Int32Array>();
-
-  constructor(private readonly columns: number) {}
+  private readonly rows = new Set<Row>();
+  private readonly rowsWithRoom = new Set<Row>();
 
   take(seat: Seat): void {
-    const [row = new Int32Array(this.columns)] = this.rowsWithRoom;
-    const taken = this.taken.get(row) ?? 0;
+    const [row = new Row()] = this.rowsWithRoom;
     seat.row = row;
-    seat.bit = 1 << (SEATS_IN_ROW - 1 - Math.clz32(~taken));
-    this.setTaken(row, taken | seat.bit);
+    seat.bit = 1 << (SEATS_IN_ROW - 1 - Math.clz32(~row.taken));
+    this.setTaken(row, row.taken | seat.bit);
   }
 
   /** A closed connection is still written to for a moment, which must not count for the next owner. */
@@ -33,18 +38,20 @@ export class KnownSlots {
     const { row, bit } = seat;
     if (row === undefined) return;
     seat.row = undefined;
-    for (let column = 0; column < row.length; column++) (row[column] as number) &= ~bit;
-    this.setTaken(row, (this.taken.get(row) as number) & ~bit);
+    const { told } = row;
+    for (let column = 0; column < told.length; column++) (told[column] as number) &= ~bit;
+    this.setTaken(row, row.taken & ~bit);
   }
 
   /** The slot has gone to another entry, which nobody has been told. */
   forget(column: number): void {
-    for (const row of this.taken.keys()) row[column] = 0;
+    for (const { told } of this.rows) if (column < told.length) told[column] = 0;
   }
 
-  private setTaken(row: Int32Array, taken: number): void {
-    if (taken === 0) this.taken.delete(row);
-    else this.taken.set(row, taken);
+  private setTaken(row: Row, taken: number): void {
+    row.taken = taken;
+    if (taken === 0) this.rows.delete(row);
+    else this.rows.add(row);
     if (taken === 0 || taken === ALL_TAKEN) this.rowsWithRoom.delete(row);
     else this.rowsWithRoom.add(row);
   }
@@ -53,10 +60,12 @@ export class KnownSlots {
 /** Undefined if this connection knows them all. */
 export function untoldOf({ row, bit }: Seat, entries: readonly Entry[]): Entry[] | undefined {
   if (row === undefined) return undefined;
+  const { told } = row;
   let untold: Entry[] | undefined;
   for (let index = 0; index < entries.length; index++) {
     const entry = entries[index] as Entry;
-    if (((row[entry.column] as number) & bit) !== 0 && entry.isLive === true) continue;
+    const { column } = entry;
+    if (column < told.length && ((told[column] as number) & bit) !== 0 && entry.isLive) continue;
     untold ??= [];
     untold.push(entry);
   }
@@ -66,6 +75,13 @@ export function untoldOf({ row, bit }: Seat, entries: readonly Entry[]): Entry[]
 /** An entry may have lost its slot while its message waited. The slot's new entry must then be told again. */
 export function markTold({ row, bit }: Seat, entries: readonly Entry[]): void {
   if (row === undefined) return;
-  for (const { column, isLive } of entries)
-    row[column] = isLive ? (row[column] as number) | bit : (row[column] as number) & ~bit;
+  for (const { column, isLive } of entries) {
+    if (column >= row.told.length) {
+      const longer = new Int32Array(column - (column % GROWTH) + GROWTH);
+      longer.set(row.told);
+      row.told = longer;
+    }
+    const { told } = row;
+    told[column] = isLive ? (told[column] as number) | bit : (told[column] as number) & ~bit;
+  }
 }

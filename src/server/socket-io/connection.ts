@@ -26,7 +26,9 @@ export interface Connection {
   /** The write callbacks of each flush that has not ended. */
   readonly sentCallbackFn?: readonly (readonly unknown[] | null)[];
   onClose(reason: string): void;
-  on(event: "close", listener: (this: never) => void): unknown;
+  /** Lets go of the transport, at an upgrade and at the close. */
+  readonly clearTransport?: unknown;
+  on(event: "close", listener: (this: Connection) => void): unknown;
   on(event: "packet", listener: PacketListener): unknown;
   off(event: "packet", listener: PacketListener): unknown;
   listenerCount(event: string): number;
@@ -159,6 +161,27 @@ export function interceptFlush(connection: Connection, flusher: Flusher): void {
   if (bound === undefined) return;
   transport.off("drain", bound);
   transport.prependListener("drain", () => connection.flush());
+}
+
+/** Gives a function that has `use` called when a connection has closed. */
+export function closeWatcher(
+  use: (connection: Connection) => void,
+): (connection: Connection) => void {
+  function onClose(this: Connection): void {
+    if (this.readyState === "closed") use(this);
+  }
+  const override = overrider(
+    (own) =>
+      function (this: Connection) {
+        own.call(this);
+        onClose.call(this);
+      },
+  );
+  return (connection) => {
+    // A third listener would grow the connection's list of them by 140 bytes.
+    if (connection.clearTransport === undefined) connection.on("close", onClose);
+    else override(connection, "clearTransport");
+  };
 }
 
 /** Closes at once. A closing handshake would wait behind all that the client has not read. */

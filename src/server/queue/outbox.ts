@@ -197,8 +197,8 @@ export class Outbox implements Batcher, Capped, Sender, TransportOwner {
     if (this.queuedBytes + size > BATCH_BYTES || this.queue.length >= BATCH_MESSAGES) return false;
     // After a turn's first packet, only `packetCreate` comes inside `emit`. `showBatch` emits the rest.
     if (this.bypassed > 0) return !hasPacketListener(connection);
-    if (!this.writeBuffer.isIdle() || isWatched(connection)) return false;
-    return this.writerFor(connection.transport.send)?.batches === true;
+    if (!this.writeBuffer.isIdle()) return false;
+    return this.writerFor(connection.transport.send)?.batches === true && !isWatched(connection);
   }
 
   private fitsBatch(messages: readonly Message[]): boolean {

@@ -15,11 +15,10 @@ import {
   wholeNumber,
 } from "../codec/internal.js";
 import { type Carrier, withHeadroom } from "./deep-packets.js";
-import { rebuild } from "./delta-frames.js";
 import { type Packet, protocol } from "./packet.js";
 import { ClientEncoder, type PacketEncoder, type Pairing } from "./packet-encoder.js";
 import { readPacket } from "./read-packet.js";
-import type { Receiver } from "./receiver.js";
+import { type Receiver, rebuild } from "./receiver.js";
 import { serving } from "./serving.js";
 
 interface PacketOptions {

@@ -45,7 +45,7 @@ export const enum Type {
 
 /** A client offers the adaptive wire with this key of its CONNECT, and the format version that it reads. */
 export const OFFER_KEY = "adaptive";
-export const FORMAT_VERSION = 3;
+export const FORMAT_VERSION = 4;
 
 export const MAIN_NAMESPACE = "/";
 

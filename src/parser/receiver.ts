@@ -1,5 +1,13 @@
-import type { Engine, ReadKey, ToldTable } from "../codec/internal.js";
-import type { ClientHistory } from "./delta-frames.js";
+import {
+  bytesOf,
+  type Engine,
+  Fault,
+  NO_BYTES,
+  type ReadKey,
+  type ToldTable,
+  toDecodeError,
+} from "../codec/internal.js";
+import { type Decompress, decompressor } from "../compression/index.js";
 
 /** What an adaptive frame has before its values. An ack has no name. */
 export interface Head {
@@ -8,14 +16,24 @@ export interface Head {
   readonly nsp: string;
 }
 
-export interface ClientTable extends ToldTable<ReadKey[]>, ClientHistory {
+export interface ClientTable extends ToldTable<ReadKey[]> {
+  readonly decompress: Decompress;
   readonly heads: (Head | undefined)[];
   /** Whether the server has sent an array, which only sockpack does. */
   isFromSockpack?: boolean;
 }
 
 export function emptyTable(): ClientTable {
-  return { heads: [], shapes: [], strings: [], long: [], short: [] };
+  return { heads: [], shapes: [], strings: [], decompress: decompressor() };
+}
+
+/** Gives the packet frame that a delta stands for. Any other input stands for itself. */
+export function rebuild<Input>(input: Input, { decompress }: ClientTable): Input | Uint8Array {
+  try {
+    return decompress(bytesOf(input) ?? NO_BYTES) ?? input;
+  } catch (thrown) {
+    throw toDecodeError(new Fault("INVALID_DELTA", (thrown as Error).message));
+  }
 }
 
 /** What reading a packet needs to know of its connection. */

@@ -5,8 +5,8 @@ import {
   resolveOptions,
   wholeNumber,
 } from "../codec/internal.js";
+import { DEFAULT_HISTORY_BYTES } from "../compression/index.js";
 import { type Delivery, deliveryOf } from "./delivery.js";
-import { DEFAULT_HISTORY_BYTES } from "./deltas/histories.js";
 import type { JsonClients } from "./json-clients.js";
 import { linkOf } from "./link.js";
 import {

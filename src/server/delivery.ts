@@ -1,14 +1,16 @@
 /** A server's way out. It derives its parts from the settings, and gives each connection a link. */
+
+import { Histories } from "../compression/index.js";
 import { hasRecovery } from "../parser/stored-events.js";
-import { Histories } from "./deltas/histories.js";
 import type { GreetedDecoder } from "./formats/decoder.js";
 import { Formats, type SockpackParser } from "./formats/formats.js";
 import { greetingOf } from "./formats/greeting.js";
 import { OtherFrames } from "./formats/other-frames.js";
 import { Link, linkOf, type Shared } from "./link.js";
-import { Turns } from "./queue/turns.js";
+import { afterTurn, Turns } from "./queue/turns.js";
 import { Reporter } from "./reporter.js";
 import { jsonLimitsOf, merge, type Settings } from "./settings.js";
+import { Audiences } from "./socket-io/adapter.js";
 import {
   type Connection,
   canBeLinked,
@@ -49,6 +51,7 @@ export class Delivery implements Shared {
   formats: Formats | undefined = undefined;
   /** Set while deltas are on. */
   histories: Histories | undefined = undefined;
+  readonly audiences = new Audiences();
   readonly otherFrames = new OtherFrames();
   readonly compressibleEvents = new CompressibleEvents();
   readonly reporter = new Reporter();
@@ -106,7 +109,11 @@ export class Delivery implements Shared {
     if (formats !== undefined) formats.stats = this.stats;
     if (this.missingField === undefined)
       this.otherFrames.countIn(this.stats, this.io, formats !== undefined);
-    if (accelerate.deltas) this.histories ??= new Histories(accelerate.maxHistoryBytes);
+    if (accelerate.deltas)
+      this.histories ??= new Histories(accelerate.maxHistoryBytes, {
+        allocate: Buffer.allocUnsafe,
+        afterTurn,
+      });
     this.turns ??= new Turns(accelerate, (unsent) =>
       reporter.overflowed(unsent, accelerate.maxBufferedBytes),
     );
@@ -153,6 +160,7 @@ export class Delivery implements Shared {
     if (greeting !== undefined) link?.greet(greeting);
     if (this.turns === undefined || link === undefined) return join();
     keepVolatile(client);
+    if (this.histories !== undefined) this.audiences.watch(namespace);
     if (!hasRecovery(this.io)) return join();
     if (this.histories !== undefined) this.compressibleEvents.watch(namespace);
     return namesSession(auth) ? link.recover(namespace, join) : join();

@@ -3,8 +3,8 @@
  * with its outbox, from `queue/`, neither of which knows the other.
  */
 import { bytesOf } from "../codec/internal.js";
+import { CodedCompressor, type Histories, PlainCompressor } from "../compression/index.js";
 import { type Packet, Type } from "../parser/packet.js";
-import type { Histories } from "./deltas/histories.js";
 import { AdaptiveFormat } from "./formats/adaptive.js";
 import { AdaptiveClient } from "./formats/adaptive-client.js";
 import { AdaptiveMessage } from "./formats/adaptive-message.js";
@@ -15,6 +15,7 @@ import type { Format } from "./formats/outgoing.js";
 import { Message } from "./queue/message.js";
 import { type Finisher, Outbox } from "./queue/outbox.js";
 import type { Reporter } from "./reporter.js";
+import type { Audiences } from "./socket-io/adapter.js";
 import { type Connection, closeWatcher, missingForOutbox } from "./socket-io/connection.js";
 import type { CompressibleEvents } from "./socket-io/recovery.js";
 import type { NamespaceInternals } from "./socket-io/server.js";
@@ -29,6 +30,7 @@ type Linked = Connection & { [LINK]: Link };
 export interface Shared {
   readonly formats: Formats | undefined;
   readonly histories: Histories | undefined;
+  readonly audiences: Audiences;
   readonly otherFrames: OtherFrames;
   readonly compressibleEvents: CompressibleEvents;
   readonly reporter: Reporter;
@@ -74,9 +76,10 @@ export class Link implements Finisher {
     this.greeting = greeting;
     this.format = this.server.formats?.formatFor(greeting);
     if (!(this.format instanceof AdaptiveFormat)) return;
-    const histories = greeting === "deltas" ? this.server.histories : undefined;
+    const histories = greeting === "adaptive" ? undefined : this.server.histories;
+    const Compressor = greeting === "plain deltas" ? PlainCompressor : CodedCompressor;
     this.compresses = histories !== undefined;
-    this.adaptive = new AdaptiveClient(this.format, histories);
+    this.adaptive = new AdaptiveClient(this.format, histories && new Compressor(histories));
     Link.watchClose(this.connection);
   }
 
@@ -116,9 +119,21 @@ export class Link implements Finisher {
     const messages = formats.messagesIn(this.format, outgoing, reporter.skipped);
     for (let at = 0; at < messages.length; at++) (messages[at] as Message).options ??= options;
     const [first] = messages;
-    if (first instanceof AdaptiveMessage)
-      first.addRecipient(options?.compress === false || this.mayBeSecret(outgoing.packet, options));
+    if (this.compresses && first instanceof AdaptiveMessage && first.frame === undefined)
+      this.prepareDelta(first, outgoing.packet, options);
     return messages;
+  }
+
+  /** What only `emit` knows: whether a message is a secret, and who else gets it. */
+  private prepareDelta(
+    message: AdaptiveMessage,
+    packet: Packet,
+    options: WriteOptions | undefined,
+  ): void {
+    const { audiences, histories } = this.server;
+    message.skipsHistory ||= options?.compress === false || this.mayBeSecret(packet, options);
+    if (options?.preEncoded === true && !message.skipsHistory)
+      message.broadcastTo(audiences.current(), histories as Histories);
   }
 
   changed(original: Message, { data, options }: EnginePacket): Message {
@@ -126,7 +141,7 @@ export class Link implements Finisher {
     // A copy of an adaptive frame still needs its definitions.
     const message =
       original instanceof AdaptiveMessage && bytes !== undefined
-        ? Object.assign(new AdaptiveMessage(bytes, original.entries, null), { isSecret: true })
+        ? Object.assign(new AdaptiveMessage(bytes, original.entries, null), { skipsHistory: true })
         : new Message(data);
     const { row, isAttachment } = original;
     return Object.assign(message, { options, row, isAttachment });

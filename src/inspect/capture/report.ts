@@ -1,8 +1,8 @@
 /** A capture as data: each connection's frames, and the bytes for each event. */
 import type { DecodeError } from "../../codec/internal.js";
-import { FirstByte, rebuild } from "../../parser/delta-frames.js";
+import { isCompressed } from "../../compression/index.js";
 import { PacketType } from "../../parser/packet.js";
-import { emptyTable } from "../../parser/receiver.js";
+import { emptyTable, rebuild } from "../../parser/receiver.js";
 import { quoted } from "../quoting.js";
 import { type Report, reportOn } from "../report.js";
 import { titleOf } from "../text.js";
@@ -91,11 +91,10 @@ class DirectionReader {
       const title = "Attachment of a JSON packet";
       return { size, title, isAttachment: true, countsFor: this.attachedTo, jsonSize: size };
     }
-    const first = bytes[0] as number;
-    if (!this.mayHaveDeltas || size < 2 || first >= FirstByte.End) return this.readFrame(bytes);
+    if (!this.mayHaveDeltas || size < 2 || !isCompressed(bytes)) return this.readFrame(bytes);
     try {
       const rebuilt = rebuild(bytes, this.table);
-      const rebuiltSize = first < FirstByte.Replacing ? undefined : rebuilt.length;
+      const rebuiltSize = rebuilt.length > size ? rebuilt.length : undefined;
       return { ...this.readFrame(rebuilt), size, rebuiltSize };
     } catch (thrown) {
       const { code, message, path, offset } = thrown as DecodeError;

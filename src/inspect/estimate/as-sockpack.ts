@@ -1,12 +1,14 @@
 /** A connection of a server under `accelerate`, with no Socket.IO around it and no socket. */
-import type { Parser } from "../../parser/configure.js";
-import type { ServerEncoder } from "../../parser/packet-encoder.js";
+
 import {
+  CodedCompressor,
   DEFAULT_HISTORY_BYTES,
   Histories,
   QUIET_SWEEPS,
   SWEEP_EVERY_MS,
-} from "../../server/deltas/histories.js";
+} from "../../compression/index.js";
+import type { Parser } from "../../parser/configure.js";
+import type { ServerEncoder } from "../../parser/packet-encoder.js";
 import { AdaptiveFormat } from "../../server/formats/adaptive.js";
 import { AdaptiveClient } from "../../server/formats/adaptive-client.js";
 import { AdaptiveMessage } from "../../server/formats/adaptive-message.js";
@@ -19,13 +21,15 @@ export function modelFormat(parser: Parser): AdaptiveFormat {
 }
 
 export class ModelConnection {
-  private readonly histories = new Histories(DEFAULT_HISTORY_BYTES);
+  private readonly histories = new Histories(DEFAULT_HISTORY_BYTES, {
+    allocate: Buffer.allocUnsafe,
+  });
   private readonly client: AdaptiveClient;
   private start: number | undefined = undefined;
   private sweeps = 0;
 
   constructor(private readonly format: AdaptiveFormat) {
-    this.client = new AdaptiveClient(format, this.histories);
+    this.client = new AdaptiveClient(format, new CodedCompressor(this.histories));
   }
 
   /** The sizes of the packet's frames. It throws where `emit` would. */

@@ -1,7 +1,7 @@
 /** Reads a connection's frames as a client of the default parser or of sockpack would. */
 import { engineOf } from "../../codec/internal.js";
+import { isCompressed } from "../../compression/index.js";
 import type { Parser } from "../../parser/configure.js";
-import { FirstByte } from "../../parser/delta-frames.js";
 import { MAIN_NAMESPACE, type Packet, Type } from "../../parser/packet.js";
 import { JsonReader } from "../../server/formats/json/read.js";
 import { MESSAGE_PREFIX } from "../../server/queue/message.js";
@@ -63,7 +63,5 @@ export class Client {
 
 /** So may a JSON packet's attachment, whose connection has no use for the sizes. */
 function mayBeDelta({ direction, payload }: CapturedFrame): boolean {
-  return (
-    direction !== "sent" && typeof payload !== "string" && (payload[0] as number) < FirstByte.End
-  );
+  return direction !== "sent" && typeof payload !== "string" && isCompressed(payload);
 }

@@ -1,10 +1,8 @@
 import { areSame, type Entry } from "../../codec/internal.js";
-import { canBeKept, Deltas } from "../deltas/deltas.js";
-import { type Histories, KeptFrame } from "../deltas/histories.js";
-import { History } from "../deltas/history.js";
+import { type Compressor, Frame } from "../../compression/index.js";
 import { Message } from "../queue/message.js";
 import type { AdaptiveFormat } from "./adaptive.js";
-import { type AdaptiveMessage, Variants } from "./adaptive-message.js";
+import type { AdaptiveMessage } from "./adaptive-message.js";
 import { markTold, type Row, type Seat, untoldOf } from "./known-slots.js";
 
 /** A longer frame follows its definitions in a message of its own, and is not copied for each recipient. */
@@ -14,12 +12,11 @@ const JOIN_UP_TO = 16 * 1024;
 export class AdaptiveClient implements Seat {
   row: Row | undefined = undefined;
   bit = 0;
-  private history: History | undefined = undefined;
 
   constructor(
     private readonly format: AdaptiveFormat,
     /** Undefined for a connection without deltas. */
-    private histories: Histories | undefined,
+    private compressor: Compressor | undefined,
   ) {
     format.knownSlots.take(this);
   }
@@ -43,25 +40,22 @@ export class AdaptiveClient implements Seat {
 
   close(): void {
     this.format.knownSlots.leave(this);
-    if (this.history !== undefined) this.histories?.free(this.history);
-    this.history = this.histories = undefined;
+    this.compressor?.close();
+    this.compressor = undefined;
   }
 
-  /** The frame as a delta, or whole and marked to be kept. Undefined if it stays out of the history. */
+  /** Undefined if the frame goes as it is, and stays out of the history. */
   private deltaOf(message: AdaptiveMessage): Message | undefined {
-    const { histories } = this;
-    const { options, audience } = message;
-    const bytes = message.bytes as Buffer;
-    const isSecret = message.isSecret || options?.compress === false;
-    if (histories === undefined || isSecret || !canBeKept(bytes)) return undefined;
-    this.history ??= new History(histories);
-    message.kept ??= new KeptFrame(bytes.length, message.event);
-    message.kept.audience = audience;
-    const isBroadcast = options?.preEncoded === true;
-    const variants = isBroadcast ? message.variants() : new Variants();
-    variants.deltas ??= new Deltas(bytes, message.kept, isBroadcast);
-    const delta = variants.deltas.frameFor(this.history);
+    const { compressor } = this;
+    const { frame, options } = message;
+    if (compressor === undefined || message.skipsHistory || options?.compress === false)
+      return undefined;
+    const delta = compressor.compress(
+      frame ?? new Frame(message.bytes as Uint8Array, message.event),
+    );
     if (delta === undefined) return undefined;
+    if (frame?.group === undefined) return derivedFrom(message, new Message(delta));
+    const variants = message.variants();
     if (variants.delta?.bytes !== delta) variants.delta = derivedFrom(message, new Message(delta));
     return variants.delta;
   }

@@ -1,11 +1,9 @@
 import type { Entry } from "../../codec/internal.js";
-import type { Deltas } from "../deltas/deltas.js";
-import type { KeptFrame } from "../deltas/histories.js";
+import { type Audience, address, Frame, type Histories } from "../../compression/index.js";
 import { Message } from "../queue/message.js";
 
 /** What was made of a message for earlier recipients, which the next most often needs too. */
-export class Variants {
-  deltas: Deltas | undefined = undefined;
+class Variants {
   /** The last delta, as a message. */
   delta: Message | undefined = undefined;
   /** The last definitions, and the slots that they define. */
@@ -17,12 +15,10 @@ export class Variants {
 
 /** A frame of the adaptive wire, whole. Its definitions and its delta depend on the connection. */
 export class AdaptiveMessage extends Message {
-  /** How many connections it has been given to. */
-  audience = 0;
-  /** Whether it must neither use a history nor enter one. */
-  isSecret = false;
-  /** The frame's record in the histories, which all its recipients share. */
-  kept: KeptFrame | undefined = undefined;
+  /** Whether it must neither use a history nor enter one, as a secret must not. */
+  skipsHistory = false;
+  /** A broadcast, as the compressors of its recipients share it. */
+  frame: Frame | undefined = undefined;
   private strongVariants: Variants | undefined = undefined;
   /** Takes the place of `strongVariants` while it waits, so that it keeps only its own bytes alive. */
   private weakVariants: WeakRef<Variants> | undefined = undefined;
@@ -37,9 +33,9 @@ export class AdaptiveMessage extends Message {
     super(frame);
   }
 
-  addRecipient(isSecret: boolean): void {
-    this.audience++;
-    this.isSecret ||= isSecret;
+  broadcastTo(audience: Audience, histories: Histories): void {
+    this.frame = new Frame(this.bytes as Uint8Array, this.event);
+    this.skipsHistory = !address(this.frame, audience, histories);
   }
 
   variants(): Variants {
@@ -53,6 +49,7 @@ export class AdaptiveMessage extends Message {
 
   override detach(): void {
     super.detach();
+    this.frame?.detach(this.bytes as Uint8Array);
     if (this.strongVariants !== undefined) this.weakVariants = new WeakRef(this.strongVariants);
     this.strongVariants = undefined;
   }

@@ -2,12 +2,14 @@ import { bytesOf, type Decoder, defaultEngine, isArray, isMap } from "../../code
 import { OFFER_KEY } from "../../parser/packet.js";
 
 /** What a client's first frame shows that it reads. A connection keeps to that. */
-export type Greeting = "JSON" | "standard" | "compact" | "adaptive" | "deltas";
+export type Greeting =
+  "JSON" | "standard" | "compact" | "adaptive" | "plain deltas" | "coded deltas";
 
 /** The format version that brought each. A later client still reads it. */
 const enum Version {
   Adaptive = 2,
-  Deltas = 3,
+  PlainDeltas = 3,
+  CodedDeltas = 4,
 }
 
 /** Whether the frame is a valid packet is for the parser to say. */
@@ -16,7 +18,8 @@ export function greetingOf(frame: unknown): Greeting {
   if (isArray(bytesOf(frame)?.[0] ?? 0)) return "compact";
   try {
     const version = defaultEngine().read(readOffer, frame);
-    if (version >= Version.Deltas) return "deltas";
+    if (version >= Version.CodedDeltas) return "coded deltas";
+    if (version >= Version.PlainDeltas) return "plain deltas";
     return version >= Version.Adaptive ? "adaptive" : "standard";
   } catch {
     return "standard";

@@ -5,6 +5,11 @@ import { scheduler } from "node:timers/promises";
 export const { setTimeout } = timers;
 export const { nextTick } = process;
 
+/** `scheduler.yield` is a `setImmediate` that no library of fake timers replaces. */
+export function afterTurn(callback: () => void): void {
+  void scheduler.yield().then(callback);
+}
+
 export interface TurnOptions {
   readonly maxDelay: number;
   readonly maxBufferedBytes: number;
@@ -46,8 +51,7 @@ export class Turns {
     open.add(this);
     const { maxDelay } = this.options;
     if (maxDelay > 0) setTimeout(this.end, maxDelay);
-    // `scheduler.yield` is a `setImmediate` that no library of fake timers replaces.
-    else void scheduler.yield().then(this.endOutsidePromise);
+    else afterTurn(this.endOutsidePromise);
   }
 
   writeBatches(): void {

@@ -1,0 +1,15 @@
+/**
+ * Turns a stream of byte strings into shorter ones, and back. It knows nothing of Socket.IO, and imports
+ * nothing else of ours. See "Compression" in docs/architecture.md.
+ */
+export { type Decompress, decompressor, isCompressed } from "./read/decompressor.js";
+export { CodedCompressor } from "./write/coded-compressor.js";
+export { type Audience, address, type Compressor } from "./write/compressor.js";
+export { Frame } from "./write/frame.js";
+export {
+  DEFAULT_HISTORY_BYTES,
+  Histories,
+  QUIET_SWEEPS,
+  SWEEP_EVERY_MS,
+} from "./write/histories.js";
+export { PlainCompressor } from "./write/plain-compressor.js";

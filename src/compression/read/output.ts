@@ -1,0 +1,39 @@
+/** What the readers of both versions do to their output, and how they refuse a frame. */
+
+/** Up to this many bytes, a loop copies sooner than a view and a call do. */
+const LONGEST_LOOP = 40;
+
+export type SourceOf = (number: number) => Uint8Array | undefined;
+
+/** Refuses a frame that is unsound, or does not fit its history. */
+export function fail(problem: string): never {
+  throw new Error(`it is a delta that ${problem}`);
+}
+
+export function failIfLonger(size: number, longest: number): void {
+  if (size > longest) fail(`makes over ${longest} bytes`);
+}
+
+export function failUnlessChecked(isRight: boolean): void {
+  if (!isRight) fail("does not match its check byte");
+}
+
+export function sourceFor(sourceOf: SourceOf, number: number): Uint8Array {
+  const source = sourceOf(number);
+  return source?.length ? source : fail("copies from a frame that is missing");
+}
+
+/** A copy out of the output may run into itself, and so repeat. */
+export function copy(
+  source: Uint8Array,
+  from: number,
+  target: Uint8Array,
+  to: number,
+  length: number,
+): void {
+  if (length > LONGEST_LOOP && (source !== target || from + length <= to))
+    target.set(source.subarray(from, from + length), to);
+  else
+    for (let index = 0; index < length; index++)
+      target[to + index] = source[from + index] as number;
+}

@@ -1,0 +1,110 @@
+/** Writes version 4: a frame's operations, and then its coded steps or its stored bytes. */
+import { ARRAY, Limit, OP_ARGUMENT, Op, SHORTEST_LONG } from "../format.js";
+import { type Choice, Compressor, WINDOWLESS_LANE } from "./compressor.js";
+import { StepEncoder } from "./encode-steps.js";
+import { Coding, type Frame } from "./frame.js";
+import type { Seat } from "./group.js";
+import { findSteps } from "./search.js";
+import type { Sources } from "./sources.js";
+
+const NEAR_LANES = 0x100 - Op.Lane;
+/** A coding must leave room for a base, and for the lane that shows a reader the version. */
+const LEAST_SAVED = 2;
+
+let encoder: StepEncoder | undefined;
+
+export class CodedCompressor extends Compressor {
+  /** The reader's lane. It is -1 until the reader has had an operation, and so knows the version. */
+  private lane = -1;
+
+  protected get isPlain(): boolean {
+    return false;
+  }
+
+  protected oldestHeld(seat: Seat): number {
+    return seat.since;
+  }
+
+  protected code(
+    frame: Frame,
+    sources: Sources,
+    seat: Seat | undefined,
+    isShared: boolean,
+  ): Coding {
+    const { histories } = this;
+    const { bytes } = frame;
+    if (!isShared) seat?.group.considerModel();
+    const effort = histories.effortFor(bytes.length);
+    const steps = findSteps(bytes, sources, true, effort);
+    const [count, model] = [seat?.next ?? 0, seat?.group.model];
+    encoder ??= new StepEncoder();
+    const coded = encoder.encode(bytes, steps, count, model, bytes.length - LEAST_SAVED, effort);
+    histories.spend(steps.work + encoder.work);
+    const origin = bytes.length >= SHORTEST_LONG ? steps.originOf(bytes.length) : undefined;
+    steps.release();
+    return new Coding(coded && isShared ? this.join([], coded) : coded, origin);
+  }
+
+  protected write(frame: Frame, choice: Choice): Uint8Array {
+    const { coding, isShared, seat, base, replaced } = choice;
+    const isStored = coding.bytes === undefined;
+    const ops: number[] = [];
+    if (!isStored || frame.bytes.length <= Limit.WindowedFrame)
+      this.addLaneOps(ops, seat, isStored);
+    const named = replaced ?? base;
+    if (named !== undefined && !isStored)
+      ops.push((replaced ? Op.Replace : Op.Base) + (this.long?.list.indexOf(named) as number));
+    if (this.lane < 0 && !isStored && ops.length === 0) ops.push(Op.Lane);
+    this.lane = Math.max(this.lane, 0);
+    if (!isShared) return coding.bytes ? this.join(ops, coding.bytes) : this.store(ops, frame);
+
+    const shared = isStored ? this.storedCoding(frame) : coding;
+    if (ops.length === 0) return shared.bytes as Uint8Array;
+    const key = ops.length === 1 ? (ops[0] as number) : ops.join();
+    shared.variants ??= new Map();
+    const variant = shared.variants.get(key) ?? this.join(ops, shared.bytes as Uint8Array);
+    shared.variants.set(key, variant);
+    return variant;
+  }
+
+  private addLaneOps(ops: number[], seat: Seat | undefined, isStored: boolean): void {
+    const lane = seat?.lane ?? WINDOWLESS_LANE;
+    if (lane !== Math.max(this.lane, 0)) {
+      if (lane < NEAR_LANES) ops.push(Op.Lane + lane);
+      else ops.push(Op.FarLane, lane);
+      this.lane = lane;
+    }
+    if (seat === undefined) return;
+    const hasModel = seat.group.model !== undefined;
+    if (seat.needsClear) ops.push(Op.Clear);
+    seat.needsClear = false;
+    if (hasModel && !seat.hasModel && !isStored) {
+      ops.push(Op.Learn);
+      seat.hasModel = true;
+    }
+    if (seat.skips === 1) ops.push(Op.SkipOne);
+    else if (seat.skips > 1) ops.push(Op.Skip, seat.skips);
+    seat.skips = 0;
+  }
+
+  private storedCoding(frame: Frame): Coding {
+    const shared = frame.shared();
+    shared.stored ??= new Coding(this.store([], frame), undefined);
+    return shared.stored;
+  }
+
+  private store(ops: number[], { bytes }: Frame): Uint8Array {
+    const first = bytes[0] as number;
+    if ((first & ~OP_ARGUMENT) !== ARRAY) return this.join([...ops, Op.Stored], bytes);
+    const stored = this.join(ops, bytes);
+    stored[ops.length] = Op.StoredArray + (first & OP_ARGUMENT);
+    return stored;
+  }
+
+  private join(ops: number[], bytes: Uint8Array): Uint8Array {
+    const joined = this.histories.platform.allocate(ops.length + bytes.length);
+    for (let at = 0; at < ops.length; at++) joined[at] = ops[at] as number;
+    joined.set(bytes, ops.length);
+    return joined;
+  }
+}

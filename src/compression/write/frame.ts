@@ -1,0 +1,67 @@
+import type { Broadcast, Group } from "./group.js";
+import type { KeptFrame } from "./histories.js";
+
+/** A frame as some readers get it, before the operations that differ between them. */
+export class Coding {
+  /** The result for each list of operations, or of numbers in version 3. */
+  variants: Map<number | string, Uint8Array> | undefined = undefined;
+
+  constructor(
+    /** Undefined if the frame did not shrink. */
+    readonly bytes: Uint8Array | undefined,
+    /** For a long frame, the source of a good part of it. */
+    readonly origin: number | undefined,
+    /** In version 3: the place of each source's number in `bytes`, and then that source. */
+    readonly switches: readonly number[] = [],
+  ) {}
+}
+
+/** What was worked out for a broadcast's earlier readers, which the next most often needs too. */
+export class Shared {
+  /** By the version, and by a view's key or a base. */
+  readonly codings: Map<number | KeptFrame | undefined, Coding>[] = [];
+  likeness: Map<KeptFrame, number> | undefined = undefined;
+  /** The frame for readers of version 4 and of version 3, if it does not shrink. */
+  stored: Coding | undefined = undefined;
+  whole: Uint8Array | undefined = undefined;
+}
+
+/** Bytes on their way to one reader, or to many. */
+export class Frame implements Broadcast {
+  /** Set for a broadcast that is coded once. */
+  group: Group | undefined = undefined;
+  number = -1;
+  oldest = 0;
+  hint = -1;
+  /** How many more readers may get a coding of their own. */
+  ownCodings = 0;
+  /** The record of a long frame, which all its readers share. */
+  kept: KeptFrame | undefined = undefined;
+  private strong: Shared | undefined = undefined;
+  /** Takes the place of `strong` while the frame waits, so that it keeps only its own bytes alive. */
+  private weak: WeakRef<Shared> | undefined = undefined;
+  private isWaiting = false;
+
+  constructor(
+    public bytes: Uint8Array,
+    /** Frames of one kind, such as an event's name, are the bases for each other. */
+    readonly kind: unknown,
+  ) {}
+
+  shared(): Shared {
+    const known = this.strong ?? this.weak?.deref();
+    if (known !== undefined) return known;
+    const shared = new Shared();
+    if (this.isWaiting) this.weak = new WeakRef(shared);
+    else this.strong = shared;
+    return shared;
+  }
+
+  /** Prepares for a wait of any length. `bytes` are the same, in memory that holds nothing else. */
+  detach(bytes: Uint8Array): void {
+    this.bytes = bytes;
+    this.isWaiting = true;
+    if (this.strong !== undefined) this.weak = new WeakRef(this.strong);
+    this.strong = undefined;
+  }
+}

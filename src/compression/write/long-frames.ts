@@ -1,0 +1,162 @@
+/** The first stage, for frames of 1 kB or more: it chooses a base among the long frames that a reader holds. */
+import { dropSurplus } from "../format.js";
+import type { Frame } from "./frame.js";
+import type { Group } from "./group.js";
+import { type Histories, KeptFrame, Rank } from "./histories.js";
+import type { View } from "./sources.js";
+
+/** So many long frames of a kind are kept, since several topics may share an event's name. */
+const MOST_OF_KIND = 8;
+/** A base that has this share of a frame is taken without a look at older ones. */
+const LIKE_ENOUGH = 0.87;
+/** A base must have this share of a frame to be preferred to the window. */
+const LIKE_FOR_WINDOWED = 0.5;
+const SAMPLES = 16;
+const SAMPLE_SIZE = 12;
+/** How far a sample may have moved since the last, and still be found. */
+const LONGEST_REACH = 512;
+/** After this many frames of a kind in a row have not shrunk, the next are not tried. */
+const PATIENCE = 4;
+const LONGEST_PAUSE = 64;
+const MOST_PAUSED_KINDS = 16;
+
+/** A long frame in one reader's history. */
+export interface Held {
+  readonly length: number;
+  kept: KeptFrame;
+  /** Where it entered a window, if it did. */
+  readonly group: Group | undefined;
+  readonly number: number;
+}
+
+/** Mirrors the reader's list, whose numbers count from the newest. So the oldest may be forgotten without a word. */
+export class LongFrames {
+  /** Newest first. */
+  readonly list: Held[] = [];
+  private misses: Map<unknown, { inARow: number; pause: number }> | undefined = undefined;
+
+  constructor(private readonly histories: Histories) {}
+
+  /**
+   * The frame that is most like this one. A broadcast builds only on frames of its own audience, so clients
+   * cannot multiply its searches. With a `view`, it is one that is much like it, and that the view lacks.
+   */
+  baseFor(frame: Frame, isShared: boolean, view: View | undefined): Held | undefined {
+    const isCandidate = ({ kept }: Held): boolean =>
+      kept.kind === frame.kind &&
+      kept.bytes !== undefined &&
+      (!isShared || kept.audience === frame.group?.key);
+    const isOutside = ({ group, number }: Held): boolean =>
+      group?.window !== view?.window || !view?.has(number);
+    if (view !== undefined) {
+      const isWanted = (held: Held): boolean =>
+        isCandidate(held) && isOutside(held) && likenessOf(held.kept, frame) >= LIKE_FOR_WINDOWED;
+      if (!this.list.some(isWanted)) return undefined;
+    }
+    let closest: Held | undefined;
+    for (const held of this.list) {
+      if (!isCandidate(held)) continue;
+      const likeness = closest === undefined ? -1 : likenessOf(closest.kept, frame);
+      if (likeness >= LIKE_ENOUGH) break;
+      if (closest === undefined || likenessOf(held.kept, frame) > likeness) closest = held;
+    }
+    return closest !== undefined && (view === undefined || isOutside(closest))
+      ? closest
+      : undefined;
+  }
+
+  find(group: Group, number: number): Held | undefined {
+    return this.list.find((held) => held.number === number && held.group === group);
+  }
+
+  /** The oldest frame of this kind, if there is no room for another. */
+  surplusOf(kind: unknown): Held | undefined {
+    let count = 0;
+    return this.list.find(({ kept }) => kept.kind === kind && ++count === MOST_OF_KIND);
+  }
+
+  /** Adds a frame, as the reader does. `origin` is the frame that much of it came from. */
+  add(held: Held, bytes: Uint8Array, origin: Held | undefined, replaced: Held | undefined): void {
+    const { list, histories } = this;
+    const { kind } = held.kept;
+    const spare =
+      replaced && histories.release(list.splice(list.indexOf(replaced), 1)[0]?.kept as KeptFrame);
+    const previous = list.find(({ kept }) => kept.kind === kind)?.kept;
+    // A base has done its work once it has a successor, unless others have yet to get that.
+    if (origin !== undefined) {
+      const isDone = origin.kept.holders === 1 && origin !== replaced;
+      histories.rerank(origin.kept, isDone ? Rank.First : Rank.Proven);
+    }
+    if (previous !== undefined && previous !== origin?.kept && previous.rank !== Rank.Proven)
+      histories.rerank(previous, Rank.PassedOver);
+    // A stored frame replaces none, so the reader holds more of them than are of use.
+    const surplus = this.surplusOf(kind);
+    if (surplus !== undefined) {
+      histories.release(surplus.kept);
+      surplus.kept = Object.assign(new KeptFrame(surplus.length, Symbol(), undefined), {
+        holders: 1,
+      });
+    }
+    if (list.unshift(held) > 1) for (const { kept } of dropSurplus(list)) histories.release(kept);
+    const rank = origin ? Rank.Proven : previous || replaced ? Rank.Repeated : Rank.First;
+    histories.hold(held.kept, bytes, rank, spare);
+  }
+
+  clear(): void {
+    for (const { kept } of this.list) this.histories.release(kept);
+  }
+
+  /** False while a kind's frames have not been shrinking, as with video. It counts this frame. */
+  isWorthTrying(kind: unknown): boolean {
+    const misses = this.misses?.get(kind);
+    return misses === undefined || misses.pause-- <= 0;
+  }
+
+  noteOutcome(kind: unknown, hasShrunk: boolean): void {
+    if (hasShrunk) {
+      this.misses?.delete(kind);
+      return;
+    }
+    if (this.misses === undefined || this.misses.size > MOST_PAUSED_KINDS) this.misses = new Map();
+    const inARow = (this.misses.get(kind)?.inARow ?? 0) + 1;
+    // Two in a row are tried, since the first may only be the base for the second.
+    const pause =
+      inARow < PATIENCE || inARow % 2 === 1 ? 0 : Math.min(2 ** (inARow / 2), LONGEST_PAUSE);
+    this.misses.set(kind, { inARow, pause });
+  }
+}
+
+/** The share of a sample of the frame that is also in `base`. Each of a broadcast's readers asks again. */
+function likenessOf(base: KeptFrame, frame: Frame): number {
+  const shared = frame.shared();
+  shared.likeness ??= new Map();
+  let likeness = shared.likeness.get(base);
+  if (likeness === undefined) {
+    likeness = compareSamples(base.bytes as Uint8Array, frame.bytes);
+    shared.likeness.set(base, likeness);
+  }
+  return likeness;
+}
+
+function compareSamples(base: Uint8Array, target: Uint8Array): number {
+  const stride = Math.floor((target.length - SAMPLE_SIZE) / SAMPLES);
+  const reach = Math.min(target.length >> 3, LONGEST_REACH);
+  const isAt = (at: number, from: number): boolean => {
+    if (from < 0 || from + SAMPLE_SIZE > base.length) return false;
+    for (let index = 0; index < SAMPLE_SIZE; index++)
+      if (base[from + index] !== target[at + index]) return false;
+    return true;
+  };
+  let [found, offset] = [0, 0];
+  for (let sample = 0, at = stride >> 1; sample < SAMPLES; sample++, at += stride) {
+    // Rows that were added or removed move all that follows, so the nearest places come first.
+    for (let distance = 0; distance <= reach; distance++) {
+      const shift = isAt(at, at + offset + distance) ? distance : -distance;
+      if (!isAt(at, at + offset + shift)) continue;
+      offset += shift;
+      found++;
+      break;
+    }
+  }
+  return found / SAMPLES;
+}

@@ -1,0 +1,478 @@
+/**
+ * The second stage: it finds the copies, in one pass. A position costs a bounded number of comparisons,
+ * and a long one moves on by as much as it has read. So the time is linear.
+ */
+import { DIGITS_BITS, Limit, Source } from "../format.js";
+import type { Sources, View } from "./sources.js";
+import { DECIMAL, Field, MOST_STEPS, Scratch, Steps } from "./steps.js";
+import { hashOfWord, type Window, WORD } from "./window.js";
+
+/** About the bits that each part of a step takes, by which copies are compared. */
+const enum Bits {
+  Literal = 6,
+  Same = 7,
+  Previous = 9,
+  Shift = 12,
+  Aligned = 13,
+  Seek = 14,
+  Self = 12,
+  Decimal = 6,
+}
+
+/** How hard the search tries, by the length of its frame. */
+interface Level {
+  readonly longest: number;
+  /** How many earlier places in the frame are compared. */
+  readonly depth: number;
+  /** Only the first of them may be further back than this. */
+  readonly reach: number;
+  /** A shorter copy waits to see if the next position has a better one. */
+  readonly lazy: number;
+  /** The inside of a longer copy is not indexed. */
+  readonly indexed: number;
+}
+
+const LEVELS: readonly Level[] = [
+  { longest: Limit.WindowedFrame, depth: 2, reach: Limit.WindowedFrame, lazy: 16, indexed: 8 },
+  { longest: 2 ** 18, depth: 16, reach: 2 ** 18, lazy: 32, indexed: 256 },
+  { longest: 2 ** 20 + 2 ** 18, depth: 4, reach: 2 ** 16, lazy: 8, indexed: 16 },
+  { longest: Infinity, depth: 1, reach: 1, lazy: 0, indexed: 0 },
+];
+
+/** How many frames of the window are compared. At the start there are more, since that chooses a model to follow. */
+const WINDOW_DEPTH = 3;
+const FIRST_DEPTH = 12;
+/** A copy of this length at the last offset is taken without a look at others. */
+const GOOD_LENGTH = 6;
+/** After each 32 literals in a row, the search takes longer strides. */
+const STRIDE_SHIFT = 5;
+/** After a block whose copies save under a bit for each byte, as with noisy pixels, the next is only sampled. */
+const BLOCK = 16_384;
+const SPARSE_STRIDE = 31;
+const SPARSE_GAIN = 32 * Bits.Literal;
+/** A base is indexed only if it is at most this many times as long as the frame, whose size bounds the work. */
+const LONGEST_BASE = 8;
+/** Most changes are values of the same size, so a base is indexed only after a longer run of literals. */
+const LITERALS_BEFORE_INDEX = 10;
+/** After this many steps without the base, the search for it is less keen. */
+const STEPS_TO_FIND_BASE = 64;
+const MOST_HASH_BITS = 17;
+
+/** MessagePack puts this before a float64. In other bytes, it only costs a look. */
+const FLOAT_MARK = 0xcb;
+export const FLOAT_SIZE = 8;
+const FLOAT_NOISE = 6;
+const LARGEST_CHANGE = 2 ** 22;
+
+/** Where the float64 starts that the byte at `at` may belong to, after `floor`, or -1. */
+export function floatBefore(frame: Uint8Array, at: number, floor: number): number {
+  for (let start = at; start > floor && start > at - FLOAT_SIZE; start--)
+    if (frame[start - 1] === FLOAT_MARK) return start;
+  return -1;
+}
+
+/** Whether a shift of the offset takes fewer bits than a source and a position. */
+export function isNear(shift: number, sourceLength: number): boolean {
+  return Math.abs(shift) < 64 + (sourceLength >> 3);
+}
+
+function log2(value: number): number {
+  return 31 - Math.clz32(value);
+}
+
+/** A place to copy from. */
+class Copy {
+  source: number = Source.Newest;
+  /** Where the source is in its memory. A source that may not be used has no length. */
+  start = 0;
+  sourceLength = 0;
+  /** A position in the source less that in the frame. */
+  offset = 0;
+
+  set(source: number, start: number, sourceLength: number, offset: number): void {
+    this.source = source;
+    this.start = start;
+    this.sourceLength = sourceLength;
+    this.offset = offset;
+  }
+}
+
+/** Cells that hold a position plus one. Nothing of an earlier frame may stay, or it could show in a size. */
+class Table extends Scratch {
+  shift = 0;
+
+  reset(entries: number): void {
+    const bits = Math.min(Math.max(log2(entries) + 1, 5), MOST_HASH_BITS);
+    this.shift = 32 - bits;
+    this.reserve(1 << bits);
+    this.cells.fill(0, 0, 1 << bits);
+  }
+}
+
+const NO_BYTES = /* @__PURE__ */ new DataView(/* @__PURE__ */ new ArrayBuffer(0));
+
+let search: Search | undefined;
+
+/** The steps are valid until the next call. After `effort` looks, the rest of the frame is left as literals. */
+export function findSteps(
+  frame: Uint8Array,
+  sources: Sources,
+  hasDecimals: boolean,
+  effort: number,
+): Steps {
+  search ??= new Search();
+  search.run(frame, sources, hasDecimals, effort);
+  return search.steps;
+}
+
+class Search {
+  readonly steps = new Steps();
+
+  private target: DataView = NO_BYTES;
+  private size = 0;
+  private level = LEVELS[0] as Level;
+  /** The memory of the window or of the base. */
+  private memory: DataView = NO_BYTES;
+  private view: View | undefined = undefined;
+  /** The base, or the sender's last frame, which is tried in step with the frame. */
+  private readonly hint = new Copy();
+
+  private readonly ownHeads = new Table();
+  /** For each position, the last before it with its hash, plus one. */
+  private readonly ownLinks = new Scratch();
+  /** The positions before this are in the frame's own index, or are left out of it. */
+  private indexed = 0;
+  private readonly baseHeads = new Table();
+  private baseStride = 0;
+  private stepsOffBase = 0;
+
+  /** Where the literals of the next step start. */
+  private floor = 0;
+  /** The end of the last float64 that has begun. */
+  private floatEnd = 0;
+  private last = new Copy();
+  private previous = new Copy();
+  /** The best copy so far: its gain in bits, and its place in the frame. */
+  private readonly best = new Copy();
+  private gain = 0;
+  private bestStart = 0;
+  private bestEnd = 0;
+
+  run(frame: Uint8Array, sources: Sources, hasDecimals: boolean, effort: number): void {
+    this.begin(frame, sources);
+    const { size, level, steps } = this;
+    let [blockEnd, blockGain, isSparse] = [BLOCK, 0, false];
+    for (let at = 0; at < size && steps.work < effort && steps.end < MOST_STEPS * Field.Count; ) {
+      if (at >= blockEnd) {
+        // A sampled block is followed by a full look now and then, since the content may have changed.
+        isSparse = blockGain < BLOCK && (!isSparse || (at / BLOCK) % 16 >= 1);
+        blockEnd = at + BLOCK;
+        blockGain = 0;
+      }
+      this.gain = isSparse ? SPARSE_GAIN : 0;
+      this.bestEnd = 0;
+      this.look(at);
+      if (this.bestEnd === 0) {
+        if (frame[at] === FLOAT_MARK) this.floatEnd = at + 1 + FLOAT_SIZE;
+        // The last bytes of a float that was not found are noise.
+        const noise = this.floatEnd - at <= FLOAT_NOISE ? this.floatEnd - at : 0;
+        const stride = (isSparse ? SPARSE_STRIDE : 1) + ((at - this.floor) >> STRIDE_SHIFT);
+        at += Math.max(stride, noise);
+        if (stride > 1 || noise > 1) this.indexed = at;
+        continue;
+      }
+      for (let gain = 0; gain < this.gain && this.bestEnd - this.bestStart < level.lazy; ) {
+        gain = this.gain;
+        if (++at < size) this.look(at);
+      }
+      blockGain += this.gain;
+      steps.gain += this.gain;
+      at = this.take(frame, hasDecimals);
+    }
+    this.target = this.memory = NO_BYTES;
+    this.view = undefined;
+    this.ownLinks.release();
+    this.ownHeads.release();
+    this.baseHeads.release();
+  }
+
+  private begin(frame: Uint8Array, sources: Sources): void {
+    const size = frame.length;
+    this.steps.start(size);
+    this.target = new DataView(frame.buffer, frame.byteOffset, size);
+    this.size = size;
+    this.level = LEVELS.find(({ longest }) => size <= longest) as Level;
+    this.floor = this.floatEnd = this.indexed = this.baseStride = this.stepsOffBase = 0;
+    this.ownHeads.reset(size >> 1);
+    this.ownLinks.reserve(Math.min(size, this.level.reach));
+    this.last.set(Source.Newest, 0, 0, 0);
+    this.previous.set(Source.Newest, 0, 0, 0);
+    this.hint.set(Source.Base, 0, 0, 0);
+    if (sources instanceof Uint8Array) {
+      this.memory = new DataView(sources.buffer, sources.byteOffset, sources.length);
+      this.hint.sourceLength = sources.length;
+    } else if (sources !== undefined) {
+      const { window, number, hint } = sources;
+      this.view = sources;
+      this.memory = window.view;
+      if (sources.has(number - 1)) {
+        this.place(this.last, window, number, number - 1);
+        this.place(this.previous, window, number, number - 1);
+      }
+      if (sources.hasHint()) this.place(this.hint, window, number, hint);
+    }
+  }
+
+  private place(copy: Copy, window: Window, own: number, number: number): void {
+    const start = window.startOf(number) & (window.capacity - 1);
+    copy.set(own - number, start, window.lengthOf(number), 0);
+  }
+
+  /** Looks for a copy that covers `at`, and is better than the best so far. */
+  private look(at: number): void {
+    const { last, previous, hint, view } = this;
+    this.steps.work++;
+    const byte = this.target.getUint8(at);
+    if (this.hasByte(last, at, byte)) {
+      this.compare(last.source, last.start, last.sourceLength, last.offset, at, Bits.Same, 2);
+      if (at > 0 && this.bestEnd - at >= GOOD_LENGTH && this.isLast(this.best)) return;
+    }
+    if (this.hasByte(previous, at, byte)) {
+      const { source, start, sourceLength, offset } = previous;
+      this.compare(source, start, sourceLength, offset, at, Bits.Previous, 2);
+    }
+    if (at + WORD > this.size) return;
+    if (hint.sourceLength > 0) {
+      this.consider(hint.source, hint.start, hint.sourceLength, 0, at);
+      this.consider(hint.source, hint.start, hint.sourceLength, hint.sourceLength - this.size, at);
+    }
+    const word = this.target.getInt32(at, true);
+    if (view !== undefined) this.lookInWindow(view, at, word);
+    this.lookInSelf(at, word);
+    if (hint.source === Source.Base && hint.sourceLength > 0) this.lookInBase(at);
+  }
+
+  private hasByte(
+    { source, start, sourceLength, offset }: Copy,
+    at: number,
+    byte: number,
+  ): boolean {
+    const from = at + offset;
+    if (from < 0 || from >= sourceLength) return false;
+    return (source === Source.Self ? this.target : this.memory).getUint8(start + from) === byte;
+  }
+
+  private isLast({ source, offset }: Copy): boolean {
+    return source === this.last.source && offset === this.last.offset;
+  }
+
+  /** Frames outside the view are passed over, and use up none of the depth. */
+  private lookInWindow(view: View, at: number, word: number): void {
+    const { window, number, oldest, isWhole } = view;
+    const { links, tip, view: memory } = window;
+    const mask = window.capacity - 1;
+    const mostAge = window.ageOf(oldest);
+    let age = window.ageOf(number) - at;
+    let frame = number;
+    for (let depth = at === 0 ? FIRST_DEPTH : WINDOW_DEPTH; depth > 0 && age <= links.length; ) {
+      const link = links[(tip - age) & (links.length - 1)] as number;
+      age += link;
+      if (link === 0 || age > mostAge) return;
+      if (!isWhole) {
+        frame = window.frameAt(age);
+        if (!view.has(frame)) continue;
+      }
+      depth--;
+      const place = (tip - age) & mask;
+      if (place + WORD > mask + 1 || memory.getInt32(place, true) !== word) continue;
+      // An older place must reach as far as the best.
+      const reach = this.bestEnd - at;
+      if (reach > WORD && at > 0 && !this.matchesAt(memory, place + reach - 1, this.bestEnd - 1))
+        continue;
+      if (isWhole) frame = window.frameAt(age);
+      const from = window.ageOf(frame) - age;
+      const length = window.lengthOf(frame);
+      if (frame < number && from + WORD <= length)
+        this.consider(number - frame, place - from, length, from - at, at);
+    }
+  }
+
+  private matchesAt(memory: DataView, place: number, at: number): boolean {
+    return place < memory.byteLength && memory.getUint8(place) === this.target.getUint8(at);
+  }
+
+  private lookInSelf(at: number, word: number): void {
+    const { target, size } = this;
+    const ownLinks = this.ownLinks.cells;
+    const { cells, shift } = this.ownHeads;
+    const mask = this.level.reach - 1;
+    for (let next = this.indexed; next <= at; next++) {
+      const hash = hashOfWord(target.getInt32(next, true)) >>> shift;
+      ownLinks[next & mask] = cells[hash] as number;
+      cells[hash] = next + 1;
+    }
+    if (this.indexed > at) return;
+    this.indexed = at + 1;
+    let from = at;
+    for (let depth = this.level.depth; depth > 0 && at - from <= mask; depth--) {
+      from = (ownLinks[from & mask] as number) - 1;
+      if (from < 0) return;
+      // An older place costs more, and so must reach further.
+      const reach = this.bestEnd - at;
+      if (reach > 0 && this.bestEnd === size) return;
+      if (reach > 0 && target.getUint8(from + reach) !== target.getUint8(at + reach)) continue;
+      if (target.getInt32(from, true) === word) this.consider(Source.Self, 0, size, from - at, at);
+    }
+  }
+
+  /** The base's index has only a sample of its positions, so this tries as many of the frame's. */
+  private lookInBase(at: number): void {
+    const { memory, target, baseHeads } = this;
+    const { sourceLength } = this.hint;
+    if (this.baseStride === 0) {
+      const isLost =
+        this.bestEnd > 0
+          ? this.best.source !== Source.Base
+          : at - this.floor >= LITERALS_BEFORE_INDEX;
+      if (!isLost || sourceLength > LONGEST_BASE * this.size) return;
+      this.baseStride = sourceLength < 2 ** 14 ? 3 : sourceLength < 2 ** 18 ? 7 : 13;
+      baseHeads.reset((sourceLength / this.baseStride) | 0);
+      const { cells, shift } = baseHeads;
+      for (let from = 0; from + 2 * WORD <= sourceLength; from += this.baseStride)
+        cells[longHashAt(memory, from) >>> shift] = from + 1;
+    }
+    const isRivalled = this.bestEnd > 0 && this.best.source !== Source.Base;
+    const count = isRivalled && this.stepsOffBase < STEPS_TO_FIND_BASE ? this.baseStride : 1;
+    const end = Math.min(at + count, this.size - 2 * WORD + 1);
+    for (let next = at; next < end; next++) {
+      const from = (baseHeads.cells[longHashAt(target, next) >>> baseHeads.shift] as number) - 1;
+      if (from >= 0) this.consider(Source.Base, 0, sourceLength, from - next, at);
+    }
+  }
+
+  /** Compares a place that a step would have to spell out. */
+  private consider(
+    source: number,
+    start: number,
+    length: number,
+    offset: number,
+    at: number,
+  ): void {
+    const { last, previous } = this;
+    if (source === last.source && offset === last.offset) return;
+    if (source === previous.source && offset === previous.offset) return;
+    let cost: number;
+    if (source === Source.Self) cost = Bits.Self + ((5 * log2(-offset)) >> 2);
+    else if (offset === 0) cost = Bits.Aligned + ((3 * log2(source + 1)) >> 1);
+    else if (source === last.source && isNear(offset - last.offset, length))
+      cost = Bits.Shift + 2 * log2(Math.abs(offset - last.offset));
+    else cost = Bits.Seek + ((3 * log2(source + 1)) >> 1) + log2(length);
+    this.compare(source, start, length, offset, at, cost, WORD);
+  }
+
+  /** A copy may also reach back over the literals. */
+  private compare(
+    source: number,
+    start: number,
+    sourceLength: number,
+    offset: number,
+    at: number,
+    cost: number,
+    shortest: number,
+  ): void {
+    const { target } = this;
+    const from = at + offset;
+    if (from < 0 || from >= sourceLength) return;
+    const memory = source === Source.Self ? target : this.memory;
+    const shift = start + offset;
+    if (memory.getUint8(at + shift) !== target.getUint8(at)) return;
+    const end = commonEnd(memory, shift, target, at, Math.min(this.size, sourceLength - offset));
+    const floor = Math.max(this.floor, -offset);
+    let first = at;
+    while (first > floor && memory.getUint8(first - 1 + shift) === target.getUint8(first - 1))
+      first--;
+    const gain = (end - first) * Bits.Literal - cost;
+    if (gain <= this.gain || end - first < shortest) return;
+    this.gain = gain;
+    this.best.set(source, start, sourceLength, offset);
+    this.bestStart = first;
+    this.bestEnd = end;
+  }
+
+  /** Makes a step of the best copy, and gives the position after it. */
+  private take(frame: Uint8Array, hasDecimals: boolean): number {
+    const { best, bestStart, bestEnd, steps } = this;
+    const { source, start, sourceLength, offset } = best;
+    const memory = source === Source.Self ? this.target : this.memory;
+    const next = bestEnd + offset;
+    const expected = next < sourceLength ? memory.getUint8(start + next) : 0;
+    const length = bestEnd - bestStart;
+    steps.add(bestStart - this.floor, source, bestStart + offset, length, sourceLength, expected);
+    if (!this.isLast(best)) {
+      const { previous } = this;
+      this.previous = this.last;
+      this.last = previous;
+      previous.set(source, start, sourceLength, offset);
+    }
+    this.floor = bestEnd;
+    this.stepsOffBase = source === Source.Base ? 0 : this.stepsOffBase + 1;
+    const float = floatBefore(frame, bestEnd, bestStart);
+    if (float >= 0) this.floatEnd = float + FLOAT_SIZE;
+    if (float >= 0 && hasDecimals) this.takeDecimal(memory, float);
+    if (length > this.level.indexed) this.indexed = Math.max(this.indexed, this.floor - 2);
+    return this.floor;
+  }
+
+  /** The last copy has ended inside a float64. If that has few digits, the copy goes on, and a step corrects it. */
+  private takeDecimal(memory: DataView, float: number): void {
+    const { target, steps, floor } = this;
+    const { source, start, sourceLength, offset } = this.last;
+    const end = float + FLOAT_SIZE;
+    if (end > this.size || end + offset > (source === Source.Self ? float : sourceLength)) return;
+    const value = target.getFloat64(float);
+    for (let digits = 0, scale = 1; digits < 1 << DIGITS_BITS; digits++, scale *= 10) {
+      const units = Math.round(value * scale);
+      if (units / scale !== value) continue;
+      const old = Math.round(memory.getFloat64(start + float + offset) * scale);
+      const change = units - old;
+      // The reader's own sum must give the value, down to the sign of a zero.
+      if (!(Math.abs(change) < LARGEST_CHANGE) || !Object.is((old + (change | 0)) / scale, value))
+        return;
+      let differing = end - floor;
+      const shift = start + offset + floor - 1;
+      while (
+        differing > 0 &&
+        memory.getUint8(shift + differing) === target.getUint8(floor - 1 + differing)
+      )
+        differing--;
+      if (Bits.Decimal + log2(Math.abs(change) + 1) >= 8 * differing) return;
+      (steps.cells[steps.end - Field.Count + Field.Length] as number) += end - floor;
+      steps.add(0, DECIMAL, digits, change, 0, memory.getUint8(start + offset + end - 1));
+      this.floor = end;
+      return;
+    }
+  }
+}
+
+/** Of eight bytes, since four recur too often in a long frame to tell its parts apart. */
+function longHashAt(memory: DataView, at: number): number {
+  const first = hashOfWord(memory.getInt32(at, true));
+  return Math.imul(first ^ (hashOfWord(memory.getInt32(at + WORD, true)) >>> 9), 0x85ebca6b);
+}
+
+/** The first position of `target` from `at` on that differs from `memory`, `shift` further on. */
+function commonEnd(
+  memory: DataView,
+  shift: number,
+  target: DataView,
+  at: number,
+  end: number,
+): number {
+  let next = at;
+  for (; next + WORD <= end; next += WORD) {
+    const difference = memory.getInt32(next + shift) ^ target.getInt32(next);
+    if (difference !== 0) return next + (Math.clz32(difference) >> 3);
+  }
+  while (next < end && memory.getUint8(next + shift) === target.getUint8(next)) next++;
+  return next;
+}

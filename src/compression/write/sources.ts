@@ -1,0 +1,51 @@
+/**
+ * What a search may copy from, and all that it can see. A coding is a function of its frame and its
+ * sources, and goes only to readers that hold those sources. So its size shows nothing of other frames.
+ */
+import { SHORTEST_LONG } from "../format.js";
+import type { Window } from "./window.js";
+
+/** Frames of a window, or one long frame as a base, or nothing but the frame itself. */
+export type Sources = View | Uint8Array | undefined;
+
+/** The frames of a window that a reader holds. They are chosen by number and length, never by content. */
+export class View {
+  readonly oldest: number;
+  /** Whether it has every frame from `oldest` on. */
+  readonly isWhole: boolean;
+
+  constructor(
+    readonly window: Window,
+    /** The frame that is searched, which is in the window too. */
+    readonly number: number,
+    since: number,
+    /** The frames after `since` that the reader lacks. */
+    private readonly holes: readonly number[],
+    /** A frame that the reader holds, which may be before `since`, or -1. */
+    readonly hint: number,
+    /** Version 3 keeps long frames out of its window. */
+    private readonly isShortOnly: boolean,
+  ) {
+    this.oldest = Math.max(since, window.oldest);
+    this.isWhole = holes.length === 0 && !isShortOnly;
+  }
+
+  has(number: number): boolean {
+    return number >= this.oldest && this.mayUse(number) && !hasHole(this.holes, number);
+  }
+
+  hasHint(): boolean {
+    return this.hint >= this.window.oldest && this.mayUse(this.hint);
+  }
+
+  private mayUse(number: number): boolean {
+    return !this.isShortOnly || this.window.lengthOf(number) < SHORTEST_LONG;
+  }
+}
+
+/** `holes` are in rising order, and the newest are asked for most. */
+export function hasHole(holes: readonly number[], number: number): boolean {
+  let at = holes.length - 1;
+  while (at >= 0 && (holes[at] as number) > number) at--;
+  return at >= 0 && holes[at] === number;
+}

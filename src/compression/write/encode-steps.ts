@@ -25,7 +25,8 @@ import {
   literalsCell,
   modeCell,
 } from "../model.js";
-import { FLOAT_SIZE, floatBefore, isNear } from "./search.js";
+import { FLOAT_SIZE, floatBefore } from "./hints.js";
+import { isNear } from "./search.js";
 import { DECIMAL, Field, type Steps } from "./steps.js";
 
 const KEPT_BYTES = 64 * 1024;
@@ -39,7 +40,7 @@ const SAMPLE_SIZE = 256;
 /** Bytes are noise if two of them are equal less often than one time in this many. */
 const NOISE_ODDS = 150;
 /** Long runs of binary, such as pixels, shrink little, and so count this many times against the effort. */
-const BINARY_EFFORT = 5;
+const BINARY_EFFORT = 8;
 
 class RangeEncoder {
   private model = FIRST_MODEL;

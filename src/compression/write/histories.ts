@@ -11,12 +11,12 @@ const FRAME_OVERHEAD = 120;
 /** Windows grow only while this share of the budget stays free for newcomers. */
 const RESERVE = 1 / 4;
 
-/** Work counts the positions that are searched and the symbols that are coded, at about 20 ns each. */
+/** A unit of work is about what a literal takes in the coder, which is some 25 ns. */
 const enum Work {
-  ForFrame = 1_500_000,
+  ForFrame = 1_200_000,
   /** Once a turn of the event loop has had this much, only frames that take little are still compressed. */
   ForTurn = 4_000_000,
-  WhenBusy = 1024,
+  WhenBusy = 4096,
 }
 /** From this many broadcasts in a turn on, the writer is in a hurry. */
 const BROADCASTS_IN_HURRY = 64;
@@ -96,7 +96,7 @@ export class Histories {
 
   /** The most work for each stage of a frame. A longer frame gets less for each byte. */
   effortFor(length: number): number {
-    return this.work < Work.ForTurn ? Work.ForFrame + (length >> 3) : Work.WhenBusy + (length >> 5);
+    return this.work < Work.ForTurn ? Work.ForFrame + (length >> 2) : Work.WhenBusy + (length >> 4);
   }
 
   spend(work: number): void {

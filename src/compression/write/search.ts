@@ -3,6 +3,7 @@
  * and a long one moves on by as much as it has read. So the time is linear.
  */
 import { DIGITS_BITS, Limit, Source } from "../format.js";
+import { FLOAT_MARK, FLOAT_SIZE, floatBefore, holdsBlob } from "./hints.js";
 import type { Sources, View } from "./sources.js";
 import { DECIMAL, Field, MOST_STEPS, Scratch, Steps } from "./steps.js";
 import { hashOfWord, type Window, WORD } from "./window.js";
@@ -15,8 +16,8 @@ const enum Bits {
   Shift = 12,
   Aligned = 13,
   Seek = 14,
-  Self = 12,
-  Decimal = 6,
+  Self = 11,
+  Decimal = 5,
 }
 
 /** How hard the search tries, by the length of its frame. */
@@ -30,13 +31,22 @@ interface Level {
   readonly lazy: number;
   /** The inside of a longer copy is not indexed. */
   readonly indexed: number;
+  /** A block of a blob is poor if its copies save fewer bits for each byte. Those of text save about 3. */
+  readonly poorGain: number;
 }
 
 const LEVELS: readonly Level[] = [
-  { longest: Limit.WindowedFrame, depth: 2, reach: Limit.WindowedFrame, lazy: 16, indexed: 8 },
-  { longest: 2 ** 18, depth: 16, reach: 2 ** 18, lazy: 32, indexed: 256 },
-  { longest: 2 ** 20 + 2 ** 18, depth: 4, reach: 2 ** 16, lazy: 8, indexed: 16 },
-  { longest: Infinity, depth: 1, reach: 1, lazy: 0, indexed: 0 },
+  {
+    longest: Limit.WindowedFrame,
+    depth: 2,
+    reach: Limit.WindowedFrame,
+    lazy: 16,
+    indexed: 8,
+    poorGain: 0,
+  },
+  { longest: 2 ** 18, depth: 16, reach: 2 ** 18, lazy: 32, indexed: 256, poorGain: 1 },
+  { longest: 2 ** 20 + 2 ** 18, depth: 4, reach: 2 ** 16, lazy: 8, indexed: 16, poorGain: 2.75 },
+  { longest: Infinity, depth: 1, reach: 1, lazy: 0, indexed: 0, poorGain: 2.75 },
 ];
 
 /** How many frames of the window are compared. At the start there are more, since that chooses a model to follow. */
@@ -44,10 +54,15 @@ const WINDOW_DEPTH = 3;
 const FIRST_DEPTH = 12;
 /** A copy of this length at the last offset is taken without a look at others. */
 const GOOD_LENGTH = 6;
+/** A look takes about as long as this many literals do in the coder. */
+const LOOK_WORK = 3;
 /** After each 32 literals in a row, the search takes longer strides. */
 const STRIDE_SHIFT = 5;
-/** After a block whose copies save under a bit for each byte, as with noisy pixels, the next is only sampled. */
+/** Strides start afresh in each block, so that text is found after noise. */
 const BLOCK = 16_384;
+/** After so many poor blocks in a row, a blob is only sampled. Noisy pixels are the slowest content of all. */
+const PATIENCE = 2;
+const POOR_BLOCKS_PER_LOOK = 32;
 const SPARSE_STRIDE = 31;
 const SPARSE_GAIN = 32 * Bits.Literal;
 /** A base is indexed only if it is at most this many times as long as the frame, whose size bounds the work. */
@@ -58,18 +73,10 @@ const LITERALS_BEFORE_INDEX = 10;
 const STEPS_TO_FIND_BASE = 64;
 const MOST_HASH_BITS = 17;
 
-/** MessagePack puts this before a float64. In other bytes, it only costs a look. */
-const FLOAT_MARK = 0xcb;
-export const FLOAT_SIZE = 8;
+/** So many of a float's last bytes are noise, if the first of them starts no copy. */
 const FLOAT_NOISE = 6;
+/** A decimal step changes a float by fewer units than this. */
 const LARGEST_CHANGE = 2 ** 22;
-
-/** Where the float64 starts that the byte at `at` may belong to, after `floor`, or -1. */
-export function floatBefore(frame: Uint8Array, at: number, floor: number): number {
-  for (let start = at; start > floor && start > at - FLOAT_SIZE; start--)
-    if (frame[start - 1] === FLOAT_MARK) return start;
-  return -1;
-}
 
 /** Whether a shift of the offset takes fewer bits than a source and a position. */
 export function isNear(shift: number, sourceLength: number): boolean {
@@ -113,7 +120,7 @@ const NO_BYTES = /* @__PURE__ */ new DataView(/* @__PURE__ */ new ArrayBuffer(0)
 
 let search: Search | undefined;
 
-/** The steps are valid until the next call. After `effort` looks, the rest of the frame is left as literals. */
+/** The steps are valid until the next call. Past `effort`, the rest of the frame is left as literals. */
 export function findSteps(
   frame: Uint8Array,
   sources: Sources,
@@ -161,11 +168,13 @@ class Search {
   run(frame: Uint8Array, sources: Sources, hasDecimals: boolean, effort: number): void {
     this.begin(frame, sources);
     const { size, level, steps } = this;
-    let [blockEnd, blockGain, isSparse] = [BLOCK, 0, false];
+    const isBlob = size > BLOCK && holdsBlob(this.target);
+    let [blockEnd, blockGain, poorBlocks, isSparse] = [BLOCK, 0, 0, false];
     for (let at = 0; at < size && steps.work < effort && steps.end < MOST_STEPS * Field.Count; ) {
       if (at >= blockEnd) {
-        // A sampled block is followed by a full look now and then, since the content may have changed.
-        isSparse = blockGain < BLOCK && (!isSparse || (at / BLOCK) % 16 >= 1);
+        // Now and then a block gets a full look again, since the content may have changed.
+        poorBlocks = isBlob && blockGain < level.poorGain * BLOCK ? poorBlocks + 1 : 0;
+        isSparse = poorBlocks >= PATIENCE && poorBlocks % POOR_BLOCKS_PER_LOOK !== 0;
         blockEnd = at + BLOCK;
         blockGain = 0;
       }
@@ -176,7 +185,9 @@ class Search {
         if (frame[at] === FLOAT_MARK) this.floatEnd = at + 1 + FLOAT_SIZE;
         // The last bytes of a float that was not found are noise.
         const noise = this.floatEnd - at <= FLOAT_NOISE ? this.floatEnd - at : 0;
-        const stride = (isSparse ? SPARSE_STRIDE : 1) + ((at - this.floor) >> STRIDE_SHIFT);
+        const stride =
+          (isSparse ? SPARSE_STRIDE : 1) +
+          ((at - Math.max(this.floor, blockEnd - BLOCK)) >> STRIDE_SHIFT);
         at += Math.max(stride, noise);
         if (stride > 1 || noise > 1) this.indexed = at;
         continue;
@@ -231,7 +242,7 @@ class Search {
   /** Looks for a copy that covers `at`, and is better than the best so far. */
   private look(at: number): void {
     const { last, previous, hint, view } = this;
-    this.steps.work++;
+    this.steps.work += LOOK_WORK;
     const byte = this.target.getUint8(at);
     if (this.hasByte(last, at, byte)) {
       this.compare(last.source, last.start, last.sourceLength, last.offset, at, Bits.Same, 2);

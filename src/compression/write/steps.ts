@@ -45,7 +45,7 @@ export class Scratch {
 export class Steps extends Scratch {
   /** How many cells are in use. */
   end = 0;
-  /** How many positions the search looked at. */
+  /** The work that the search took. */
   work = 0;
   /** About the bits that the copies save. */
   gain = 0;

@@ -11,6 +11,9 @@ const NEAR_LANES = 0x100 - Op.Lane;
 /** A coding must leave room for a base, and for the lane that shows a reader the version. */
 const LEAST_SAVED = 2;
 
+/** In the coder's work, which leaves out the noise of floats. It is about three words of text. */
+const MOSTLY_NEW = 28;
+
 let encoder: StepEncoder | undefined;
 
 export class CodedCompressor extends Compressor {
@@ -42,7 +45,9 @@ export class CodedCompressor extends Compressor {
     histories.spend(steps.work + encoder.work);
     const origin = bytes.length >= SHORTEST_LONG ? steps.originOf(bytes.length) : undefined;
     steps.release();
-    return new Coding(coded && isShared ? this.join([], coded) : coded, origin);
+    const coding = new Coding(coded && isShared ? this.join([], coded) : coded, origin);
+    coding.isMostlyNew = encoder.work >= MOSTLY_NEW;
+    return coding;
   }
 
   protected write(frame: Frame, choice: Choice): Uint8Array {

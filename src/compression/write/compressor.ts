@@ -14,12 +14,17 @@ import { type Sources, View } from "./sources.js";
 
 /** A shorter frame cannot lose more than a byte or two. */
 const SHORTEST_FRAME = 6;
+/** After this many broadcasts in a turn, the writer is in a hurry. Up to the lower count, it has time to spare. */
+const BROADCASTS_IN_HURRY = 64;
+const BROADCASTS_AT_LEISURE = 4;
 /** A shorter broadcast is left as it is by a writer in a hurry, since it would cost more than it does to send. */
 const SHORTEST_IN_HURRY = 24;
 /** Up to this many readers each get a short frame as their own, which takes fewer bytes and no further window. */
 const SMALL_AUDIENCE = 4;
 /** So many readers that lack some of a window, such as those who send to it, get a coding of their own. */
 const OWN_CODINGS = 4;
+/** With time to spare, more may have one for a frame with new text, as in a chat, until they come to this many bytes. */
+const SPARE_BYTES = 8192;
 /** The key of the view that has the whole window. Those of the others are made of a tier and a hint. */
 const WHOLE_VIEW = -1;
 /** A frame that saves less than this share counts as one that did not shrink. */
@@ -49,9 +54,11 @@ export interface Audience {
 export function address(frame: Frame, audience: Audience, histories: Histories): boolean {
   const { length } = frame.bytes;
   const isWindowed = length <= Limit.WindowedFrame;
-  const isInHurry = histories.countBroadcast();
+  if (audience.size <= 1) return true;
+  const broadcasts = histories.countBroadcast();
+  const isInHurry = broadcasts > BROADCASTS_IN_HURRY;
   if (length < (isInHurry ? SHORTEST_IN_HURRY : SHORTEST_FRAME)) return false;
-  if (audience.size <= (isWindowed ? SMALL_AUDIENCE : 1)) return true;
+  if (isWindowed && audience.size <= SMALL_AUDIENCE) return true;
   let group = histories.groups.get(audience.key) as Group | undefined;
   if (group === undefined) {
     group = new Group(histories, audience.key);
@@ -60,6 +67,7 @@ export function address(frame: Frame, audience: Audience, histories: Histories):
   histories.touch(group);
   frame.group = group;
   frame.ownCodings = isInHurry ? 0 : OWN_CODINGS;
+  frame.spareCodings = broadcasts > BROADCASTS_AT_LEISURE ? 0 : Math.floor(SPARE_BYTES / length);
   if (isWindowed) group.enter(frame, audience.sender);
   return true;
 }
@@ -188,26 +196,21 @@ export abstract class Compressor implements Sweepable {
     const unbroken = Math.max(seat.unbrokenSince(), held);
     const window = seat.group.windowWith(number);
     const hint = frame.hint >= Math.max(held, oldest) && seat.holds(frame.hint) ? frame.hint : -1;
-    const { isPlain } = this;
-    if (unbroken > oldest && frame.ownCodings > 0 && window !== undefined) {
-      frame.ownCodings--;
-      return this.code(
-        frame,
-        new View(window, number, held, seat.holes, hint, isPlain),
-        seat,
-        true,
-      );
-    }
+    const codeWith = (since: number, holes: readonly number[]): Coding | undefined =>
+      window &&
+      this.code(frame, new View(window, number, since, holes, hint, this.isPlain), seat, true);
+    const isWhole = unbroken <= oldest;
+    if (!isWhole && window !== undefined && frame.ownCodings-- > 0)
+      return codeWith(held, seat.holes);
+
     const tier = tierOf(number - unbroken);
-    const key = unbroken <= oldest ? WHOLE_VIEW : 2 * tier + +(hint >= 0);
+    const key = isWhole ? WHOLE_VIEW : 2 * tier + +(hint >= 0);
     const codings = this.codingsOf(frame);
-    let coding = codings.get(key);
-    if (coding === undefined && window !== undefined) {
-      const since = key === WHOLE_VIEW ? oldest : number - tier;
-      coding = this.code(frame, new View(window, number, since, [], hint, isPlain), seat, true);
-      codings.set(key, coding);
-    }
-    return coding;
+    const coding = codings.get(key) ?? codeWith(isWhole ? oldest : number - tier, []);
+    if (coding !== undefined) codings.set(key, coding);
+    // A reader takes its turn whether or not it needs it, or later ones could tell.
+    const mayHaveOwn = !isWhole && frame.spareCodings-- > 0;
+    return (mayHaveOwn && coding?.isMostlyNew && codeWith(held, seat.holes)) || coding;
   }
 
   private codingsOf(frame: Frame): Map<number | KeptFrame | undefined, Coding> {

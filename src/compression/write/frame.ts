@@ -5,6 +5,8 @@ import type { KeptFrame } from "./histories.js";
 export class Coding {
   /** The result for each list of operations, or of numbers in version 3. */
   variants: Map<number | string, Uint8Array> | undefined = undefined;
+  /** Whether it spells out so much that more sources would likely shorten it. */
+  isMostlyNew = false;
 
   constructor(
     /** Undefined if the frame did not shrink. */
@@ -33,8 +35,9 @@ export class Frame implements Broadcast {
   number = -1;
   oldest = 0;
   hint = -1;
-  /** How many more readers may get a coding of their own. */
+  /** How many more readers get a coding of their own, and how many may after those. */
   ownCodings = 0;
+  spareCodings = 0;
   /** The record of a long frame, which all its readers share. */
   kept: KeptFrame | undefined = undefined;
   private strong: Shared | undefined = undefined;

@@ -18,10 +18,8 @@ const enum Work {
   ForTurn = 4_000_000,
   WhenBusy = 4096,
 }
-/** From this many broadcasts in a turn on, the writer is in a hurry. */
-const BROADCASTS_IN_HURRY = 64;
-/** A turn's end is awaited only from this share of a limit on, since waiting costs as much as a short frame. */
-const SHARE_AWAITED = 1 / 4;
+/** The end of a turn is awaited only after this much work, since waiting costs as much as a short frame. */
+const WORK_AWAITED = Work.ForTurn / 4;
 
 /**
  * What memory is used for, by its worth. A newcomer displaces only lower ranks, and is not kept if that
@@ -101,13 +99,14 @@ export class Histories {
 
   spend(work: number): void {
     this.work += work;
-    if (this.work >= Work.ForTurn * SHARE_AWAITED) this.awaitTurn();
+    if (this.work >= WORK_AWAITED) this.awaitTurn();
   }
 
-  /** Counts a broadcast, and gives whether the writer is in a hurry. */
-  countBroadcast(): boolean {
-    if (++this.broadcasts >= BROADCASTS_IN_HURRY * SHARE_AWAITED) this.awaitTurn();
-    return this.broadcasts > BROADCASTS_IN_HURRY;
+  /** Counts a broadcast, and gives how many this turn has had, which shows how busy the writer is. */
+  countBroadcast(): number {
+    const count = ++this.broadcasts;
+    this.awaitTurn();
+    return count;
   }
 
   private awaitTurn(): void {

@@ -49,9 +49,8 @@ const LEVELS: readonly Level[] = [
   { longest: Infinity, depth: 1, reach: 1, lazy: 0, indexed: 0, poorGain: 2.75 },
 ];
 
-/** How many frames of the window are compared. At the start there are more, since that chooses a model to follow. */
+/** How many frames of the window are compared at a position. */
 const WINDOW_DEPTH = 3;
-const FIRST_DEPTH = 12;
 /** A copy of this length at the last offset is taken without a look at others. */
 const GOOD_LENGTH = 6;
 /** A look takes about as long as this many literals do in the coder. */
@@ -253,10 +252,7 @@ class Search {
       this.compare(source, start, sourceLength, offset, at, Bits.Previous, 2);
     }
     if (at + WORD > this.size) return;
-    if (hint.sourceLength > 0) {
-      this.consider(hint.source, hint.start, hint.sourceLength, 0, at);
-      this.consider(hint.source, hint.start, hint.sourceLength, hint.sourceLength - this.size, at);
-    }
+    if (hint.sourceLength > 0) this.consider(hint.source, hint.start, hint.sourceLength, 0, at);
     const word = this.target.getInt32(at, true);
     if (view !== undefined) this.lookInWindow(view, at, word);
     this.lookInSelf(at, word);
@@ -285,7 +281,7 @@ class Search {
     const mostAge = window.ageOf(oldest);
     let age = window.ageOf(number) - at;
     let frame = number;
-    for (let depth = at === 0 ? FIRST_DEPTH : WINDOW_DEPTH; depth > 0 && age <= links.length; ) {
+    for (let depth = WINDOW_DEPTH; depth > 0 && age <= links.length; ) {
       const link = links[(tip - age) & (links.length - 1)] as number;
       age += link;
       if (link === 0 || age > mostAge) return;

@@ -38,21 +38,29 @@ const PAGE = `
     return ((performance.now() - start) * 1e3) / calls;
   };`;
 
-/** Microseconds for packet encode + decode in Chromium. */
-export async function compareInBrowser() {
-  const { upload: _, ...messages } = workloads();
-  const [{ text }] = buildSync({
-    stdin: { contents: PAGE, resolveDir: "." },
-    bundle: true,
-    write: false,
-  }).outputFiles;
+/** A script with all that it imports. */
+export const bundle = (contents, options) =>
+  buildSync({ stdin: { contents, resolveDir: "." }, bundle: true, write: false, ...options })
+    .outputFiles[0].text;
+
+export async function inChromium(measure) {
   const browser = await chromium.launch({
     executablePath: process.env.CHROMIUM ?? "/usr/bin/chromium",
   });
   try {
+    return await measure(browser);
+  } finally {
+    await browser.close();
+  }
+}
+
+/** Microseconds for packet encode + decode in Chromium. */
+export function compareInBrowser() {
+  const { upload: _, ...messages } = workloads();
+  return inChromium(async (browser) => {
     const page = await browser.newPage();
     await page.evaluate(
-      `globalThis.messages = JSON.parse(${JSON.stringify(JSON.stringify(messages))}); ${text}`,
+      `globalThis.messages = JSON.parse(${JSON.stringify(JSON.stringify(messages))}); ${bundle(PAGE)}`,
     );
     const measure = (contender, name) =>
       page.evaluate((args) => globalThis.measure(...args), [contender, name]);
@@ -66,7 +74,5 @@ export async function compareInBrowser() {
       measure,
     });
     return { version: browser.version(), rows: costsAgainst(results) };
-  } finally {
-    await browser.close();
-  }
+  });
 }

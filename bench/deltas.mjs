@@ -1,6 +1,6 @@
 // Deltas at their limits: large tables, large rooms, data that never repeats, and growth.
 import { ROUNDS, withPairs } from "./replay.mjs";
-import { costsAgainst, median, takeTurns } from "./turns.mjs";
+import { costsAgainst, costsByKind, median, takeTurns } from "./turns.mjs";
 import { game } from "./workloads/lifelike/game.mjs";
 import { traceOf } from "./workloads/lifelike/index.mjs";
 import { table } from "./workloads/lifelike/table.mjs";
@@ -82,10 +82,7 @@ export function compareNoise() {
       contenders,
       measure,
     });
-    const [bytes, server] = ["bytes", "server"].map((cost) =>
-      costsAgainst(results, (result) => result[cost]),
-    );
-    return { bytes, server };
+    return costsByKind(results);
   });
 }
 

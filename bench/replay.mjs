@@ -45,6 +45,38 @@ class Pair {
     return costs;
   }
 
+  /**
+   * What a delivery costs, when a trace is broadcast to `count` new connections. `senders` says whom each
+   * message leaves out. The bytes are those of the newest connection, which is sender 0.
+   */
+  async share(name, trace, { count, senders }) {
+    const expected = trace.filter((_, at) => senders[at] !== 0);
+    await this.clients("load", { expected });
+    await this.clients("open", { count: count - 1 });
+    await this.clients("open", { count: 1, checked: "expected" });
+    const deliveries = count * trace.length - senders.length;
+    const before = await this.clients("bytes", 1);
+    await this.server("cpu");
+    await this.server("share", { name, senders });
+    await this.clients("receive", deliveries);
+    const server = (await this.server("cpu")) / deliveries;
+    const { read } = await this.clients("bytes", 1);
+    await this.close(count);
+    return { bytes: (read - before.read) / expected.length, server };
+  }
+
+  /** The server's longest stall and all bytes, when `count` clients connect at once for a message each. */
+  async greet(name, count) {
+    await this.server("greet", name);
+    // In a crowd, a client cannot tell which message is its own.
+    await this.clients("openAtOnce", { count, checked: count === 1 && name });
+    await this.clients("receive", count);
+    const stall = await this.server("longestStall");
+    const { read } = await this.clients("bytes");
+    await this.close(count);
+    return { stall, bytes: read };
+  }
+
   /** Microseconds of the server's CPU for each recipient. */
   async broadcast(settings) {
     const deliveries = await this.server("broadcast", settings);

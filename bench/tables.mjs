@@ -28,5 +28,19 @@ export function ratioTable(title, rows, columns) {
   return table([title, ...columns.map(([name]) => name)], [...body, ["geometric mean", ...means]]);
 }
 
+/** A row for each name, from `columns` of costs by title, and then their geometric means and the worst. */
+export function costTable(title, names, columns, more = []) {
+  const rowOf = (name, cellOf) => [name, ...Object.values(columns).map(cellOf)];
+  return table(
+    [title, ...Object.keys(columns)],
+    [
+      ...names.map((name, at) => rowOf(name, (costs) => fixed(costs[at]))),
+      rowOf("geometric mean", (costs) => `**${fixed(geometricMean(costs))}**`),
+      rowOf("worst", (costs) => fixed(Math.max(...costs))),
+      ...more,
+    ],
+  );
+}
+
 export const against = (ours, peer, title = peer) => [title, (row) => row.leads[ours][peer]];
 export const whole = (number) => Math.round(number).toLocaleString("en");

@@ -1,11 +1,13 @@
 // One end of a replay: a Socket.IO server that sends traces, or its clients. All on loopback.
 import { once } from "node:events";
+import { monitorEventLoopDelay } from "node:perf_hooks";
 import { isDeepStrictEqual } from "node:util";
 import { io as connect } from "socket.io-client";
 import { WebSocket } from "ws";
 import { SET_UPS, startServer } from "./servers.mjs";
 import { answer, memoryInUse, workerSettings } from "./turns.mjs";
 import { chance, many } from "./workloads/lifelike/chance.mjs";
+import { LARGE } from "./workloads/lifelike/large.mjs";
 
 const PATIENCE_MS = 60_000;
 const { role, contender, port } = workerSettings();
@@ -37,6 +39,12 @@ const both = {
     ]);
   },
 
+  /** Answers with the number of messages. */
+  loadLarge(name) {
+    traces[name] = LARGE[name]();
+    return traces[name].length;
+  },
+
   /** Microseconds since it was last asked. */
   cpu() {
     const { user, system } = process.cpuUsage(cpuBefore);
@@ -54,6 +62,7 @@ async function server() {
   const { io, port } = await startServer(contender);
   const { int } = chance(1);
   const sockets = () => [...io.sockets.sockets.values()];
+  const stalls = monitorEventLoopDelay({ resolution: 1 });
   const commands = {
     /** An emit for each of the newest connections, so no work is shared. They take `names` in turn. */
     async emit({ names, count, from, to }) {
@@ -89,6 +98,35 @@ async function server() {
       return deliveries;
     },
 
+    /** To all connections. Each message leaves out its sender, if it has one: 0 is the newest. */
+    async share({ name, senders }) {
+      const newestFirst = sockets().reverse();
+      for (const [at, message] of traces[name].entries()) {
+        (newestFirst[senders[at]]?.broadcast ?? io).emit(...message);
+        await nextTurn();
+      }
+    },
+
+    /** Sends each of the next connections its own message of the trace, and watches for stalls. */
+    async greet(name) {
+      const waiting = [...traces[name]];
+      io.on("connection", function greet(socket) {
+        socket.emit(...waiting.shift());
+        if (waiting.length === 0) io.off("connection", greet);
+      });
+      stalls.reset();
+      stalls.enable();
+      // The monitor measures from its first tick.
+      await until(() => stalls.count > 0);
+    },
+
+    /** Milliseconds, since `greet`. */
+    async longestStall() {
+      await pause();
+      stalls.disable();
+      return stalls.max / 1e6;
+    },
+
     expect(name) {
       let at = 0;
       sockets()
@@ -122,12 +160,12 @@ function clients() {
       // As a browser does, if the server agrees to deflate.
       perMessageDeflate: { threshold: 0 },
     });
-    await new Promise((resolve) => client.once("connect", resolve));
     let at = 0;
     client.onAny((...message) => {
       if (checked) check(message, checked, at++);
       received++;
     });
+    await new Promise((resolve) => client.once("connect", resolve));
     return { client, tcp: client.io.engine.transport.ws._socket, close: () => client.disconnect() };
   }
 
@@ -143,7 +181,8 @@ function clients() {
     return { tcp: socket._socket, close: () => socket.terminate() };
   }
 
-  const total = (field) => ends.reduce((sum, { tcp }) => sum + tcp[field], 0);
+  const total = (field, newest) =>
+    ends.slice(-(newest ?? ends.length)).reduce((sum, { tcp }) => sum + tcp[field], 0);
   const commands = {
     /** They compare what they receive with the trace named `checked`. Answers with how many are open. */
     async open({ count, isBare, checked }) {
@@ -152,13 +191,21 @@ function clients() {
       return ends.length;
     },
 
+    async openAtOnce({ count, checked }) {
+      ends.push(...(await Promise.all(many(count, () => realClient(checked)))));
+    },
+
     /** The newest. Answers with how many are open. */
     close(count) {
       for (const end of ends.splice(-count)) end.close();
       return ends.length;
     },
 
-    bytes: () => ({ read: total("bytesRead"), written: total("bytesWritten") }),
+    /** Of all connections, or of so many of the newest. */
+    bytes: (newest) => ({
+      read: total("bytesRead", newest),
+      written: total("bytesWritten", newest),
+    }),
 
     async emit(name) {
       for (const message of traces[name]) {

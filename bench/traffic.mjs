@@ -1,12 +1,15 @@
 // Bytes, CPU and memory on traffic that is true to life.
 import { ROUNDS, withPairs } from "./replay.mjs";
-import { costsAgainst, progress, startWorker, takeTurns } from "./turns.mjs";
+import { costsByKind, progress, startWorker, takeTurns } from "./turns.mjs";
+import { chance, many } from "./workloads/lifelike/chance.mjs";
 import { SIMULATIONS, traceOf } from "./workloads/lifelike/index.mjs";
 
 export const TRAFFIC_CONTENDERS = ["JSON", "deflate", "accelerate", "accelerate, deflate"];
 const LENGTH = 300;
-/** Enough messages to fill a connection's history, and deflate's window on all but the smallest. */
+/** Enough messages to fill a connection's history and deflate's window, on the larger traces. */
 const BUSY = 150;
+const ROOM = 40;
+const SENDERS = 5;
 
 async function allTraces() {
   const script = new URL("frameworks/worker.mjs", import.meta.url);
@@ -40,7 +43,7 @@ async function heapOfConnection(pair, name) {
 
 /** The growth of a new server's RSS for each busy connection, with the traces shared out among them. */
 function rssOfConnection(contender, traces) {
-  const [names, group, count] = [Object.keys(traces), 36, 216];
+  const [names, group, count] = [Object.keys(traces), 40, 200];
   async function measure({ [contender]: pair }) {
     const addGroup = async () => {
       await pair.clients("open", { count: group, isBare: true });
@@ -55,6 +58,20 @@ function rssOfConnection(contender, traces) {
   }
   // A young generation that grew meanwhile would outweigh the connections.
   return withPairs([contender], traces, measure, ["--max-semi-space-size=1"]);
+}
+
+/** The `bytes` and `server` CPU of each trace as broadcasts. `senders` is empty for a room. */
+async function compareShared(label, pairs, traces, senders) {
+  const results = await takeTurns({
+    label,
+    // Each round has 40 clients where the others have 6, so fewer rounds do.
+    rounds: Math.min(ROUNDS, 3),
+    cases: Object.keys(traces),
+    contenders: ["JSON", "deflate", "accelerate"],
+    measure: (contender, name) =>
+      pairs[contender].share(name, traces[name], { count: ROOM, senders }),
+  });
+  return costsByKind(results);
 }
 
 export async function compareTraffic() {
@@ -76,15 +93,17 @@ export async function compareTraffic() {
       contenders,
       measure,
     });
+    const { int } = chance(1);
+    const senders = many(LENGTH, () => int(SENDERS));
+    const room = await compareShared("room", pairs, traces, []);
+    const relay = await compareShared("relay", pairs, traces, senders);
+    // Last, since bare clients count definitions as messages, and so end a later wait too soon.
     progress("traffic: memory");
     for (const name of cases) {
       const [ours, json] = [pairs.accelerate, pairs.JSON];
       heap[name] = (await heapOfConnection(ours, name)) - (await heapOfConnection(json, name));
     }
-    const [bytes, server, client] = ["bytes", "server", "client"].map((cost) =>
-      costsAgainst(results, (result) => result[cost]),
-    );
-    return { bytes, server, client, sent, heap };
+    return { own: costsByKind(results), room, relay, sent, heap };
   });
   const rss = {};
   for (const contender of contenders) rss[contender] = await rssOfConnection(contender, traces);

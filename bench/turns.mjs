@@ -116,3 +116,11 @@ export function costsAgainst(results, costOf = (result) => result) {
     };
   });
 }
+
+/** The same for results that each have several costs, such as `bytes` and `server`, by those names. */
+export function costsByKind(results) {
+  const [[first]] = Object.values(Object.values(results)[0]);
+  return Object.fromEntries(
+    Object.keys(first).map((kind) => [kind, costsAgainst(results, (result) => result[kind])]),
+  );
+}

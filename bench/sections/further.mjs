@@ -2,6 +2,7 @@
 import { compareBytes } from "../bytes.mjs";
 import { compareAdapters } from "../cluster.mjs";
 import { compareCodecs } from "../codec.mjs";
+import { measureCompression } from "../compression.mjs";
 import { OPTIONS } from "../contenders.mjs";
 import { compareNoise, compareRooms, measureGrowth } from "../deltas.mjs";
 import { compareBroadcasts, compareEchoes, memoryPerConnection } from "../live.mjs";
@@ -17,6 +18,7 @@ import {
   ratioTable,
   table,
   versionOf,
+  whole,
 } from "../tables.mjs";
 import { geometricMean, nodeOf, onOneCore, startWorker } from "../turns.mjs";
 import { ODD } from "../workloads/odd.mjs";
@@ -219,6 +221,16 @@ export const sections = {
         growth.map(({ name, cpu, memory }) => [name, cpu.toFixed(1), memory.toFixed(1)]),
       ),
     ];
+  },
+
+  // The module alone, for one reader. A page load is its stream's only message.
+  async compression() {
+    const body = (await measureCompression()).map(({ name, medianOf }) => [
+      name,
+      ...["before", "after"].map((cost) => whole(medianOf(cost))),
+      ...["compress", "read"].map((cost) => medianOf(cost).toFixed(1)),
+    ]);
+    return [table(["a message", "bytes", "compressed", "µs to compress", "µs to read"], body)];
   },
 
   // Without deltas. The server first sends other messages of the same kinds.

@@ -7,6 +7,7 @@ import { measureCapacity, measureIdleDelay } from "../capacity.mjs";
 import { barChart, delayChart } from "../chart.mjs";
 import { compareCodecs } from "../codec.mjs";
 import { compareTables } from "../deltas.mjs";
+import { comparePageLoads, compareStalls, measureReading } from "../first-state.mjs";
 import {
   compareBinaries,
   compareBroadcasts,
@@ -16,6 +17,7 @@ import {
 import {
   against,
   COMPACT_PEERS,
+  costTable,
   fixed,
   overFastest,
   PACKERS,
@@ -104,38 +106,68 @@ export const sections = {
   },
 
   async traffic() {
-    const { bytes, server, client, sent, heap, rss } = await compareTraffic();
+    const { own, room, relay, sent, heap, rss } = await compareTraffic();
     const over = (rows, theirs, ours) => rows.map(({ leads }) => leads[theirs][ours]);
     const meanOf = (ratios) => fixed(geometricMean(ratios));
-    const tableOf = (title, columns) => {
-      const all = Object.values(columns);
-      return table(
-        [title, ...Object.keys(columns)],
-        [
-          ...bytes.map(({ name }, at) => [name, ...all.map((column) => fixed(column[at]))]),
-          ["geometric mean", ...all.map((column) => `**${meanOf(column)}**`)],
-        ],
-      );
-    };
+    const { bytes, server, client } = own;
+    const names = bytes.map(({ name }) => name);
+    const cpuOf = (contender) => ({
+      "server: own": over(server, "JSON", contender),
+      room: over(room.server, "JSON", contender),
+      relay: over(relay.server, "JSON", contender),
+      client: over(client, "JSON", contender),
+    });
     const kilobytes = (size) => whole(size / 1000);
     const both = "accelerate, deflate";
     return [
-      tableOf("bytes", {
-        "deflate ÷ JSON": over(bytes, "JSON", "deflate"),
-        "sockpack ÷ JSON": over(bytes, "JSON", "accelerate"),
-        "sockpack ÷ deflate": over(bytes, "deflate", "accelerate"),
+      costTable("bytes", names, {
+        "÷ JSON's: own": over(bytes, "JSON", "accelerate"),
+        "÷ deflate's: own": over(bytes, "deflate", "accelerate"),
+        room: over(room.bytes, "deflate", "accelerate"),
+        relay: over(relay.bytes, "deflate", "accelerate"),
       }),
-      tableOf("CPU ÷ JSON's", {
-        "server: deflate": over(server, "JSON", "deflate"),
-        "server: sockpack": over(server, "JSON", "accelerate"),
-        "client: deflate": over(client, "JSON", "deflate"),
-        "client: sockpack": over(client, "JSON", "accelerate"),
-      }),
+      costTable("CPU ÷ JSON's", names, cpuOf("accelerate"), [
+        ["deflate's mean", ...Object.values(cpuOf("deflate")).map(meanOf)],
+      ]),
       [
         `- A busy connection adds ${kilobytes(rss.JSON)} kB to the server's RSS with JSON, ${kilobytes(rss.deflate)} kB with deflate, and ${kilobytes(rss.accelerate)} kB with sockpack. Of sockpack's, at most ${kilobytes(Math.max(...Object.values(heap)))} kB is heap and buffers that JSON does not need.`,
         `- When a client sends the drawing, a message takes ${whole(sent.JSON)} bytes as JSON, ${whole(sent.deflate)} with deflate, and ${whole(sent.accelerate)} with sockpack.`,
         `- Deflate on top of sockpack gives ${meanOf(over(bytes, "accelerate", both))} times the bytes, for ${meanOf(over(server, "accelerate", both))} times the server's CPU.`,
       ].join("\n"),
+    ];
+  },
+
+  async "page-loads"() {
+    const rows = await comparePageLoads();
+    const over = (transport) =>
+      rows.map((row) => row[transport].accelerate / row[transport].deflate);
+    return [
+      costTable(
+        "bytes ÷ compressed JSON's",
+        rows.map(({ name, size }) => `${name}, ${whole(size / 1000)} kB`),
+        { polling: over("polling"), WebSocket: over("websocket") },
+      ),
+    ];
+  },
+
+  async effort() {
+    const { stall, bytes } = await compareStalls();
+    const saved = ({ leads }, contender) => `${whole(100 - 100 * leads.JSON[contender])}%`;
+    const times = Object.entries(await measureReading()).map(
+      ([name, { first, later }]) => `${whole(first)} ms in ${name} (${whole(later)} once warm)`,
+    );
+    return [
+      table(
+        ["longest stall, ms (bytes saved)", "JSON", "deflate", "sockpack"],
+        stall.map(({ name, costs }, at) => [
+          name,
+          whole(costs.JSON),
+          ...["deflate", "accelerate"].map(
+            (contender) => `${whole(costs[contender])} (${saved(bytes[at], contender)})`,
+          ),
+        ]),
+      ),
+      `A new client reads the megabyte in ${new Intl.ListFormat("en").format(times)}.`,
     ];
   },
 

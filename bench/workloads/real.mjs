@@ -3,7 +3,13 @@
 import { readdirSync, readFileSync } from "node:fs";
 
 const packages = new URL("../data/node_modules/", import.meta.url);
-export const json = (path) => JSON.parse(readFileSync(new URL(path, packages), "utf8"));
+export const text = (path) => readFileSync(new URL(path, packages), "utf8");
+export const json = (path) => JSON.parse(text(path));
+export const filesIn = (folder, ending, options) =>
+  readdirSync(new URL(folder, packages), options)
+    .filter((name) => name.endsWith(ending))
+    .sort()
+    .map((name) => folder + name);
 
 /** `count` items, evenly spread. */
 export function sample(items, count) {
@@ -23,11 +29,6 @@ export function workloads() {
   const webhooks = json("@octokit/webhooks-examples/api.github.com/index.json").flatMap(
     ({ examples }) => examples,
   );
-  const filesIn = (folder, ending) =>
-    readdirSync(new URL(folder, packages))
-      .filter((name) => name.endsWith(ending))
-      .sort()
-      .map((name) => folder + name);
   const emoji = ["ja", "ru", "zh", "ko"].flatMap((language) =>
     sample(pages(json(`emojibase-data/${language}/compact.json`), 20), 8),
   );

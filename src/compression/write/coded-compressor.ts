@@ -8,8 +8,6 @@ import { findSteps } from "./search.js";
 import type { Sources } from "./sources.js";
 
 const NEAR_LANES = 0x100 - Op.Lane;
-/** A coding must leave room for a base, and for the lane that shows a reader the version. */
-const LEAST_SAVED = 2;
 
 /** In the coder's work, which leaves out the noise of floats. It is about three words of text. */
 const MOSTLY_NEW = 28;
@@ -41,7 +39,7 @@ export class CodedCompressor extends Compressor {
     const steps = findSteps(bytes, sources, true, effort);
     const [count, model] = [seat?.next ?? 0, seat?.group.model];
     encoder ??= new StepEncoder();
-    const coded = encoder.encode(bytes, steps, count, model, bytes.length - LEAST_SAVED, effort);
+    const coded = encoder.encode(bytes, steps, count, model, bytes.length - 1, effort);
     histories.spend(steps.work + encoder.work);
     const origin = bytes.length >= SHORTEST_LONG ? steps.originOf(bytes.length) : undefined;
     steps.release();

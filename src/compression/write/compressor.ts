@@ -12,8 +12,10 @@ import { type Histories, KeptFrame, type Sweepable } from "./histories.js";
 import { type Held, LongFrames } from "./long-frames.js";
 import { type Sources, View } from "./sources.js";
 
-/** A shorter frame cannot lose more than a byte or two. */
-const SHORTEST_FRAME = 6;
+/** A shorter frame cannot shrink. */
+const SHORTEST_FRAME = 4;
+/** A shorter broadcast would lose a byte at best, and may need one to name its lane. */
+const SHORTEST_BROADCAST = 6;
 /** After this many broadcasts in a turn, the writer is in a hurry. Up to the lower count, it has time to spare. */
 const BROADCASTS_IN_HURRY = 64;
 const BROADCASTS_AT_LEISURE = 4;
@@ -57,7 +59,7 @@ export function address(frame: Frame, audience: Audience, histories: Histories):
   if (audience.size <= 1) return true;
   const broadcasts = histories.countBroadcast();
   const isInHurry = broadcasts > BROADCASTS_IN_HURRY;
-  if (length < (isInHurry ? SHORTEST_IN_HURRY : SHORTEST_FRAME)) return false;
+  if (length < (isInHurry ? SHORTEST_IN_HURRY : SHORTEST_BROADCAST)) return false;
   if (isWindowed && audience.size <= SMALL_AUDIENCE) return true;
   let group = histories.groups.get(audience.key) as Group | undefined;
   if (group === undefined) {
@@ -239,8 +241,8 @@ export abstract class Compressor implements Sweepable {
     let origin: Held | undefined;
     if (coding.origin === Source.Base) origin = base;
     else if (coding.origin !== undefined && group)
-      origin = long.find(group, number - coding.origin);
-    if (share >= PROVEN_SHARE || origin?.kept.kind !== kind) origin = undefined;
+      origin = long.heirOf(group, number - coding.origin, kind);
+    if (share >= PROVEN_SHARE) origin = undefined;
     let replaced = group !== undefined || share < SUCCESSOR_SHARE ? origin : undefined;
     const surplus = coding.bytes && long.surplusOf(kind);
     if (surplus !== undefined) replaced ??= base ?? (this.isPlain ? undefined : surplus);

@@ -7,11 +7,14 @@ import type { View } from "./sources.js";
 
 /** So many long frames of a kind are kept, since several topics may share an event's name. */
 const MOST_OF_KIND = 8;
+/** After this many frames in a row of which none built on another, they are a stream, such as a terminal's output. */
+const STREAM = 2 * MOST_OF_KIND;
 /** A base that has this share of a frame is taken without a look at older ones. */
 const LIKE_ENOUGH = 0.87;
 /** A base must have this share of a frame to be preferred to the window. */
 const LIKE_FOR_WINDOWED = 0.5;
 const SAMPLES = 16;
+const SAMPLES_TO_GIVE_UP = 6;
 const SAMPLE_SIZE = 12;
 /** How far a sample may have moved since the last, and still be found. */
 const LONGEST_REACH = 512;
@@ -33,6 +36,8 @@ export interface Held {
 export class LongFrames {
   /** Newest first. */
   readonly list: Held[] = [];
+  /** How many frames of a window have come since one had an origin. */
+  private unproven = 0;
   private misses: Map<unknown, { inARow: number; pause: number }> | undefined = undefined;
 
   constructor(private readonly histories: Histories) {}
@@ -65,20 +70,27 @@ export class LongFrames {
       : undefined;
   }
 
-  find(group: Group, number: number): Held | undefined {
-    return this.list.find((held) => held.number === number && held.group === group);
+  /** The frame with this number in a window. If that has been replaced, it is the next of its kind. */
+  heirOf(group: Group, number: number, kind: unknown): Held | undefined {
+    return this.list.findLast(
+      (held) => held.group === group && held.number >= number && held.kept.kind === kind,
+    );
   }
 
   /** The oldest frame of this kind, if there is no room for another. */
   surplusOf(kind: unknown): Held | undefined {
-    let count = 0;
-    return this.list.find(({ kept }) => kept.kind === kind && ++count === MOST_OF_KIND);
+    const ofKind = this.list.filter(({ kept }) => kept.kind === kind);
+    const oldest = ofKind[ofKind.length - 1];
+    // The window has all that a stream needs.
+    const isStream = this.unproven >= STREAM && oldest?.group !== undefined;
+    return isStream || ofKind.length >= MOST_OF_KIND ? oldest : undefined;
   }
 
   /** Adds a frame, as the reader does. `origin` is the frame that much of it came from. */
   add(held: Held, bytes: Uint8Array, origin: Held | undefined, replaced: Held | undefined): void {
     const { list, histories } = this;
     const { kind } = held.kept;
+    if (held.group !== undefined) this.unproven = origin === undefined ? this.unproven + 1 : 0;
     const spare =
       replaced && histories.release(list.splice(list.indexOf(replaced), 1)[0]?.kept as KeptFrame);
     const previous = list.find(({ kept }) => kept.kind === kind)?.kept;
@@ -139,21 +151,23 @@ function likenessOf(base: KeptFrame, frame: Frame): number {
 }
 
 function compareSamples(base: Uint8Array, target: Uint8Array): number {
+  const [old, sampled] = [base, target].map(
+    ({ buffer, byteOffset, length }) => new DataView(buffer, byteOffset, length),
+  ) as [DataView, DataView];
   const stride = Math.floor((target.length - SAMPLE_SIZE) / SAMPLES);
   const reach = Math.min(target.length >> 3, LONGEST_REACH);
-  const isAt = (at: number, from: number): boolean => {
-    if (from < 0 || from + SAMPLE_SIZE > base.length) return false;
-    for (let index = 0; index < SAMPLE_SIZE; index++)
-      if (base[from + index] !== target[at + index]) return false;
-    return true;
-  };
+  const last = base.length - SAMPLE_SIZE;
   let [found, offset] = [0, 0];
-  for (let sample = 0, at = stride >> 1; sample < SAMPLES; sample++, at += stride) {
+  for (let sample = 0; sample < (found > 0 ? SAMPLES : SAMPLES_TO_GIVE_UP); sample++) {
+    const at = sample * stride + (stride >> 1);
+    const word = sampled.getInt32(at);
     // Rows that were added or removed move all that follows, so the nearest places come first.
-    for (let distance = 0; distance <= reach; distance++) {
-      const shift = isAt(at, at + offset + distance) ? distance : -distance;
-      if (!isAt(at, at + offset + shift)) continue;
-      offset += shift;
+    for (let zigzag = 0; zigzag <= 2 * reach; zigzag++) {
+      const from = at + offset + ((zigzag >> 1) ^ -(zigzag & 1));
+      if (from < 0 || from > last || old.getInt32(from) !== word) continue;
+      if (old.getInt32(from + 4) !== sampled.getInt32(at + 4)) continue;
+      if (old.getInt32(from + 8) !== sampled.getInt32(at + 8)) continue;
+      offset = from - at;
       found++;
       break;
     }

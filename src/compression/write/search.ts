@@ -11,8 +11,8 @@ import { hashOfWord, type Window, WORD } from "./window.js";
 /** About the bits that each part of a step takes, by which copies are compared. */
 const enum Bits {
   Literal = 6,
-  Same = 7,
-  Previous = 9,
+  Same = 8,
+  Previous = 10,
   Shift = 12,
   Aligned = 13,
   Seek = 14,
@@ -38,10 +38,10 @@ interface Level {
 const LEVELS: readonly Level[] = [
   {
     longest: Limit.WindowedFrame,
-    depth: 2,
+    depth: 6,
     reach: Limit.WindowedFrame,
     lazy: 16,
-    indexed: 8,
+    indexed: 16,
     poorGain: 0,
   },
   { longest: 2 ** 18, depth: 16, reach: 2 ** 18, lazy: 32, indexed: 256, poorGain: 1 },
@@ -50,7 +50,7 @@ const LEVELS: readonly Level[] = [
 ];
 
 /** How many frames of the window are compared at a position. */
-const WINDOW_DEPTH = 3;
+const WINDOW_DEPTH = 4;
 /** A copy of this length at the last offset is taken without a look at others. */
 const GOOD_LENGTH = 6;
 /** A look takes about as long as this many literals do in the coder. */
@@ -79,7 +79,7 @@ const LARGEST_CHANGE = 2 ** 22;
 
 /** Whether a shift of the offset takes fewer bits than a source and a position. */
 export function isNear(shift: number, sourceLength: number): boolean {
-  return Math.abs(shift) < 64 + (sourceLength >> 3);
+  return Math.abs(shift) < (sourceLength > Limit.WindowedFrame ? sourceLength >> 3 : 16);
 }
 
 function log2(value: number): number {
@@ -254,8 +254,8 @@ class Search {
     if (at + WORD > this.size) return;
     if (hint.sourceLength > 0) this.consider(hint.source, hint.start, hint.sourceLength, 0, at);
     const word = this.target.getInt32(at, true);
-    if (view !== undefined) this.lookInWindow(view, at, word);
     this.lookInSelf(at, word);
+    if (view !== undefined) this.lookInWindow(view, at, word);
     if (hint.source === Source.Base && hint.sourceLength > 0) this.lookInBase(at);
   }
 

@@ -3,8 +3,8 @@ import { Limit } from "../format.js";
 
 export const SMALLEST_WINDOW = 512;
 export const LARGEST_WINDOW = 32_768;
-/** A window has a slot for a frame in each block of 32 bytes, and so never more frames than a reader keeps. */
-const BLOCK_BITS = 5;
+/** A window has a slot for a frame in each block of 64 bytes, and so fewer frames than a reader keeps. */
+const BLOCK_BITS = 6;
 /** Positions count bytes since the window began, modulo 2^16. */
 export const POSITION_MASK = 0xffff;
 export const WORD = 4;

@@ -107,7 +107,7 @@ test("a client offers in a map, writes compact, and gets its acks and types", as
   expect(parser.codec.decode(sent[0])).toEqual({
     type: 0,
     nsp: "/",
-    adaptive: 3,
+    adaptive: 4,
     data: { token: "t" },
   });
   expect([sent.at(-1), frames.at(-1)].map(wireOf)).toEqual(["compact", "adaptive"]);

@@ -3,13 +3,22 @@ import { randomBytes } from "node:crypto";
 import { describe, expect, test } from "vitest";
 import { random } from "../../bench/workloads/events.mjs";
 import { importReleased, releasedTool } from "../support/released.mjs";
-import { accelerated, allSee, join, many, parser, parserOn, turn } from "../support/room.js";
+import {
+  accelerated,
+  allSee,
+  isCoded,
+  join,
+  joinMany,
+  lastSize,
+  many,
+  operationsOf,
+  parser,
+  parserOn,
+  turn,
+} from "../support/room.js";
 import { ifLong } from "../support/size.js";
 import { collect, next } from "../support/sockets.js";
 import { describeWith } from "../support/tools.js";
-
-const isDelta = (frame) => frame[0] >= 0x10 && frame[0] < 0x80;
-const lastSize = ({ frames }) => frames.at(-1).length;
 
 /** Gives a function for the next state of a table, in which a row has changed and two have moved. */
 function tableOf(size, seed = 1) {
@@ -81,7 +90,7 @@ describe.each([
     for (const [index, { seen, expected, frames }] of ends.entries()) {
       expect(seen.map((value) => JSON.stringify(value))).toEqual(expected);
       if (index % kinds.length < 6)
-        expect(frames.filter(isDelta).length).toBeGreaterThan(frames.length / 3);
+        expect(frames.filter(isCoded).length).toBeGreaterThan(frames.length / 3);
     }
   });
 });
@@ -143,8 +152,7 @@ test.each([
 
 test("a relay's recipients each get a delta on the sender's last message", async () => {
   const server = await accelerated();
-  const ends = [];
-  while (ends.length < 12) ends.push(await join(server));
+  const ends = await joinMany(server, 12);
   const names = ends.map(() => randomBytes(30).toString("hex"));
   for (let x = 0; x < 4; x++)
     for (const [at, { socket }] of ends.entries())
@@ -157,7 +165,7 @@ test("a relay's recipients each get a delta on the sender's last message", async
 
 test("a list whose rows move up is a delta on its last form, whatever else the first client gets", async () => {
   const server = await accelerated();
-  const ends = [await join(server), await join(server), await join(server)];
+  const ends = await joinMany(server, 7);
   const lines = many(55, (at) => randomBytes(10 + (at % 7)).toString("hex"));
   for (let end = 15; end < lines.length; end++) {
     server.io.except(ends[2].socket.id).emit("staff", lines[end] + end);
@@ -167,31 +175,7 @@ test("a list whose rows move up is a delta on its last form, whatever else the f
   expect(Math.max(...ends[2].frames.slice(-35).map(({ length }) => length))).toBeLessThan(55);
 });
 
-test("a base that few were sent gets a short search, and then none", async () => {
-  const server = await accelerated();
-  const ends = [];
-  while (ends.length < 10) ends.push(await join(server));
-  // Every other word differs, which makes a search slow.
-  const words = many(40_000, () => randomBytes(4).toString("hex"));
-  const changed = words.map((word, at) => (at % 2 ? word : randomBytes(4).toString("hex")));
-  const text = changed.join("");
-  const pair = (first) => server.io.to(ends.slice(first, first + 2).map(({ socket }) => socket.id));
-  for (let count = 0; count < 3; count++) server.io.emit("e", "common to all of them");
-  const different = `${text.slice(0, 20_000)}${words.join("").slice(20_000)}`;
-  server.io.to(ends.slice(0, 6).map(({ socket }) => socket.id)).emit("e", different);
-  pair(6).emit("e", different);
-  pair(8).emit("e", `${text.slice(0, -10)}0123456789`);
-  server.io.emit("e", text);
-  for (const { seen } of ends) await expect.poll(() => seen.at(-1) === text).toBe(true);
-  const [common, slow, quick] = [0, 6, 8].map((at) => lastSize(ends[at]));
-  expect([common < 0.7 * text.length, slow > 0.9 * text.length, quick < 100]).toEqual([
-    true,
-    true,
-    true,
-  ]);
-});
-
-/** Has too many changes for a short search. */
+/** Has many changes, and shrinks only as a delta on the page. */
 const edited = (page) => page.map((byte, at) => (at % 32 < 18 ? byte : byte + 1));
 
 test.each([
@@ -204,10 +188,9 @@ test.each([
       return io;
     },
   ],
-])("%s gets a full search", async (_, targetFor) => {
+])("%s keeps its base", async (_, targetFor) => {
   const server = await accelerated();
-  const ends = [];
-  while (ends.length < 8) ends.push(await join(server));
+  const ends = await joinMany(server, 8);
   let page = randomBytes(16_000);
   for (let turn = 0; turn < 6; turn++) {
     page = edited(page);
@@ -221,20 +204,21 @@ test.each([
 test.each([
   ["short", 200],
   ["long", 2000],
+  ["very long", 10_000],
 ])("a size does not show whether a guess paused another member's %s event", async (_, length) => {
-  const [guess, other, ...noise] = many(5, () => randomBytes(48));
+  const [guess, other, ...noise] = many(5, () => randomBytes(length));
   const text = randomBytes(length);
   const sizes = [];
   for (const secret of [guess, other]) {
     const server = await accelerated();
-    const ends = [await join(server), await join(server), await join(server)];
-    const [victim, friend, spy] = ends.map(({ socket }) => socket);
+    const ends = await joinMany(server, 7);
+    const [victim, friend, ...spies] = ends.map(({ socket }) => socket);
     for (const name of ["e", "dm", "token"])
       for (let count = 0; count < 3; count++) server.io.emit(name, "common".padEnd(length));
-    victim.emit("token", secret);
+    victim.emit("dm", secret);
     for (const value of [...noise, guess]) victim.emit("dm", value);
     server.io.except(friend.id).emit("dm", text);
-    server.io.to([victim.id, spy.id]).emit("e", text);
+    server.io.to([victim, ...spies].map(({ id }) => id)).emit("e", text);
     server.io.except(victim.id).emit("dm", text);
     server.io.emit("e", "the end");
     await expect.poll(() => ends[2].seen.at(-1)).toBe("the end");
@@ -248,8 +232,7 @@ test.each([
   ["its start", 100_000],
 ])("a large broadcast is one message, though each pair was sent %s", async (_, length) => {
   const server = await accelerated();
-  const ends = [];
-  while (ends.length < 12) ends.push(await join(server));
+  const ends = await joinMany(server, 12);
   const file = Buffer.concat([randomBytes(400_000), Buffer.alloc(40_000)]);
   for (let count = 0; count < 3; count++) server.io.emit("hello", "common to all of them");
   for (let first = 2; first < ends.length; first += 2) {
@@ -262,12 +245,12 @@ test.each([
   expect(new Set(ends.map(({ frames }) => frames.at(-1).toString("latin1"))).size).toBe(1);
 });
 
-test("a search's effort does not show which base the first member's own message replaced", async () => {
+test("a size does not show which base the first member's own message replaced", async () => {
   const pages = many(2, () => randomBytes(16_000));
   const sizes = [];
   for (const page of pages) {
     const server = await accelerated();
-    const ends = [await join(server), await join(server)];
+    const ends = await joinMany(server, 6);
     for (let count = 0; count < 3; count++) server.io.emit("e", "common to all of them");
     for (const shared of pages) server.io.emit("e", shared);
     ends[0].socket.emit("e", page);
@@ -286,7 +269,7 @@ test("whether a frame replaces its base does not depend on another client's hist
   const sizes = [];
   for (const last of padded.slice(-2)) {
     const server = await accelerated();
-    const ends = [await join(server), await join(server)];
+    const ends = await joinMany(server, 6);
     for (const own of [...padded.slice(0, 6), last]) ends[0].socket.emit("e", own);
     for (const parts of [
       [start, middle, Buffer.alloc(200)],
@@ -329,23 +312,22 @@ test.each(["e", "other"])(
     const sizes = [];
     for (const secret of [guess, other]) {
       const server = await accelerated();
-      const ends = [await join(server), await join(server), await join(server), await join(server)];
-      const [spy, friend] = ends.slice(2).map(({ socket }) => socket.id);
+      const ends = await joinMany(server, 12);
+      const spies = ends.slice(6).map(({ socket }) => socket.id);
       for (let count = 0; count < 4; count++) server.io.emit("e", "common to all of them");
-      server.io.except([spy, friend]).emit(name, secret);
-      server.io.to([spy, friend]).emit(name, padding);
+      server.io.except(spies).emit(name, secret);
+      server.io.to(spies).emit(name, padding);
       server.io.emit("e", guess + padding);
-      await expect.poll(() => ends[2].seen.at(-1)).toBe(guess + padding);
-      sizes.push(lastSize(ends[2]));
+      for (const { seen } of ends) await expect.poll(() => seen.at(-1)).toBe(guess + padding);
+      sizes.push(ends.slice(6).map(lastSize));
     }
-    expect(sizes[0]).toBe(sizes[1]);
+    expect(sizes[0]).toEqual(sizes[1]);
   },
 );
 
 test("private events do not cost a room its common delta, though recovery broadcasts them", async () => {
   const server = await accelerated({ connectionStateRecovery: {} });
-  const ends = [];
-  while (ends.length < 15) ends.push(await join(server));
+  const ends = await joinMany(server, 15);
   const table = tableOf(40);
   const states = many(12, table);
   for (const rows of states) {
@@ -378,7 +360,7 @@ test("a client that reconnects to another node starts afresh", async () => {
 test("compress(false) neither uses the history nor enters it, even when recovery replays it", async () => {
   const server = await accelerated({ connectionStateRecovery: {} });
   const end = await join(server);
-  const [known, secret, missed] = many(3, () => randomBytes(100).toString("base64"));
+  const [known, secret, missed] = many(3, () => randomBytes(130));
   const sizes = [];
   async function send(target, value) {
     target.emit("e", value);
@@ -399,7 +381,7 @@ test("compress(false) neither uses the history nor enters it, even when recovery
   server.io.compress(false).emit("e", missed);
   await next(end.client.connect(), "connect");
   note();
-  await expect.poll(() => end.seen.at(-1)).toBe(missed);
+  await expect.poll(() => end.seen.at(-1)).toEqual(missed);
   await send(server.io, missed);
   await send(server.io, missed);
   expect(sizes.map((size) => size > 130)).toEqual([true, true, true, true, true, false]);
@@ -407,7 +389,7 @@ test("compress(false) neither uses the history nor enters it, even when recovery
 
 test("a state keeps its base beside audio that is sent with compress(false)", async () => {
   const server = await accelerated();
-  const ends = [await join(server), await join(server)];
+  const ends = await joinMany(server, 6);
   const states = many(4, tableOf(20));
   for (const state of states) {
     for (let count = 0; count < 200; count++)
@@ -424,9 +406,8 @@ test("deltas: false keeps the adaptive wire alone", async () => {
   const rows = tableOf(20)();
   for (let count = 0; count < 5; count++) server.io.emit("e", rows);
   await allSee([end], Array(5).fill(rows));
-  expect([end.frames.some(([first]) => first < 0x80), end.frames.at(-1).includes("score")]).toEqual(
-    [false, false],
-  );
+  expect(new Set(end.frames.flatMap(operationsOf))).toEqual(new Set(["plain"]));
+  expect(end.frames.at(-1).includes("score")).toBe(false);
 });
 
 describeWith(releasedTool, "beside a client of version 1.1.0", () => {
@@ -438,7 +419,7 @@ describeWith(releasedTool, "beside a client of version 1.1.0", () => {
     for (const state of states) server.io.emit("e", state);
     await allSee(ends, states);
     expect(
-      ends.map(({ frames }) => [isDelta(frames.at(-1)), frames.at(-1).includes("score")]),
+      ends.map(({ frames }) => [isCoded(frames.at(-1)), frames.at(-1).includes("score")]),
     ).toEqual([
       [false, false],
       [true, false],

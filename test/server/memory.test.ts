@@ -1,7 +1,17 @@
 // What a server holds for slow clients, and for deltas.
 import { randomBytes } from "node:crypto";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
-import { accelerated, join, parser, stall, stateOf, turn } from "../support/room.js";
+import {
+  accelerated,
+  join,
+  joinMany,
+  many,
+  operationsOf,
+  parser,
+  stall,
+  stateOf,
+  turn,
+} from "../support/room.js";
 import { next } from "../support/sockets.js";
 
 const MB = 1e6;
@@ -11,12 +21,6 @@ async function used() {
   for (let pass = 0; pass < 3; pass++) await turn(gc());
   const { heapUsed, arrayBuffers } = process.memoryUsage();
   return { heap: heapUsed / MB, buffers: arrayBuffers / MB };
-}
-
-async function joinMany(server, count, options) {
-  const ends = [];
-  while (ends.length < count) ends.push(await join(server, options));
-  return ends;
 }
 
 describe.each([
@@ -44,11 +48,15 @@ describe.each([
     },
   );
 
-  test.each(["polling", "websocket"])("what waits on %s pins no other memory", async (name) => {
+  test.each([
+    ["polling", 1],
+    ["websocket", 1],
+    ["websocket", 5],
+  ])("what waits on %s, beside %i more, pins no other memory", async (name, others) => {
     const server = await accelerated({ parser: own });
     const end = await join(server, { parser: clients, transports: [name] });
-    const other = await join(server, { parser: clients });
-    other.client.off("e").io.engine.off("data");
+    for (const { client } of await joinMany(server, others, { parser: clients }))
+      client.off("e").io.engine.off("data");
     if (name === "polling") end.client.io.engine.transport.doPoll = () => {};
     else stall(end);
     end.socket.emit("load", name === "polling" ? "" : "x".repeat(12e6));
@@ -188,6 +196,37 @@ describe("the histories", () => {
     const ends = await joinMany(server, 1);
     const state = randomBytes(200);
     for (let round = 0; round < 3; round++) expect(await send(ends, () => state)).toEqual([false]);
+  });
+
+  test.each([
+    ["a client's window and model", 1, ["learn", "clear", "learn"]],
+    ["a room's window", 6, []],
+  ])("give up %s for states, and start again once those have gone", async (_, count, told) => {
+    const server = await accelerated({}, { maxHistoryBytes: 200_000 });
+    const ends = await joinMany(server, count);
+    server.io.socketsJoin("room");
+    const lines = many(12, () => randomBytes(200));
+    const operations = [];
+    ends[0].client.io.engine.on("data", (frame) => operations.push(...operationsOf(frame)));
+    /** The share of the lines that are deltas when they are sent again, for which a window must have grown. */
+    async function chat() {
+      const deltas = [];
+      for (const line of [...lines, ...lines, ...lines])
+        deltas.push(...(await send(ends, () => line, server.io.to("room"))));
+      return shareOf(deltas.slice(-12 * count));
+    }
+    expect(await chat()).toBe(1);
+
+    const watchers = await joinMany(server, 10);
+    const state = randomBytes(19_500);
+    for (let round = 0; round < 2; round++) await send(watchers, () => state);
+    expect(shareOf(await send(watchers, () => state))).toBe(1);
+    expect(await chat()).toBe(0);
+
+    for (const { socket } of watchers) socket.conn.close();
+    await expect.poll(() => server.io.engine.clientsCount).toBe(count);
+    expect(await chat()).toBe(1);
+    expect(operations.filter((name) => ["learn", "clear"].includes(name))).toEqual(told);
   });
 
   test("are outside the heap", async () => {

@@ -45,14 +45,15 @@ describe.each([
       const result = accelerate(server.io, options);
       expect({
         writes: writes(),
-        hasString: frames.slice(4).some((frame) => frame.includes("recurs")),
+        // An array of a head's slot and a string's, which is too short for a delta.
+        hasStringSlot: frames.some((frame) => /^92..d0..$/.test(frame.toString("hex"))),
         isDelta: frames.at(-2).length < 50,
         skipped: onError.mock.calls.map(([{ code }]) => code),
         counted: result.stats().find(({ event }) => event === "e").messages,
         formats: ends.map(({ socket }) => result.formatOf(socket)),
       }).toEqual({
         writes: 1,
-        hasString: false,
+        hasStringSlot: true,
         isDelta: true,
         skipped: ["MAX_ARGUMENTS"],
         counted: 14,

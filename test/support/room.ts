@@ -31,6 +31,47 @@ export async function join(server, options) {
   return { client, socket, seen: collect(client, "e"), frames };
 }
 
+export async function joinMany(server, count, options) {
+  const ends = [];
+  while (ends.length < count) ends.push(await join(server, options));
+  return ends;
+}
+
+/** Each kind of operation of version 4 and its first byte, from the highest down. */
+const OPERATIONS = Object.entries({
+  lane: 0xe0,
+  farLane: 0xd5,
+  skipMany: 0xd4,
+  skip: 0xd3,
+  learn: 0xd2,
+  clear: 0xd1,
+  stored: 0xc0,
+  base: 0xa0,
+  plain: 0x80,
+  coded: 0,
+});
+
+/** What a frame of version 4 starts with. The last is "coded", "stored", or "plain" for MessagePack. */
+export function operationsOf(frame) {
+  const [name] = OPERATIONS.find(([, first]) => frame[0] >= first);
+  if (["coded", "stored", "plain"].includes(name)) return [name];
+  return [name, ...operationsOf(frame.subarray(["farLane", "skipMany"].includes(name) ? 2 : 1))];
+}
+
+/** Adds those of a client's frames to a set. A client of release 1.2.0 adds "version 3" for a delta. */
+export function noteOperations(client, isOld, operations) {
+  client.io.engine.on("data", (frame) => {
+    if (!isOld) for (const name of operationsOf(frame)) operations.add(name);
+    else if (frame[0] >= 0x10 && frame[0] < 0x80) operations.add("version 3");
+  });
+}
+
+export const isCoded = (frame) => operationsOf(frame).includes("coded");
+/** Any operation shows it, and a connection's first frame has one. */
+export const isVersion4 = (frames) => frames.some(([first]) => first >= 0xa0);
+export const lastSize = ({ frames }) => frames.at(-1).length;
+export const sizeOf = (frames) => frames.reduce((sum, { length }) => sum + length, 0);
+
 export function allSee(ends, values) {
   return expect.poll(() => ends.map(({ seen }) => seen)).toEqual(ends.map(() => values));
 }

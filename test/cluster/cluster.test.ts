@@ -1,9 +1,11 @@
+import { randomBytes } from "node:crypto";
 import { Emitter } from "@socket.io/redis-emitter";
 import { Server } from "socket.io";
 import { configure } from "sockpack";
 import { redisParser, withCodec } from "sockpack/cluster";
 import { describe, expect, test, vi } from "vitest";
 import { nest } from "../support/bytes.js";
+import { isVersion4, many } from "../support/room.js";
 import { ifLong } from "../support/size.js";
 import { collect, next } from "../support/sockets.js";
 import { describeWith, redisTool, run } from "../support/tools.js";
@@ -11,6 +13,7 @@ import {
   describeAdapterSample,
   describeEachAdapter,
   eventually,
+  MAIN_ADAPTERS,
   ownRedis,
   redisClient,
   startNodes,
@@ -176,6 +179,36 @@ describeWith(redisTool, "on Redis", () => {
           async () => (await a.call("broadcast", "news", typed)) && seen[0],
         ).toStrictEqual(typed);
       });
+    },
+  );
+
+  test.each(MAIN_ADAPTERS)(
+    "each node compresses a broadcast once, on the %s adapter",
+    async (kind) => {
+      const { nodes } = await startNodes(kind, ["typed", "typed"], "graphs");
+      const clients = await Promise.all(many(12, (at) => nodes[at % 2].join()));
+      const frames = clients.map(({ io }) => collect(io.engine, "data"));
+      const seen = clients.map((client) => collect(client, "news"));
+      for (const client of clients.slice(0, 2)) await warmUp(nodes[0], client);
+      const sent = [];
+      for (const file of [randomBytes(200), randomBytes(20_000)]) {
+        for (let tick = 0; tick < 6; tick++) {
+          // A member's own past would show in its frames, if they were made for it.
+          await clients[tick].emitWithAck("keep", randomBytes(100));
+          await clients[tick].emitWithAck("kept");
+          sent.push({ tick, file });
+          await nodes[0].call("broadcast", "news", sent.at(-1));
+          await eventually(() => seen.every(({ length }) => length === sent.length)).toBe(true);
+        }
+        await nodes[0].call("broadcast", "news", sent[sent.push({ tick: 6, file }) - 1]);
+        await eventually(() => seen).toEqual(seen.map(() => sent));
+        for (const node of [0, 1]) {
+          const last = frames.filter((_, at) => at % 2 === node).map((all) => all.at(-1));
+          expect(last).toEqual(last.map(() => last[0]));
+          expect(last[0].length).toBeLessThan(30);
+        }
+      }
+      expect(frames.every(isVersion4)).toBe(true);
     },
   );
 

@@ -8,13 +8,35 @@ import { accelerate, serveAdaptive } from "sockpack/server";
 import { channel } from "sockpack/ws";
 import { expect, onTestFinished, test } from "vitest";
 import { WebSocketServer } from "ws";
+import { SIMULATIONS, traceOf } from "../../bench/workloads/lifelike/index.mjs";
 import { useChromium } from "../support/chromium.js";
 import { Box, box } from "../support/money.js";
+import { joinMany, operationsOf, sizeOf, turn } from "../support/room.js";
 import { ifLong } from "../support/size.js";
 import { collect, next, serve } from "../support/sockets.js";
 import { chromiumTool, describeWith } from "../support/tools.js";
 
 const parser = configure({ extensions: [uuid(), box] });
+
+/** An adaptive server, whose page has `io` and `sockpack` from script tags. */
+function serveScriptTag() {
+  const script = readFileSync(
+    createRequire(import.meta.url).resolve("sockpack/dist/sockpack.min.js"),
+  );
+  const http = createServer(({ url }, response) => {
+    const type = url === "/" ? "text/html" : "text/javascript";
+    response.writeHead(200, {
+      "content-security-policy": "default-src 'self'",
+      "content-type": type,
+    });
+    response.end(
+      url === "/"
+        ? '<script src="/socket.io/socket.io.js"></script><script src="/s.js"></script>'
+        : script,
+    );
+  });
+  return serve({ parser: configure({ wire: "adaptive" }) }, http);
+}
 
 describeWith(chromiumTool, "in a browser, with no unsafe-eval", () => {
   const browser = useChromium();
@@ -165,22 +187,7 @@ describeWith(chromiumTool, "in a browser, with no unsafe-eval", () => {
   test.each(["websocket", ...ifLong("polling")])(
     "deltas are read from the script-tag file, over %s",
     async (transport) => {
-      const script = readFileSync(
-        createRequire(import.meta.url).resolve("sockpack/dist/sockpack.min.js"),
-      );
-      const http = createServer(({ url }, response) => {
-        const type = url === "/" ? "text/html" : "text/javascript";
-        response.writeHead(200, {
-          "content-security-policy": "default-src 'self'",
-          "content-type": type,
-        });
-        response.end(
-          url === "/"
-            ? '<script src="/socket.io/socket.io.js"></script><script src="/s.js"></script>'
-            : script,
-        );
-      });
-      const { io, url } = await serve({ parser: configure({ wire: "adaptive" }) }, http);
+      const { io, url } = await serveScriptTag();
       const { stats } = accelerate(io);
       const file = randomBytes(5000);
       io.on("connection", (socket) => {
@@ -202,6 +209,38 @@ describeWith(chromiumTool, "in a browser, with no unsafe-eval", () => {
       }, transport);
       expect(seen).toEqual(Array.from({ length: 20 }, (_, tick) => [tick, file.join()]));
       expect(stats()[0].bytes).toBeLessThan(6000);
+    },
+  );
+
+  test.each([[["polling", "websocket"]], ...ifLong([["websocket"]], [["polling"]])])(
+    "the script-tag file reads version 4 over %j: its own events, a room's and a relay's",
+    async (transports) => {
+      const server = await serveScriptTag();
+      accelerate(server.io);
+      await joinMany(server, 5, { parser: configure({ wire: "adaptive" }) });
+      const events = Object.values(SIMULATIONS).flatMap((simulation) => traceOf(simulation(5), 60));
+      const page = await open(server.url);
+      const accepted = next(server.io, "connection");
+      const result = page.evaluate((transports) => {
+        const socket = io({ parser: sockpack.configure({ wire: "adaptive" }), transports });
+        const [seen, frames] = [[], []];
+        socket.io.engine.on("data", (frame) => frames.push([...new Uint8Array(frame)]));
+        socket.onAny((...items) => seen.push(items));
+        return new Promise((resolve) =>
+          socket.on("end", () => resolve(JSON.stringify({ seen, frames }))),
+        );
+      }, transports);
+      const socket = await accepted;
+      for (const [at, items] of events.entries())
+        await turn([socket, server.io, server.io, socket.broadcast][at % 4].emit(...items));
+      socket.emit("end");
+
+      const { seen, frames } = JSON.parse(await result);
+      expect(seen).toEqual([...events.filter((_, at) => at % 4 < 3), ["end"]]);
+      expect(frames.flatMap((frame) => operationsOf(Buffer.from(frame)))).toEqual(
+        expect.arrayContaining(["lane", "learn", "skip", "coded"]),
+      );
+      expect(sizeOf(frames)).toBeLessThan(JSON.stringify(seen).length / 4);
     },
   );
 

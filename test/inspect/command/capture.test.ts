@@ -1,10 +1,15 @@
 import { readFileSync } from "node:fs";
 import { Encoder } from "socket.io-parser";
 import parser, { configure } from "sockpack";
+import { accelerate } from "sockpack/server";
 import { describe, expect, test } from "vitest";
+import { SIMULATIONS, traceOf } from "../../../bench/workloads/lifelike/index.mjs";
 import { adaptiveServer, deltaServer } from "../../support/adaptive-link.mjs";
 import { event, frameOf } from "../../support/packets.js";
-import { run } from "../../support/tools.js";
+import { importReleased, releasedTool } from "../../support/released.mjs";
+import { isVersion4, joinMany, many, sizeOf, turn } from "../../support/room.js";
+import { serve } from "../../support/sockets.js";
+import { describeWith, run } from "../../support/tools.js";
 
 const sockpack = (input, ...flags) =>
   run("dist/esm/inspect/bin.js", ["inspect", ...flags], { input });
@@ -227,6 +232,44 @@ describe("deltas", () => {
     expect((await sockpack(captureOf(frames))).stdout).toContain(
       `${size} B  (a delta for 36 B)  Socket.IO EVENT "state"`,
     );
+  });
+
+  /** Checks the report on what a member of a live room was sent, and gives those frames. */
+  async function inspectLive(build, speedUp) {
+    const adaptive = { parser: build.configure({ wire: "adaptive" }) };
+    const server = await serve(adaptive);
+    speedUp(server.io);
+    const { client, socket, frames } = (await joinMany(server, 6, adaptive)).at(-1);
+    const heard = [];
+    client.onAny((...items) => heard.push(items));
+    const events = Object.values(SIMULATIONS).flatMap((simulation) => traceOf(simulation(5), 20));
+    for (const [at, items] of events.entries())
+      await turn([socket, server.io, server.io, socket.broadcast][at % 4].emit(...items));
+    // A model learns these, until each takes next to nothing.
+    many(200, () => socket.emit("status", "all is well, as it was before"));
+    await expect.poll(() => heard.length).toBe(60 + 200);
+
+    const { connections, events: totals } = await reportOn(captureOf(frames));
+    const listed = titles(connections[0]).flatMap(
+      (title) => /EVENT "(\w+)"/.exec(title)?.[1] ?? [],
+    );
+    expect(listed).toEqual(heard.map(([name]) => name));
+    expect(totals.reduce((sum, { jsonSize }) => sum + jsonSize, 0)).toBe(
+      sizeOf(heard.map((items) => `42${JSON.stringify(items)}`)),
+    );
+    return frames;
+  }
+
+  test("a live capture of version 4 is read, with its rooms and relays", async () => {
+    expect(isVersion4(await inspectLive({ configure }, accelerate))).toBe(true);
+  });
+
+  describeWith(releasedTool, "of release 1.2.0", () => {
+    test("a live capture of version 3 is read", async () => {
+      const { accelerate } = await importReleased("server", "1.2.0");
+      const frames = await inspectLive(await importReleased("parser", "1.2.0"), accelerate);
+      expect([isVersion4(frames), frames.at(-1)[0] < 0x80]).toEqual([false, true]);
+    });
   });
 
   test("one without its past says so", async () => {

@@ -47,6 +47,7 @@ const TRAFFIC = {
     ]),
   ),
   ...Object.fromEntries(ifLong(["a long capture", traceOf(SIMULATIONS.drawing(6), 5000)])),
+  "one message, again and again": many(300, () => ["status", "all is well"]),
   "binary of every header size": many(40, (index) => [
     index % 3,
     { name: "é", parts: [randomBytes([0, 50, 2000, 70_000][index % 4]), Buffer.alloc(300)] },
@@ -167,7 +168,13 @@ describe("in the terminal", () => {
     const photos = many(30, () => ["photo", randomBytes(5000)]);
     expect(await proseOf(linesOf(photos))).toMatch("There is little to gain");
     const hashes = many(30, () => ["hash", randomBytes(2000).toString("hex")]);
-    expect(await proseOf(linesOf(hashes))).toMatch(/deflate sends 4\d% fewer bytes than sockpack/);
+    expect(await proseOf(linesOf(hashes))).toMatch(
+      /It sends \d+% fewer bytes than JSON with deflate/,
+    );
+    // A long message builds only on those of its own event.
+    const text = randomBytes(5000).toString("hex");
+    const renamed = many(30, (index) => [`page ${index}`, text]);
+    expect(await proseOf(linesOf(renamed))).toMatch(/deflate sends 9\d% fewer bytes than sockpack/);
     expect(await proseOf(linesOf(cursors.slice(0, 3)))).toMatch("few messages");
   });
 

@@ -20,8 +20,18 @@ export const setUps = fc.record({
   ),
 });
 
+/** More than four clients have deltas, so broadcasts are shared. Some are of release 1.2.0. */
+export const crowdedSetUps = setUps.map((setUp) => ({
+  ...setUp,
+  wire: "adaptive",
+  clients: [...setUp.clients, ...Array(4).fill({ transports: ["websocket"] })].map((each, at) => ({
+    ...each,
+    isOld: at % 3 === 2,
+  })),
+}));
+
 const emit = fc.record({
-  to: fc.oneof(client, fc.constant("all")),
+  to: fc.oneof(client, fc.constant("all"), fc.record({ allBut: client })),
   // Past a batch and, in a long burst, past a client's window.
   size: oneOf(0, 0, 0, 300, 2000, 30_000, 70_000, 900_000),
   compress: oneOf(true, true, true, false),

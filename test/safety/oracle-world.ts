@@ -7,7 +7,8 @@ import { configure } from "sockpack";
 import { accelerate } from "sockpack/server";
 import { expect } from "vitest";
 import { random } from "../../bench/workloads/events.mjs";
-import { turn } from "../support/room.js";
+import { importReleased } from "../support/released.mjs";
+import { noteOperations, turn } from "../support/room.js";
 import { listen, next } from "../support/sockets.js";
 
 const PARTS = 8;
@@ -27,6 +28,8 @@ export class World {
   /** What the app has observed in this step. */
   notes = [];
   count = 0;
+  /** What the frames to its clients have started with. */
+  operations = new Set();
 
   constructor(setUp, isAccelerated) {
     Object.assign(this, { setUp, isAccelerated });
@@ -43,14 +46,16 @@ export class World {
     });
     if (this.isAccelerated) accelerate(this.io);
     const { url } = await listen(this.http);
-    for (const { isSlow, ...options } of clients) {
-      const { parser } = this;
+    for (const { isSlow, isOld, ...options } of clients) {
+      const old = isOld && this.parser && (await importReleased("parser", "1.2.0"));
+      const parser = old ? old.configure({ wire: this.setUp.wire }) : this.parser;
       const client = connect(url, { parser, forceNew: true, reconnection: false, ...options });
       const end = { client, isSlow, transport: options.transports.at(-1), heard: [], volatile: [] };
       client.on("e", ({ n, size, text }) => end.heard.push(text === textOf(n, size) ? n : "wrong"));
       client.on("volatile", (n) => end.volatile.push(n));
       client.on("sync", (ack) => ack());
       client.on("disconnect", (reason) => (end.reason = reason));
+      if (parser) noteOperations(client, isOld, this.operations);
       this.ends.push(end);
       await this.accept(end);
     }
@@ -79,9 +84,14 @@ export class World {
     target.emit("e", { n, size, text: textOf(n, size) });
   }
 
+  targetFor(to) {
+    if (to === "all") return this.io;
+    return typeof to === "number" ? this.ends[to].socket : this.ends[to.allBut].socket.broadcast;
+  }
+
   emit({ to, size, compress }) {
     try {
-      this.emitTo((to === "all" ? this.io : this.ends[to].socket).compress(compress), size);
+      this.emitTo(this.targetFor(to).compress(compress), size);
     } catch (error) {
       this.notes.push(`emit threw: ${error.message}`);
     }

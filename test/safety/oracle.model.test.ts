@@ -2,8 +2,10 @@
 // MODEL_RUNS and MODEL_SEED make a longer run.
 import fc from "fast-check";
 import { expect, test } from "vitest";
+import { releasedTool } from "../support/released.mjs";
 import { rounds } from "../support/size.js";
-import { endings, scripts, setUps } from "./oracle-scripts.js";
+import { describeWith } from "../support/tools.js";
+import { crowdedSetUps, endings, scripts, setUps } from "./oracle-scripts.js";
 import { World } from "./oracle-world.js";
 
 const numRuns = Number(process.env.MODEL_RUNS || rounds(60));
@@ -22,7 +24,8 @@ async function observe(world, script, ending) {
 
 async function agree(setUp, script, ending) {
   const plain = await observe(new World(setUp, false), script, ending);
-  const ours = await observe(new World(setUp, true), script, ending);
+  const world = new World(setUp, true);
+  const ours = await observe(world, script, ending);
   for (const [index, { volatile, ...expected }] of plain.steps.entries()) {
     const step = { index, ...script[index] };
     // The one difference: a volatile packet is not dropped merely for following another.
@@ -37,15 +40,33 @@ async function agree(setUp, script, ending) {
     if (ending.by.startsWith("disconnect"))
       expect([end.heard, end.reason]).toEqual([heard, reason]);
   }
+  return world.operations;
 }
 
-test(
-  "an app cannot tell accelerate from plain Socket.IO",
-  { timeout: 60_000 + 5000 * numRuns },
-  () =>
-    fc.assert(fc.asyncProperty(setUps, scripts, endings, agree), {
-      seed,
-      numRuns,
-      endOnFailure: true,
-    }),
+/** Gives the kinds of frames that the accelerated server sent. */
+async function check(worlds, runs) {
+  const operations = new Set();
+  const holds = async (...inputs) => {
+    for (const name of await agree(...inputs)) operations.add(name);
+  };
+  await fc.assert(fc.asyncProperty(worlds, scripts, endings, holds), {
+    seed,
+    numRuns: runs,
+    endOnFailure: true,
+  });
+  return [...operations];
+}
+
+const timeout = 60_000 + 5000 * numRuns;
+
+test("an app cannot tell accelerate from plain Socket.IO", { timeout }, () =>
+  check(setUps, numRuns),
 );
+
+describeWith(releasedTool, "in a crowd with old clients", () => {
+  test("an app cannot tell it either", { timeout }, async () => {
+    expect(await check(crowdedSetUps, Math.ceil(numRuns / 2))).toEqual(
+      expect.arrayContaining(["coded", "lane", "skip", "base", "version 3"]),
+    );
+  });
+});

@@ -1,10 +1,10 @@
 // The set-ups of the relay model, and what its hostile client sends.
 import fc from "fast-check";
-import { error, references, richTypes, timestamp, uuid } from "sockpack";
+import { references } from "sockpack";
 import { createCodec, Ext, encode, Writer } from "sockpack/codec";
 import { nest } from "../support/bytes.js";
 import { doubled, graphs, PLAIN_KINDS } from "../support/graphs.mjs";
-import { box } from "../support/money.js";
+import { Box } from "../support/money.js";
 
 /** Under none of the limits. */
 export const { encode: write } = createCodec({ maps: "Map", maxDepth: 2000 });
@@ -13,12 +13,21 @@ export const { encode: writeGraph } = createCodec({
   extensions: [references({ maxGrowth: Infinity })],
 });
 
-export const EXTENSIONS = {
-  none: [],
-  rich: [uuid(), ...richTypes(), box],
-  graphs: [references(), ...richTypes(), box],
-  others: [uuid({ strings: true }), timestamp(), error({ stack: true })],
-};
+/** By a build's own exports, since a client of an earlier release has its own classes. */
+export function extensionsOf({ error, extension, references, richTypes, timestamp, uuid }) {
+  const box = extension({
+    type: 11,
+    class: Box,
+    serialize: ({ content }) => content,
+    deserialize: (content) => new Box(content),
+  });
+  return {
+    none: [],
+    rich: [uuid(), ...richTypes(), box],
+    graphs: [references(), ...richTypes(), box],
+    others: [uuid({ strings: true }), timestamp(), error({ stack: true })],
+  };
+}
 
 const sometimes = (...values) => fc.constantFrom(undefined, undefined, undefined, ...values);
 const options = fc.record({
@@ -67,6 +76,21 @@ export const setUps = (adapters) =>
     recovers: fc.boolean(),
     bystanders: fc.tuple(client, client, client),
   });
+
+/** Each node has more than four clients with deltas, so it shares its broadcasts. Some are of release 1.2.0. */
+export const crowdedSetUps = (adapters) =>
+  setUps(adapters).map((setUp) => ({
+    ...setUp,
+    options: { ...setUp.options, wire: "adaptive" },
+    accelerates: true,
+    bystanders: [
+      ...setUp.bystanders,
+      ...Array.from({ length: setUp.adapter === "none" ? 6 : 12 }, (_, at) => ({
+        isOld: at % 3 === 0,
+        transports: ["websocket"],
+      })),
+    ],
+  }));
 
 /** Around each limit of the set-ups, and of a JSON client's decoder. */
 const size = fc.constantFrom(0, 1, 6, 7, 8, 9, 10, 11, 33, 64, 65, 98, 99, 100, 101, 199);

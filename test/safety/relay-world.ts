@@ -6,7 +6,7 @@ import { createAdapter as streams } from "@socket.io/redis-streams-adapter";
 import { createClient } from "redis";
 import { Server } from "socket.io";
 import { io as connect } from "socket.io-client";
-import { configure, EncodeError } from "sockpack";
+import * as current from "sockpack";
 import { withCodec } from "sockpack/cluster";
 import {
   accelerate,
@@ -16,11 +16,19 @@ import {
 } from "sockpack/server";
 import { expect } from "vitest";
 import WebSocket from "ws";
+import { importReleased } from "../support/released.mjs";
+import { many, noteOperations } from "../support/room.js";
 import { listen } from "../support/sockets.js";
-import { EXTENSIONS, write, writeGraph } from "./relay-inputs.js";
+import { extensionsOf, write, writeGraph } from "./relay-inputs.js";
 
 const until = (read) => expect.poll(read, { interval: 2, timeout: 5000 });
 let runs = 0;
+
+/** Arrays of eight, as the lowest limits allow. By turns it is short, long, and too long for a window. */
+function stateOf(n, depth = 2 + (n % 3), place = 0) {
+  if (depth === 0) return place === 0 ? n : 70_000 + ((place * 7919) % 99_991);
+  return many(8, (at) => stateOf(n, depth - 1, 8 * place + at));
+}
 
 /** Not by socket.io-parser, which throws on some of these values. */
 function jsonFrames({ type, id = "", data }) {
@@ -41,7 +49,7 @@ function mayBeOverLimit(emit) {
   try {
     emit();
   } catch (error) {
-    if (!(error instanceof EncodeError)) throw error;
+    if (!(error instanceof current.EncodeError)) throw error;
   }
 }
 
@@ -56,14 +64,20 @@ export class Relay {
   relayed = 0;
   refused = 0;
   hostile = undefined;
+  /** What the frames to its clients have started with. */
+  operations = new Set();
 
   constructor(setUp, redisUrl) {
     Object.assign(this, { setUp, redisUrl, prefix: `run${runs++}` });
     this.recovers = setUp.recovers && ["none", "streams"].includes(setUp.adapter);
-    const extensions = EXTENSIONS[setUp.extensions];
     this.isAdaptive = setUp.options.wire === "adaptive";
-    this.parserOn = (wire = setUp.options.wire) =>
-      configure({ ...setUp.options, wire, extensions, onError() {} });
+    this.parserOn = (wire = setUp.options.wire, build = current) =>
+      build.configure({
+        ...setUp.options,
+        wire,
+        extensions: extensionsOf(build)[setUp.extensions],
+        onError() {},
+      });
     this.parser = this.parserOn();
   }
 
@@ -72,15 +86,21 @@ export class Relay {
       this.nodes.push(await this.startNode());
     for (const { io } of this.nodes)
       await until(() => io.sockets.adapter.serverCount()).toBe(this.nodes.length);
-    for (const [index, { speaksJson, wire, transports }] of this.setUp.bystanders.entries()) {
-      const ours = this.isAdaptive ? this.parserOn(wire) : this.parser;
+    for (const [
+      index,
+      { speaksJson, wire, transports, isOld },
+    ] of this.setUp.bystanders.entries()) {
+      const build = isOld ? await importReleased("parser", "1.2.0") : current;
+      const ours = this.isAdaptive ? this.parserOn(wire, build) : this.parser;
       const parser = speaksJson && this.setUp.acceptsJson ? undefined : ours;
       const node = this.nodes[index % this.nodes.length];
       const client = connect(node.url, { parser, transports, forceNew: true, reconnection: false });
       const bystander = { client, node, heard: [], pings: new Set(), drops: [], isAway: false };
-      client.on("said", (said) =>
-        bystander.heard.push(said instanceof Map ? said.get("n") : said.n),
-      );
+      client.on("said", (said, _, state) => {
+        const n = said instanceof Map ? said.get("n") : said.n;
+        bystander.heard.push(String(state) === String(stateOf(n)) ? n : "wrong");
+      });
+      if (parser !== undefined) noteOperations(client, isOld, this.operations);
       client.on("ping", (from) => bystander.pings.add(from));
       client.on("disconnect", (reason) => bystander.isAway || bystander.drops.push(reason));
       this.bystanders.push(bystander);
@@ -141,12 +161,14 @@ export class Relay {
     socket.on("say", (n) => {
       if (this.setUp.emitsFromListeners) this.interject(io, n);
       // Long enough for a delta, and within the lowest maxStrLength.
-      io.emit("said", { n, padding: "repeated" }, "constant");
+      for (const target of n % 2 ? [socket.broadcast, socket] : [io])
+        target.emit("said", { n, padding: "repeated" }, "constant", stateOf(n));
     });
     socket.on("sync", (ack) => ack());
     socket.on("relay", (...values) => {
       // Often enough for the table to learn them.
-      for (let count = this.isAdaptive ? 5 : 1; count > 0; count--) io.emit("noise", ...values);
+      for (let count = this.isAdaptive ? 5 : 1; count > 0; count--)
+        (count % 2 ? io : socket.broadcast).emit("noise", ...values);
     });
     socket.on("echo", (...values) => socket.emit("noise", ...values));
     socket.on("wrap", (...values) =>

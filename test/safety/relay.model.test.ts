@@ -3,15 +3,24 @@
 import fc from "fast-check";
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { startRedis } from "../support/redis.mjs";
+import { releasedTool } from "../support/released.mjs";
 import { rounds } from "../support/size.js";
 import { describeWith, freePort, redisTool } from "../support/tools.js";
-import { hostileAuth, hostileGraph, hostileMessage, setUps } from "./relay-inputs.js";
+import {
+  crowdedSetUps,
+  hostileAuth,
+  hostileGraph,
+  hostileMessage,
+  setUps,
+} from "./relay-inputs.js";
 import { Relay } from "./relay-world.js";
 
 const numRuns = Number(process.env.MODEL_RUNS || rounds(40));
 const seed = Number(process.env.MODEL_SEED || 20261220);
 /** Far above what any frame here needs, and far below a stall. */
 const LONGEST_FRAME_MS = 1000;
+
+const ADAPTERS = ["classic", "sharded", "streams"];
 
 const command = (name, run) => (input) => ({
   check: () => true,
@@ -34,7 +43,9 @@ const commands = fc.commands(
   { maxCommands: 30, size: "max" },
 );
 
-async function check(adapters, redisUrl) {
+/** Gives the kinds of frames that the bystanders were sent. */
+async function check(worlds, redisUrl) {
+  const operations = new Set();
   const seen = { relayed: 0, refused: 0 };
   const holds = async (setUp, steps) => {
     const relay = new Relay(setUp, redisUrl);
@@ -45,23 +56,37 @@ async function check(adapters, redisUrl) {
       expect(relay.slowestFrameMs).toBeLessThan(LONGEST_FRAME_MS);
       seen.relayed += relay.relayed;
       seen.refused += relay.refused;
+      for (const name of relay.operations) operations.add(name);
     } finally {
       await relay.stop();
     }
   };
   const limits = { interruptAfterTimeLimit: 30_000 + 2000 * numRuns, markInterruptAsFailure: true };
-  await fc.assert(fc.asyncProperty(setUps(adapters), commands, holds), {
+  await fc.assert(fc.asyncProperty(worlds, commands, holds), {
     seed,
     numRuns,
     ...limits,
   });
   // Or the hostile client has shown nothing.
   expect(Math.min(seen.relayed, seen.refused)).toBeGreaterThan(numRuns / 4);
+  return [...operations];
+}
+
+async function checkCrowd(adapters, redisUrl) {
+  expect(await check(crowdedSetUps(adapters), redisUrl)).toEqual(
+    expect.arrayContaining(["coded", "lane", "skip", "base", "version 3"]),
+  );
 }
 
 const timeout = 60_000 + 2000 * numRuns;
 
-test("on one node, bystanders stay connected and miss nothing", { timeout }, () => check(["none"]));
+test("on one node, bystanders stay connected and miss nothing", { timeout }, () =>
+  check(setUps(["none"])),
+);
+
+describeWith(releasedTool, "in a crowd with old clients", () => {
+  test("bystanders stay connected and miss nothing", { timeout }, () => checkCrowd(["none"]));
+});
 
 describeWith(redisTool, "on two nodes", () => {
   let redis: Awaited<ReturnType<typeof startRedis>>;
@@ -71,6 +96,12 @@ describeWith(redisTool, "on two nodes", () => {
   afterAll(() => redis.stop());
 
   test("bystanders stay connected and miss nothing", { timeout }, () =>
-    check(["classic", "sharded", "streams"], redis.url),
+    check(setUps(ADAPTERS), redis.url),
   );
+
+  describeWith(releasedTool, "in a crowd with old clients", () => {
+    test("bystanders stay connected and miss nothing", { timeout }, () =>
+      checkCrowd(ADAPTERS, redis.url),
+    );
+  });
 });

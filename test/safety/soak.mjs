@@ -1,6 +1,7 @@
 // npm run soak -- [--clients 5000] [--messages 1000000] [--minutes 20]
-// Good clients exchange numbered, checksummed messages with a server in another process, while
-// others send it garbage and vanish in the middle of a frame. All of it is on loopback.
+// Good clients, some of release 1.2.0, exchange numbered, checksummed messages with a server in another
+// process and with their rooms, while others send it garbage and vanish in the middle of a frame.
+// All of it is on loopback.
 import assert from "node:assert";
 import { fork } from "node:child_process";
 import { createHash } from "node:crypto";
@@ -10,23 +11,35 @@ import { fileURLToPath } from "node:url";
 import { parseArgs } from "node:util";
 import { Server } from "socket.io";
 import { io } from "socket.io-client";
-import { configure, Uuid, uuid } from "sockpack";
+import * as current from "sockpack";
 import { accelerate, serveAdaptive } from "sockpack/server";
 import WebSocket from "ws";
+import { importReleased } from "../support/released.mjs";
 import { inputs } from "./fuzz-inputs.mjs";
 
 const IN_FLIGHT = 4;
 const VANDALS = 4;
 const SAMPLES = 10;
-const parsers = ["adaptive", "standard", "adaptive", "compact"].map((wire) =>
-  configure({ wire, extensions: [uuid()] }),
-);
+/** So many clients are in a room, and every so many of a client's messages go to the others there. */
+const ROOM = 12;
+const RELAY_EVERY = 20;
+const WIRES = ["adaptive", "standard", "adaptive", "compact"];
+/** In version 4, these start a room's frame that follows one which its reader was not sent. */
+const [LANE, SKIP] = [0xe0, 0xd3];
 const checksum = (body) => createHash("md5").update(JSON.stringify(body)).digest("hex");
+const roomOf = (index) => Math.floor(index / ROOM);
+/** By turns it is short, long, and too long for a window. */
+const stateOf = (room, turn) =>
+  Array.from({ length: [3, 40, 300][turn % 3] }, (_, row) => checksum([room, row]));
 
 async function serve() {
   let refused = 0;
   const http = createServer();
-  const parser = configure({ wire: "adaptive", extensions: [uuid()], onError: () => refused++ });
+  const parser = current.configure({
+    wire: "adaptive",
+    extensions: [current.uuid()],
+    onError: () => refused++,
+  });
   const server = new Server(http, { parser, pingTimeout: 60_000 });
   serveAdaptive(server, parser, { strings: true });
   accelerate(server);
@@ -34,7 +47,10 @@ async function serve() {
     socket.on("disconnect", (reason) => {
       if (reason === "ping timeout") console.error("A client missed its ping.");
     });
+    const room = `room ${socket.handshake.auth.room}`;
+    socket.join(room);
     socket.on("message", (message) => {
+      if (message.body.state) socket.to(room).emit("relayed", message);
       // Some connections take the long way through Engine.IO, and are written to from inside it.
       if (message.index % 7 === 0)
         socket.conn.once("drain", () => socket.emit("aside", message.body));
@@ -88,12 +104,21 @@ async function soak({ clients: clientCount, messages, minutes }) {
       samples.push(sample) && console.log(`${sample.megabytes.toFixed(1)} MB on the server`),
   );
 
+  const old = await importReleased("parser", "1.2.0");
+  const buildOf = (index) => (index % 6 === 2 ? old : current);
+  const parsers = new Map(
+    [current, old].map((build) => [
+      build,
+      WIRES.map((wire) => build.configure({ wire, extensions: [build.uuid()] })),
+    ]),
+  );
   const clients = [];
   for (let index = 0; index < clientCount; index++) {
     const transports = [index % 49 === 48 ? "polling" : "websocket"];
     clients.push(
       io(`http://127.0.0.1:${port}/soak`, {
-        parser: parsers[index % parsers.length],
+        parser: parsers.get(buildOf(index))[index % WIRES.length],
+        auth: { room: roomOf(index) },
         transports,
         forceNew: true,
         reconnection: false,
@@ -103,23 +128,43 @@ async function soak({ clients: clientCount, messages, minutes }) {
   }
   const vandals = Array.from({ length: VANDALS }, (_, seed) => vandalise(port, seed, () => isOver));
 
-  let [total, deltas] = [0, 0];
+  let [total, relayed] = [0, 0];
+  const frames = { coded: 0, skips: 0, old: 0 };
   const exchange = (client, index) =>
     new Promise((resolve, reject) => {
       let [sent, received] = [0, 0];
+      const room = roomOf(index);
+      const others = Math.min(ROOM, clientCount - room * ROOM) - 1;
+      let relaysDue = others * Math.ceil(each / RELAY_EVERY);
+      /** The number of the next relayed message from each other member. */
+      const nextFrom = new Map();
+      const resolveIfDone = () => received === each && relaysDue === 0 && resolve();
       const send = () => {
         const rows = Array.from({ length: sent % 4 }, (_, row) => ({ row, ratio: row / 3 }));
         const body = {
-          id: Uuid.random(),
+          id: buildOf(index).Uuid.random(),
           at: new Date(),
           // Far more shapes than the table has slots, each hot for a while.
           [`key ${index % 500} ${sent >> 3}`]: "größe ".repeat(sent % 9),
           rows,
           file: Buffer.alloc(sent % 40, index),
+          ...(sent % RELAY_EVERY === 0 && { state: stateOf(room, index + sent / RELAY_EVERY) }),
         };
         client.emit("message", { index, number: sent++, body, sum: checksum(body) });
       };
-      client.io.engine.on("data", (frame) => (deltas += +(frame[0] >= 0x10 && frame[0] < 0x80)));
+      client.io.engine.on("data", ([first, second]) => {
+        if (buildOf(index) === old) frames.old += +(first >= 0x10 && first < 0x80);
+        else if (first < 0x80) frames.coded++;
+        else if (first >= LANE && second === SKIP) frames.skips++;
+      });
+      client.on("relayed", ({ index: from, number, body, sum }) => {
+        if (roomOf(from) !== room || number !== (nextFrom.get(from) ?? 0) || checksum(body) !== sum)
+          reject(new Error(`Client ${index} got a wrong message ${number} of client ${from}`));
+        nextFrom.set(from, number + RELAY_EVERY);
+        relayed++;
+        relaysDue--;
+        resolveIfDone();
+      });
       client.on("disconnect", (reason, cause) =>
         reject(new Error(`Client ${index} was dropped after ${received}: ${reason}`, { cause })),
       );
@@ -129,7 +174,7 @@ async function soak({ clients: clientCount, messages, minutes }) {
         if (++total % Math.floor((each * clientCount) / SAMPLES) === 0) server.send("sample");
         // Sending at once keeps this process in one turn for so long that its polling clients miss their pings.
         if (received + IN_FLIGHT <= each) setImmediate(send);
-        if (received === each) resolve();
+        resolveIfDone();
       });
       while (sent < Math.min(IN_FLIGHT, each)) send();
     });
@@ -142,11 +187,13 @@ async function soak({ clients: clientCount, messages, minutes }) {
   const peak = (from, to) => Math.max(...samples.slice(from, to).map(({ megabytes }) => megabytes));
   const [early, late] = [peak(1, SAMPLES / 2), peak(SAMPLES / 2, SAMPLES)];
   const { refused } = samples.at(-1);
-  assert(deltas > total / 10, "Few messages came as deltas");
+  assert(frames.coded > total / 10, "Few messages came as deltas of version 4");
+  assert(frames.old > total / 20, "Few messages came as deltas of version 3");
+  assert(frames.skips > 0, "No relay was shared by its room");
   assert(refused > 0, "No garbage reached the parser");
   assert(late < early * 1.1 + 3, `Memory grew from ${early} MB to ${late} MB`);
   console.log(
-    `${total} messages of ${clientCount} clients came back whole and in order, ${deltas} frames as deltas; ${refused} bad frames were refused.`,
+    `${total} messages of ${clientCount} clients came back whole and in order, and so did ${relayed} in rooms, ${frames.coded + frames.skips + frames.old} frames as deltas; ${refused} bad frames were refused.`,
   );
   process.exit();
 }

@@ -38,10 +38,15 @@ test("a busy turn still sends a state that has barely changed as a small delta",
 });
 
 test.each([
-  ["one client", 1, (io) => io],
-  ["a room", 6, (io) => io],
-  ["a relay", 6, (_, { socket }) => socket.broadcast],
-])("random binary for %s is no larger than without deltas", async (_, count, targetOf) => {
+  ["one client", 1, (io) => io, 0],
+  ["a room", 6, (io) => io, 0],
+  [
+    "a relay, but for a byte after each message of its own,",
+    6,
+    (_, { socket }) => socket.broadcast,
+    8,
+  ],
+])("random binary for %s is no larger than without deltas", async (_, count, targetOf, skips) => {
   const files = [8, 160, 1500, 9000, 100_000].flatMap((size) => many(12, () => randomBytes(size)));
   const sizes = [];
   for (const deltas of [false, true]) {
@@ -53,5 +58,5 @@ test.each([
     await expect.poll(() => seen.length > 0 && files.at(-1).equals(seen.at(-1))).toBe(true);
     sizes.push(sizeOf(frames));
   }
-  expect(sizes[1]).toBeLessThanOrEqual(sizes[0]);
+  expect(sizes[1]).toBeLessThanOrEqual(sizes[0] + skips);
 });

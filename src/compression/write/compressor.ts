@@ -27,7 +27,7 @@ const SMALL_AUDIENCE = 4;
 const OWN_CODINGS = 4;
 /** With time to spare, more may have one for a frame with new text, as in a chat, until they come to this many bytes. */
 const SPARE_BYTES = 8192;
-/** The key of the view that has the whole window. Those of the others are made of a tier and a hint. */
+/** The key of the view that has the whole window. Those of the others are made of a tier and two hints. */
 const WHOLE_VIEW = -1;
 /** A frame that saves less than this share counts as one that did not shrink. */
 const LEAST_SAVING = 1 / 32;
@@ -61,16 +61,15 @@ export function address(frame: Frame, audience: Audience, histories: Histories):
   const isInHurry = broadcasts > BROADCASTS_IN_HURRY;
   if (length < (isInHurry ? SHORTEST_IN_HURRY : SHORTEST_BROADCAST)) return false;
   if (isWindowed && audience.size <= SMALL_AUDIENCE) return true;
-  let group = histories.groups.get(audience.key) as Group | undefined;
-  if (group === undefined) {
-    group = new Group(histories, audience.key);
-    histories.groups.set(audience.key, group);
-  }
-  histories.touch(group);
+  const group =
+    (histories.groups.get(audience.key) as Group | undefined) ?? new Group(histories, audience.key);
   frame.group = group;
+  if (!isWindowed) return true;
+  if (group.quietSweeps < 0) histories.groups.set(audience.key, group);
+  histories.touch(group);
   frame.ownCodings = isInHurry ? 0 : OWN_CODINGS;
   frame.spareCodings = broadcasts > BROADCASTS_AT_LEISURE ? 0 : Math.floor(SPARE_BYTES / length);
-  if (isWindowed) group.enter(frame, audience.sender);
+  group.enter(frame, audience.sender);
   return true;
 }
 
@@ -144,7 +143,7 @@ export abstract class Compressor implements Sweepable {
     if (this.hasWindowFor(bytes.length)) {
       group.add(bytes, group.count++);
       const window = group.windowWith(number);
-      view = window && new View(window, number, this.oldestHeld(seat), [], -1, false);
+      view = window && new View(window, number, this.oldestHeld(seat), [], [], false);
     }
     const base = bytes.length < SHORTEST_LONG ? undefined : this.long?.baseFor(frame, false, view);
     const coding = this.code(frame, base?.kept.bytes ?? view, seat, false);
@@ -169,7 +168,7 @@ export abstract class Compressor implements Sweepable {
     let result: Uint8Array | undefined;
     if (isLong) {
       const window = coding && group.windowWith(number);
-      const view = window && new View(window, number, seat.since, seat.holes, -1, false);
+      const view = window && new View(window, number, seat.since, seat.holes, [], false);
       result = this.compressOnBase(frame, seat, view, view && coding);
     } else if (coding !== undefined) result = this.finish(frame, coding, true, seat, undefined);
     if (result !== undefined) seat.next = number + 1;
@@ -197,16 +196,25 @@ export abstract class Compressor implements Sweepable {
     const held = this.oldestHeld(seat);
     const unbroken = Math.max(seat.unbrokenSince(), held);
     const window = seat.group.windowWith(number);
-    const hint = frame.hint >= Math.max(held, oldest) && seat.holds(frame.hint) ? frame.hint : -1;
+    const floor = Math.max(held, oldest);
+    const ofSender =
+      frame.lastOfSender >= floor && seat.holds(frame.lastOfSender) ? frame.lastOfSender : -1;
+    const ofKind =
+      frame.lastOfKind >= floor && seat.holds(frame.lastOfKind) ? frame.lastOfKind : -1;
     const codeWith = (since: number, holes: readonly number[]): Coding | undefined =>
       window &&
-      this.code(frame, new View(window, number, since, holes, hint, this.isPlain), seat, true);
+      this.code(
+        frame,
+        new View(window, number, since, holes, [ofSender, ofKind], this.isPlain),
+        seat,
+        true,
+      );
     const isWhole = unbroken <= oldest;
     if (!isWhole && window !== undefined && frame.ownCodings-- > 0)
       return codeWith(held, seat.holes);
 
     const tier = tierOf(number - unbroken);
-    const key = isWhole ? WHOLE_VIEW : 2 * tier + +(hint >= 0);
+    const key = isWhole ? WHOLE_VIEW : 4 * tier + 2 * +(ofSender >= 0) + +(ofKind >= 0);
     const codings = this.codingsOf(frame);
     const coding = codings.get(key) ?? codeWith(isWhole ? oldest : number - tier, []);
     if (coding !== undefined) codings.set(key, coding);

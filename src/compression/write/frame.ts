@@ -34,7 +34,8 @@ export class Frame implements Broadcast {
   group: Group | undefined = undefined;
   number = -1;
   oldest = 0;
-  hint = -1;
+  lastOfKind = -1;
+  lastOfSender = -1;
   /** How many more readers get a coding of their own, and how many may after those. */
   ownCodings = 0;
   spareCodings = 0;

@@ -13,8 +13,8 @@ const GROWTH = 4;
 const WINDOW_FOR_MODEL = 2048;
 /** Frames enter the window when they are first written, or when this many bytes wait behind them. */
 const MOST_WAITING_BYTES = 128 * 1024;
-/** A sender's last frame is looked for among so many. */
-const SENDERS = 256;
+/** The last frame of a kind is looked for among so many. */
+const RECENT_FRAMES = 256;
 /** The search passes over the frames that a reader lacks, so their number bounds its time. */
 const MOST_HOLES = 64;
 /** Readers that lack frames share a coding if they have about as many of the newest: 0, 1, 8, 64 or 512. */
@@ -29,8 +29,9 @@ export interface Broadcast {
   number: number;
   /** The oldest frame of the window, once this has entered it. */
   oldest: number;
-  /** The number of its sender's last frame of this kind, or -1. */
-  hint: number;
+  /** The numbers of the last frame of its kind, and of the last from its sender too, or -1. */
+  lastOfKind: number;
+  lastOfSender: number;
 }
 
 /** The frames of one audience, or those that one reader alone is sent. */
@@ -45,8 +46,8 @@ export class Group implements Sweepable {
   /** Numbered frames that are not in the window yet, oldest first. */
   private waiting: Broadcast[] | undefined = undefined;
   private waitingBytes = 0;
-  /** The sender and the kind of each recent frame. */
-  private senders: unknown[] | undefined = undefined;
+  /** The kind and the sender of each recent frame. */
+  private recent: unknown[] | undefined = undefined;
 
   constructor(
     private readonly histories: Histories,
@@ -57,7 +58,7 @@ export class Group implements Sweepable {
   /** Numbers a broadcast. That cannot wait, since its readers are written to in any order. */
   enter(frame: Broadcast, sender: unknown): void {
     frame.number = this.count++;
-    if (sender !== undefined || this.senders !== undefined) this.noteSender(frame, sender);
+    this.findHints(frame, sender);
     this.waiting ??= [];
     this.waiting.push(frame);
     this.waitingBytes += frame.bytes.length;
@@ -104,7 +105,7 @@ export class Group implements Sweepable {
 
   clear(): void {
     this.dropWindow();
-    this.waiting = this.senders = undefined;
+    this.waiting = this.recent = undefined;
     this.waitingBytes = 0;
     this.histories.forget(this);
   }
@@ -129,17 +130,19 @@ export class Group implements Sweepable {
     old?.copyTo(this.window);
   }
 
-  private noteSender(frame: Broadcast, sender: unknown): void {
-    this.senders ??= [];
-    const { senders } = this;
+  private findHints(frame: Broadcast, sender: unknown): void {
+    this.recent ??= [];
+    const { recent } = this;
     const { number, kind } = frame;
-    const slotOf = (other: number): number => 2 * (other % SENDERS);
-    const oldest = sender === undefined ? number : Math.max(number - SENDERS + 1, 0);
-    for (let other = number - 1; other >= oldest && frame.hint < 0; other--)
-      if (senders[slotOf(other)] === sender && senders[slotOf(other) + 1] === kind)
-        frame.hint = other;
-    senders[slotOf(number)] = sender;
-    senders[slotOf(number) + 1] = kind;
+    const slotOf = (other: number): number => 2 * (other % RECENT_FRAMES);
+    const oldest = Math.max(number - RECENT_FRAMES + 1, 0);
+    for (let other = number - 1; other >= oldest && frame.lastOfSender < 0; other--) {
+      if (recent[slotOf(other)] !== kind) continue;
+      if (frame.lastOfKind < 0) frame.lastOfKind = other;
+      if (recent[slotOf(other) + 1] === sender) frame.lastOfSender = other;
+    }
+    recent[slotOf(number)] = kind;
+    recent[slotOf(number) + 1] = sender;
   }
 }
 

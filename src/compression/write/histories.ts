@@ -55,6 +55,10 @@ export class KeptFrame {
   ) {}
 }
 
+function costOf({ bytes }: KeptFrame): number {
+  return (bytes as Uint8Array).buffer.byteLength + FRAME_OVERHEAD;
+}
+
 export interface Sweepable {
   /** The sweeps since its last frame. It is -1 while it is not in the list. */
   quietSweeps: number;
@@ -81,6 +85,8 @@ export class Histories {
   /** The long frames that have their bytes, by rank, oldest first. */
   private readonly ranks = Array.from({ length: Rank.Proven + 1 }, () => new Set<KeptFrame>());
   private readonly grownWindows = new Set<WindowOwner>();
+  /** The bytes of the long frames that rank below windows. */
+  private lesserBytes = 0;
   private sweeps = 0;
   private timer: ReturnType<typeof setInterval> | undefined = undefined;
   private work = 0;
@@ -174,7 +180,8 @@ export class Histories {
 
   /** Gives a window more memory if that is plentiful. It may then be taken back. */
   takeSpare(owner: WindowOwner, bytes: number): boolean {
-    if (!this.makeRoom(bytes + this.budget * RESERVE, Rank.Window)) return false;
+    if (this.bytes - this.lesserBytes + bytes > this.budget * (1 - RESERVE)) return false;
+    this.makeRoom(bytes, Rank.Window);
     this.bytes += bytes;
     this.grownWindows.add(owner);
     return true;
@@ -204,7 +211,7 @@ export class Histories {
     );
     frame.bytes.set(bytes);
     frame.keptAt = this.sweeps;
-    this.bytes += size + FRAME_OVERHEAD;
+    this.bytes += costOf(frame);
     this.setRank(frame, rank);
   }
 
@@ -221,15 +228,21 @@ export class Histories {
   }
 
   private evict(frame: KeptFrame): void {
-    this.framesOf(frame.rank).delete(frame);
-    this.bytes -= (frame.bytes as Uint8Array).buffer.byteLength + FRAME_OVERHEAD;
+    this.unrank(frame);
+    this.bytes -= costOf(frame);
     frame.bytes = undefined;
   }
 
   private setRank(frame: KeptFrame, rank: Rank): void {
-    this.framesOf(frame.rank).delete(frame);
+    this.unrank(frame);
     this.framesOf(rank).add(frame);
     frame.rank = rank;
+    if (rank < Rank.Window) this.lesserBytes += costOf(frame);
+  }
+
+  private unrank(frame: KeptFrame): void {
+    const wasListed = this.framesOf(frame.rank).delete(frame);
+    if (wasListed && frame.rank < Rank.Window) this.lesserBytes -= costOf(frame);
   }
 
   private framesOf(rank: Rank): Set<KeptFrame> {

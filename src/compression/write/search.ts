@@ -140,8 +140,9 @@ class Search {
   /** The memory of the window or of the base. */
   private memory: DataView = NO_BYTES;
   private view: View | undefined = undefined;
-  /** The base, or the sender's last frame, which is tried in step with the frame. */
+  /** The base, or a view's hints. They are tried in step with the frame. */
   private readonly hint = new Copy();
+  private readonly otherHint = new Copy();
 
   private readonly ownHeads = new Table();
   /** For each position, the last before it with its hash, plus one. */
@@ -218,18 +219,23 @@ class Search {
     this.last.set(Source.Newest, 0, 0, 0);
     this.previous.set(Source.Newest, 0, 0, 0);
     this.hint.set(Source.Base, 0, 0, 0);
+    this.otherHint.sourceLength = 0;
     if (sources instanceof Uint8Array) {
       this.memory = new DataView(sources.buffer, sources.byteOffset, sources.length);
       this.hint.sourceLength = sources.length;
     } else if (sources !== undefined) {
-      const { window, number, hint } = sources;
+      const { window, number, hints } = sources;
       this.view = sources;
       this.memory = window.view;
       if (sources.has(number - 1)) {
         this.place(this.last, window, number, number - 1);
         this.place(this.previous, window, number, number - 1);
       }
-      if (sources.hasHint()) this.place(this.hint, window, number, hint);
+      for (let index = 0; index < hints.length; index++) {
+        const hint = hints[index] as number;
+        if (sources.hasHint(hint))
+          this.place(index === 0 ? this.hint : this.otherHint, window, number, hint);
+      }
     }
   }
 
@@ -240,7 +246,7 @@ class Search {
 
   /** Looks for a copy that covers `at`, and is better than the best so far. */
   private look(at: number): void {
-    const { last, previous, hint, view } = this;
+    const { last, previous, hint, otherHint, view } = this;
     this.steps.work += LOOK_WORK;
     const byte = this.target.getUint8(at);
     if (this.hasByte(last, at, byte)) {
@@ -252,7 +258,10 @@ class Search {
       this.compare(source, start, sourceLength, offset, at, Bits.Previous, 2);
     }
     if (at + WORD > this.size) return;
-    if (hint.sourceLength > 0) this.consider(hint.source, hint.start, hint.sourceLength, 0, at);
+    if (this.hasByte(hint, at, byte))
+      this.consider(hint.source, hint.start, hint.sourceLength, 0, at);
+    if (this.hasByte(otherHint, at, byte))
+      this.consider(otherHint.source, otherHint.start, otherHint.sourceLength, 0, at);
     const word = this.target.getInt32(at, true);
     this.lookInSelf(at, word);
     if (view !== undefined) this.lookInWindow(view, at, word);

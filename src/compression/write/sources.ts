@@ -21,8 +21,8 @@ export class View {
     since: number,
     /** The frames after `since` that the reader lacks. */
     private readonly holes: readonly number[],
-    /** A frame that the reader holds, which may be before `since`, or -1. */
-    readonly hint: number,
+    /** Likely models that the reader holds, which may be before `since`. Each is a number, or -1. */
+    readonly hints: readonly number[],
     /** Version 3 keeps long frames out of its window. */
     private readonly isShortOnly: boolean,
   ) {
@@ -34,8 +34,8 @@ export class View {
     return number >= this.oldest && this.mayUse(number) && !hasHole(this.holes, number);
   }
 
-  hasHint(): boolean {
-    return this.hint >= this.window.oldest && this.mayUse(this.hint);
+  hasHint(hint: number): boolean {
+    return hint >= this.window.oldest && this.mayUse(hint);
   }
 
   private mayUse(number: number): boolean {

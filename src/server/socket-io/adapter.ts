@@ -17,6 +17,9 @@ interface AdapterInternals {
 /** For an adapter that finds its sockets in another way. Its broadcasts all share one window. */
 const UNKNOWN: Audience = { key: "", size: Infinity, sender: undefined };
 
+/** A user with a few tabs open still counts as a sender. */
+const MOST_SENDERS = 4;
+
 /** Knows the audience of the broadcast that is being written. A wrong answer would only cost bytes. */
 export class Audiences {
   private readonly watched = new WeakSet<AdapterInternals>();
@@ -51,11 +54,19 @@ export class Audiences {
     let key = namespace.name;
     for (const room of rooms) {
       // A list of rooms, or of sockets, is known by its first, so that the key outlasts changes to the rest.
-      if (size === 0)
-        key = `${namespace.name} ${+(rooms.size > 1)} ${typeof room === "object" ? "" : String(room)}`;
+      if (size === 0) key = `${namespace.name} ${+(rooms.size > 1)} ${nameOf(room)}`;
       size += adapter.rooms?.get(room)?.size ?? 0;
     }
-    const sender = except?.size ? except.values().next().value : undefined;
-    return { key, size: sender === undefined ? size : size - 1, sender };
+    if (!except?.size) return { key, size, sender: undefined };
+    const [sender] = except;
+    // When many are left out, the rest are an audience of their own.
+    if (Math.max(except.size, adapter.rooms?.get(sender)?.size ?? 0) > MOST_SENDERS)
+      key += ` ${nameOf(sender)}`;
+    return { key, size: size - 1, sender };
   }
+}
+
+/** A room may be any value. */
+function nameOf(room: unknown): string {
+  return typeof room === "string" || typeof room === "number" ? `${room}` : "";
 }

@@ -12,11 +12,12 @@ import {
   uuid,
 } from "sockpack";
 import { Temporal } from "temporal-polyfill";
-import { expect, inject, test } from "vitest";
-import { adaptiveClient, adaptiveServer, deltaServer } from "../support/adaptive-link.mjs";
+import { expect, test } from "vitest";
+import { adaptiveClient, adaptiveServer } from "../support/adaptive-link.mjs";
 import { bytes, hex } from "../support/bytes.js";
 import { Money, money } from "../support/money.js";
 import { frameOf, readFrame } from "../support/packets.js";
+import { referenceClient } from "../support/reference-deltas.mjs";
 
 // Released bytes must decode for good: vectors are added, and never changed.
 const vectors = JSON.parse(readFileSync("docs/vectors.json", "utf8"));
@@ -103,13 +104,28 @@ test.each(vectors.conversations)("conversation: $name", (vector) => {
   expect(packets.flatMap(link.encode).map(hex)).toEqual(vector.frames.map((frame) => frame.hex));
 });
 
-test.each(vectors.deltas)("deltas: $name", ({ frames, readOnly }) => {
-  const parser = parserFor({ wire: "adaptive" });
-  const client = adaptiveClient(parser);
+// A writer of deltas may choose other bytes, so these bind only readers.
+test.each(vectors.deltas)("deltas of version 3: $name", ({ frames }) => {
   const packets = frames.map(({ packet }) => revive(packet));
-  expect(frames.map((frame) => client.decode([bytes(frame.hex)]))).toStrictEqual(packets);
-  // Only a server writes deltas, and it needs Buffer.
-  if (readOnly || inject("platform") === "browser") return;
-  const written = packets.filter(Boolean).flatMap(deltaServer(parser)().encode);
-  expect(written.map(hex)).toEqual(frames.map((frame) => frame.hex));
+  for (const rebuild of [(frame) => frame, referenceClient()]) {
+    const client = adaptiveClient(parserFor({ wire: "adaptive" }));
+    expect(frames.map((frame) => client.decode([rebuild(bytes(frame.hex))]))).toStrictEqual(
+      packets,
+    );
+  }
+});
+
+test.each(vectors.codedDeltas)("deltas of version 4: $name", ({ frames }) => {
+  const parser = parserFor({ wire: "adaptive" });
+  const [client, plain, rebuild] = [
+    adaptiveClient(parser),
+    adaptiveClient(parser),
+    referenceClient(),
+  ];
+  for (const { hex: delta, frame } of frames) {
+    const packet = plain.decode([bytes(frame)]);
+    expect(packet.type).toBe(2);
+    expect(client.decode([bytes(delta)])).toStrictEqual(packet);
+    expect(hex(rebuild(bytes(delta)))).toBe(frame);
+  }
 });

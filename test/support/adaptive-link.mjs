@@ -2,6 +2,7 @@
 // It is for what needs millions of frames: the fuzzer, the property tests and the codec benchmark.
 import { EventEmitter } from "node:events";
 import { Server } from "socket.io";
+import { decode, encode } from "sockpack/codec";
 import { accelerate, serveAdaptive } from "sockpack/server";
 
 /** A client's two halves, which have made their offer. */
@@ -30,8 +31,8 @@ export function adaptiveServer(parser, options, serve = serveAdaptive) {
   // Socket.IO's own listener would start a session.
   engine.off("connection", engine.listeners("connection").at(-1));
 
-  /** `encode` gives the frames that this connection is sent for a packet. */
-  return function connect(clientParser = parser) {
+  /** `encode` gives the frames that this connection is sent for a packet. `version` replaces the one that it offers. */
+  return function connect(clientParser = parser, version = undefined) {
     const client = adaptiveClient(clientParser);
     let frames;
     // A polling transport whose client is always waiting.
@@ -49,7 +50,8 @@ export function adaptiveServer(parser, options, serve = serveAdaptive) {
       },
     });
     engine.emit("connection", connection);
-    connection.emit("data", client.offer);
+    const offer = version ? encode({ ...decode(client.offer), adaptive: version }) : client.offer;
+    connection.emit("data", offer);
     return {
       ...client,
       close: () => Object.assign(connection, { readyState: "closed" }).emit("close"),

@@ -1,14 +1,6 @@
-// The section "Deltas" of docs/wire-format.md, written plainly and apart from the product's code.
+// The section "Deltas of version 3" of docs/wire-format.md, written plainly and apart from the product's code.
 import assert from "node:assert";
-
-function checkByte(bytes) {
-  let hash = bytes.length;
-  const whole = bytes.length - (bytes.length % 4);
-  const parts = Array.from({ length: whole / 4 }, (_, index) => bytes.readInt32BE(4 * index));
-  for (const part of [...parts, ...bytes.subarray(whole)])
-    hash = Math.imul(hash ^ (hash >>> 15) ^ part, 0x2c1b3c6d);
-  return hash >>> 24;
-}
+import { codedReader, hashOf, keep } from "./reference-coded.mjs";
 
 /** Uses up `input`, an array of bytes. An unsound delta fails an assertion. */
 export function runSteps(input, base, frameOf, longest = 2 ** 24) {
@@ -47,23 +39,32 @@ export function runSteps(input, base, frameOf, longest = 2 ** 24) {
   return Buffer.from(output);
 }
 
-/** Gives a function from each frame of one connection to the frame that it stands for. */
+/** Gives a function from each frame of one connection, in either version, to the frame that it stands for. */
 export function referenceClient() {
   const [long, short] = [[], []];
+  const readVersion4 = codedReader(long);
+  let isVersion4 = false;
+
+  function readVersion3(frame) {
+    const first = frame[0];
+    if (first < 0x10) return Buffer.concat([Buffer.of(0x90 + first), frame.subarray(1)]);
+    const base = first < 0x20 ? first - 0x10 : first - 0x20;
+    const frameOf = (number) => (number < 16 ? long[number] : short[number - 16]);
+    const rebuilt = runSteps([...frame.subarray(2)], base, frameOf);
+    assert(hashOf(rebuilt) >>> 24 === frame[1], "does not match its check byte");
+    if (first < 0x20) long.splice(base, 1);
+    return rebuilt;
+  }
+
   return (frame) => {
-    const [first, check, ...steps] = frame;
-    if (first >= 0x80) return frame;
-    let kept = Buffer.from([0x90 + first, ...frame.subarray(1)]);
-    if (first >= 0x10) {
-      const base = first < 0x20 ? first - 0x10 : first - 0x20;
-      kept = runSteps(steps, base, (number) => (number < 16 ? long[number] : short[number - 16]));
-      assert.strictEqual(checkByte(kept), check);
-      if (first < 0x20) long.splice(base, 1);
-    }
-    (kept.length >= 1024 ? long : short).unshift(kept);
-    short.splice(239);
-    while (long.length > 16 || long.reduce((sum, { length }) => sum + length, 0) > 2 ** 24)
-      long.pop();
-    return kept;
+    const [first] = frame;
+    const showsVersion4 = (first >= 0xa0 && first <= 0xd5) || first >= 0xe0;
+    if (!(showsVersion4 || first < 0x80)) return frame;
+    isVersion4 ||= showsVersion4;
+    const rebuilt = isVersion4 ? readVersion4(frame) : readVersion3(frame);
+    assert(rebuilt.length <= 2 ** 24, "too long");
+    if (rebuilt.length >= 1024) keep(long, rebuilt, 16, 2 ** 24);
+    else if (!isVersion4) keep(short, rebuilt, 239, Infinity);
+    return rebuilt;
   };
 }

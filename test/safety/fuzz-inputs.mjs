@@ -115,6 +115,7 @@ const NUMBERS = [
 const EDGE_BYTES = [
   0x00, 0x01, 0x7f, 0x80, 0x81, 0x8f, 0x90, 0x91, 0x9f, 0xa0, 0xbf, 0xc0, 0xc1, 0xc7, 0xd4, 0xff,
 ];
+const OPERATIONS = [0xe0, 0xe1, [0xd5, 0], 0xd1, 0xd2, 0xd3, [0xd4, 4], 0xa0, 0xb0, 0xd0];
 const EXT_TYPES = [0, 2, 11, 12, 112, 113, 114, 115, 116, 117, 118, 119, 120, 121, 255];
 
 export function inputs(seed) {
@@ -239,18 +240,21 @@ export function inputs(seed) {
     return { before: frames.slice(0, index), ...seedFrame(frames[index]) };
   }
 
-  const connectForDeltas = deltaServer(configure({ wire: "adaptive", extensions }));
+  const deltaParser = configure({ wire: "adaptive", extensions });
+  const connectForDeltas = deltaServer(deltaParser);
 
-  /** Packets that resemble each other. A delta is no MessagePack, so any of its bytes is a target. */
+  /** Packets that resemble each other, in either version. A delta is no MessagePack, so any of its bytes is a target. */
   function seedDeltas() {
-    const link = connectForDeltas();
+    const link = connectForDeltas(deltaParser, pick([3, 4, 4]));
     made = undefined;
-    const shared = [value(0), "padding ".repeat(pick([3, 3, 200]))];
+    const shared = [value(0), "padding ".repeat(pick([3, 3, 200, 1100]))];
     const frames = Array.from({ length: 2 + int(4) }, () =>
       link.encode({ type: 2, nsp: "/", data: ["event", value(1), ...shared] }),
     ).flat();
     link.close();
-    const bytes = Buffer.from(frames.pop());
+    // One connection needs few of version 4's operations, so some come from here.
+    const operations = int(3) ? [] : many(3, () => pick(OPERATIONS)).flat();
+    const bytes = Buffer.from([...operations, ...frames.pop()]);
     return { before: frames, bytes, spans: Array.from(bytes, (_, at) => [at, at + 1]) };
   }
 

@@ -1,5 +1,5 @@
 // npm run fuzz -- [--inputs 200000] [--runs 500] [--seed 1] [--minutes 60]
-// Feeds mutated frames to the decoders, and random steps to that of deltas. Then it
+// Feeds mutated frames to the decoders, and random steps and bytes to those of deltas. Then it
 // runs each live model `--runs` times.
 import assert from "node:assert";
 import { spawnSync } from "node:child_process";
@@ -9,9 +9,11 @@ import * as sockpack from "sockpack";
 import { Reader } from "sockpack/codec";
 import { inspect } from "sockpack/inspect";
 import { decodeArrayStream, decodeStream } from "sockpack/stream";
+import { door } from "../compression/door.mjs";
 import { adaptiveClient, deltaServer } from "../support/adaptive-link.mjs";
 import * as reference from "../support/reference-codec.mjs";
-import { deltaFuzzer, importDeltaDecoder } from "./fuzz-deltas.mjs";
+import { referenceClient } from "../support/reference-deltas.mjs";
+import { deltaFuzzers } from "./fuzz-deltas.mjs";
 import { extensionsOf, inputs, NEWER_EXTENSIONS, OPTIONS } from "./fuzz-inputs.mjs";
 import { asAuth, asPacket, repeated } from "./hostile-inputs.mjs";
 
@@ -70,8 +72,8 @@ function endOf(options) {
   const adaptive = sockpack.configure({ ...settings, wire: "adaptive" });
   return {
     adaptive,
-    // One connection for the whole run, so that its table and its history fill and turn over.
-    link: deltaServer(adaptive, { strings: true })(),
+    // One connection of each version for the whole run, so that its table and its history fill and turn over.
+    links: [3, 4].map((version) => deltaServer(adaptive, { strings: true })(adaptive, version)),
     codec: parser.codec,
     write: (packet) => Buffer.from(encoder.encode(packet)[0]),
     read(frame) {
@@ -97,7 +99,7 @@ async function fuzz({ inputs: count, seed, minutes }) {
   // The main thread has no use for this, and it takes a while to load.
   const { checkGrowth, checkWork, PAIRS, SCALE } = await import("./hostile-work.mjs");
   const { next, nextValue, nextAdaptive, pick, int } = inputs(seed);
-  const checkDelta = deltaFuzzer((await importDeltaDecoder()).applyDelta, seed);
+  const checkDelta = deltaFuzzers(seed);
   const settings = [
     ...OPTIONS,
     { values: "json", extensions: [] },
@@ -122,11 +124,12 @@ async function fuzz({ inputs: count, seed, minutes }) {
   const outcomes = {};
   const deadline = Date.now() + minutes * 60_000;
 
-  function checkPacket({ read, write, link }, frame) {
+  function checkPacket({ read, write, links }, frame) {
     const { value, error } = attempt(() => read(frame));
     if (error) return error.code;
     const echo = read(write(value));
     if (int(4) === 0 && (value.type === 2 || value.type === 3)) {
+      const link = pick(links);
       const adaptive = link.decode(link.encode(value));
       assert(write(adaptive).equals(write(echo)), "the adaptive wire gives another value");
     }
@@ -137,7 +140,24 @@ async function fuzz({ inputs: count, seed, minutes }) {
     const client = adaptiveClient(adaptive);
     const { error } = attempt(() => client.decode(frames));
     if (int(8) === 0) assert.doesNotMatch(inspect(frames.at(-1)), /[^\P{Cc}\n]/u);
+    checkDeltas(frames);
     return `adaptive ${error?.code ?? "value"}`;
+  }
+
+  /** The product and the reference must rebuild the same bytes, or both refuse. */
+  function checkDeltas(frames) {
+    const [ours, theirs] = [door.decompressor(), referenceClient()].map((read) => {
+      try {
+        return Buffer.concat(frames.map((frame) => read(frame) ?? frame));
+      } catch (error) {
+        assert(
+          error instanceof assert.AssertionError || /^it is a delta/.test(error.message),
+          error,
+        );
+        return undefined;
+      }
+    });
+    assert.deepStrictEqual(ours, theirs, "the reference rebuilds other bytes");
   }
 
   /** Both must refuse the frame, or read the same value and write the same bytes for it. */
@@ -257,7 +277,8 @@ async function fuzz({ inputs: count, seed, minutes }) {
       );
       throw error;
     }
-    const ofDelta = `delta ${checkDelta()}`;
+    const version = pick([3, 4]);
+    const ofDelta = `delta ${version} ${checkDelta[version]()}`;
     outcomes[ofDelta] = (outcomes[ofDelta] ?? 0) + 1;
     if (++done % REPORT_EVERY !== 0) continue;
     // Each encoder queues a microtask.

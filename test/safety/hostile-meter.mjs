@@ -68,10 +68,11 @@ function instrument(source) {
     .join("");
 }
 
-function load() {
-  const contents = ["parser", "server"].map((name) => `export * from "./${name}/index.js";`);
+/** The exports of these files, with their work counted. */
+export function loadMetered(...files) {
+  const contents = files.map((file) => `export * from "./${file}";`);
   const [{ text }] = buildSync({
-    stdin: { contents: contents.join(""), resolveDir: "dist/esm" },
+    stdin: { contents: contents.join(""), resolveDir: "." },
     bundle: true,
     format: "cjs",
     platform: "node",
@@ -85,7 +86,7 @@ function load() {
 }
 
 /** The exports of `sockpack` and `sockpack/server`. */
-export const metered = load();
+export const metered = loadMetered("dist/esm/parser/index.js", "dist/esm/server/index.js");
 
 /** The steps that `action` takes. It is stopped at `limit`, which may leave a parser unfit for use. */
 export function countSteps(action, limit) {

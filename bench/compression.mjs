@@ -3,7 +3,7 @@ import { encode } from "sockpack/codec";
 import { bundle } from "./browser.mjs";
 import { ROUNDS } from "./replay.mjs";
 import { median, takeTurns } from "./turns.mjs";
-import { SIMULATIONS, traceOf } from "./workloads/lifelike/index.mjs";
+import { SIMULATIONS, TEXT_SIMULATIONS, traceOf } from "./workloads/lifelike/index.mjs";
 import { pageLoads } from "./workloads/lifelike/page-loads.mjs";
 
 const LENGTH = 1000;
@@ -20,7 +20,7 @@ export async function measureCompression() {
   );
   const histories = new Histories(DEFAULT_HISTORY_BYTES, { allocate: Buffer.allocUnsafe });
   const traces = {};
-  for (const [name, simulate] of Object.entries(SIMULATIONS))
+  for (const [name, simulate] of Object.entries({ ...SIMULATIONS, ...TEXT_SIMULATIONS }))
     traces[name] = traceOf(simulate(1), LENGTH);
   Object.assign(traces, pageLoads());
 

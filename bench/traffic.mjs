@@ -2,7 +2,7 @@
 import { ROUNDS, withPairs } from "./replay.mjs";
 import { costsByKind, progress, startWorker, takeTurns } from "./turns.mjs";
 import { chance, many } from "./workloads/lifelike/chance.mjs";
-import { SIMULATIONS, traceOf } from "./workloads/lifelike/index.mjs";
+import { SIMULATIONS, TEXT_SIMULATIONS, traceOf } from "./workloads/lifelike/index.mjs";
 
 export const TRAFFIC_CONTENDERS = ["JSON", "deflate", "accelerate", "accelerate, deflate"];
 const LENGTH = 300;
@@ -15,10 +15,9 @@ async function allTraces() {
   const script = new URL("frameworks/worker.mjs", import.meta.url);
   const { ready: recorded, stop } = await startWorker(script, { length: LENGTH });
   stop();
-  const simulated = Object.entries(SIMULATIONS).map(([name, simulate]) => [
-    name,
-    traceOf(simulate(1), LENGTH),
-  ]);
+  const simulated = Object.entries({ ...SIMULATIONS, ...TEXT_SIMULATIONS }).map(
+    ([name, simulate]) => [name, traceOf(simulate(1), LENGTH)],
+  );
   return { ...Object.fromEntries(simulated), ...recorded };
 }
 

@@ -36,7 +36,7 @@ export const enum Limit {
   Lanes = 256,
   /** A lane's window holds frames of up to this length. */
   WindowedFrame = 8192,
-  WindowFrames = 1024,
+  WindowFrames = 512,
   WindowBytes = 65_536,
   LongFrames = 16,
   /** For all long frames together, and so for one. */

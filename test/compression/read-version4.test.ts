@@ -126,12 +126,13 @@ describe.each([
         "for no bytes at its end": coded({ mode: "shift", shift: 8 }),
         "before the output": coded({ literals: "a", mode: "self", distance: 2, length: 4 }),
         "at the output's end": coded([...run(5), { mode: "shift", shift: 1, length: 4 }]),
-        "for a float of seven bytes": coded({
-          literals: "1234567",
-          mode: "decimal",
-          digits: 0,
-          change: 0,
-        }),
+      },
+      "has a misplaced decimal step": {
+        "after seven bytes": coded({ literals: "1234567", mode: "decimal", digits: 0, change: 0 }),
+        "after another": coded([
+          { literals: float(1), mode: "decimal", digits: 0, change: 1 },
+          { mode: "decimal", digits: 0, change: 1 },
+        ]),
       },
       "makes over 1023 bytes": {
         "by a copy": coded(run(1024), { units: 0 }),
@@ -179,7 +180,7 @@ describe.each([
     Array.from({ length: count }, (_, index) => Buffer.alloc(length, `${index},`));
 
   test.each([
-    ["1,024 frames", 1024, 8],
+    ["512 frames", 512, 8],
     ["65,536 bytes", 8, 8192],
   ])("keeps %s in a window, and no more", (_, count, length) => {
     const frames = numbered(count, length);
@@ -310,7 +311,7 @@ describe("a real stream", () => {
   });
 });
 
-test("a hostile writer cannot make a reader hold over 110 MiB", () => {
+test("a hostile writer cannot make a reader hold over 75 MB", () => {
   const used = () => {
     for (let pass = 0; pass < 3; pass++) gc();
     const { heapUsed, arrayBuffers } = process.memoryUsage();
@@ -318,14 +319,14 @@ test("a hostile writer cannot make a reader hold over 110 MiB", () => {
   };
   const [before, read] = [used(), door.decompressor()];
   // Every lane has a model, and a window that is full by both of its limits.
-  const short = stored(Buffer.alloc(64));
+  const short = stored(Buffer.alloc(128));
   for (let lane = 0; lane < 256; lane++) {
     read(Buffer.of(0xd5, lane, 0xd2, 0xc0));
-    for (let count = 0; count < 1400; count++) read(short);
+    for (let count = 0; count < 700; count++) read(short);
   }
   for (let count = 0; count < 40; count++) read(stored(Buffer.alloc(2 ** 20)));
-  expect(used() - before).toBeLessThan(110 * 2 ** 20);
-  expect(read(short)).toHaveLength(64);
+  expect(used() - before).toBeLessThan(75e6);
+  expect(read(short)).toHaveLength(128);
 });
 
 test("random steps and bytes are rebuilt or refused as the reference does, and meet every fault", () => {
@@ -335,6 +336,7 @@ test("random steps and bytes are rebuilt or refused as the reference does, and m
     "copies from outside a frame",
     "does not match its check byte",
     "ends inside a step",
+    "has a misplaced decimal step",
     "has a number out of range",
     "is sound",
     "makes over n bytes",

@@ -171,7 +171,7 @@ describe.each([
     const { end, conn } = await pair();
     const { transport } = conn;
     vi.spyOn(transport, "send").mockImplementationOnce(() => {});
-    for (const n of [0, 1]) await turn(end.socket.emit("e", n));
+    for (const n of [0, 1]) await turn(end.socket.compress(false).emit("e", n));
     await allSee([end], [1]);
   });
 

@@ -275,7 +275,7 @@ test.each([
   "%s from inside onAnyOutgoing overtakes a broadcast, and spoils nothing",
   async (name, targetOf) => {
     const server = await accelerated();
-    const ends = await joinMany(server, 8);
+    const ends = await joinMany(server, 7);
     const { socket } = ends[3];
     const files = [noise(200), noise(3000), noise(20_000)];
     socket.onAnyOutgoing((_, { n, file, isInner }) => {

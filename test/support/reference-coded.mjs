@@ -137,10 +137,11 @@ export function readSteps(input, model, frameOf, longest = 2 ** 24) {
       else output[size] = tree(cellOf.literal(byte()), 8);
     }
     const mode = tree(cellOf.mode(state, count), 3);
+    const isMisplaced = MODES[mode] === "decimal" && (size < 8 || MODES[state] === "decimal");
+    assert(!isMisplaced, "has a misplaced decimal step");
     state = mode;
     if (MODES[mode] === "end") break;
     if (MODES[mode] === "decimal") {
-      assert(size >= 8, "copies from outside a frame");
       addDecimal(output, size, tree(2432, 3), signed(2200));
       continue;
     }
@@ -178,7 +179,7 @@ export function codedReader(long) {
   const lanes = [];
   let current = 0;
   function enter(lane, frame) {
-    keep(lane.window, frame, 1024, 65_536);
+    keep(lane.window, frame, 512, 65_536);
     lane.count++;
   }
 

@@ -7,7 +7,9 @@ import { game } from "./game.mjs";
 import { orderBook } from "./order-book.mjs";
 import { terminal } from "./terminal.mjs";
 
-export const SIMULATIONS = { game, "order book": orderBook, dashboard, drawing, chat, terminal };
+export const SIMULATIONS = { game, "order book": orderBook, dashboard, drawing };
+/** These take their text from the packages in bench/data. */
+export const TEXT_SIMULATIONS = { chat, terminal };
 
 /** A simulation goes on changing what it has yielded, so each message is copied. */
 export const traceOf = (simulation, length) =>

@@ -133,10 +133,11 @@ export function decodeSteps(
     }
 
     const mode: Mode = decoder.bits(modeCell(state, literals), MODE_BITS);
-    state = mode;
     if (mode === Mode.End) break;
+    // A decimal step makes no bytes, so only one may follow a copy. The output then bounds the time.
+    if (mode === Mode.Decimal && (size < 8 || state === mode)) fail("has a misplaced decimal step");
+    state = mode;
     if (mode === Mode.Decimal) {
-      if (size < 8) fail("copies from outside a frame");
       // Engines differ in how exact `**` is.
       let scale = 1;
       for (let digits = decoder.bits(Cell.Digits, DIGITS_BITS); digits > 0; digits--) scale *= 10;

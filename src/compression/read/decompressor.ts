@@ -99,10 +99,11 @@ export function decompressor(): Decompress {
         number ? lane.window[lane.window.length - number] : base;
       frame = new Uint8Array(decodeSteps(rest, lane.model ?? scratchModel, sourceOf, longest));
     } else if (op === Op.Stored) {
+      failIfLonger(rest.length - 1, longest);
       frame = new Uint8Array(input.subarray(position));
     } else {
       if ((op & ~OP_ARGUMENT) !== Op.StoredArray) fail("has an unknown operation");
-      frame = storedArray(rest);
+      frame = storedArray(rest, longest);
     }
     if (frame.length <= Limit.WindowedFrame) addTo(lane, frame);
     return frame;
@@ -110,7 +111,7 @@ export function decompressor(): Decompress {
 
   function readVersion3(input: Uint8Array, longest: number): Uint8Array {
     const first = input[0] as number;
-    if (first < FirstByte.Replacing) return storedArray(input);
+    if (first < FirstByte.Replacing) return storedArray(input, longest);
     const base = first - (first < FirstByte.Delta ? FirstByte.Replacing : FirstByte.Delta);
     const sourceOf: SourceOf = (number) => long[number] ?? short[number - Limit.LongFrames];
     const steps = input.subarray(HEADER_SIZE);
@@ -125,7 +126,6 @@ export function decompressor(): Decompress {
     if (!isCompressed(input)) return undefined;
     const isVersion4 = (input[0] as number) >= CHECK_END || lanes.length > 0;
     const frame = (isVersion4 ? readVersion4 : readVersion3)(input, longest);
-    failIfLonger(frame.length, longest);
     if (frame.length >= SHORTEST_LONG) {
       long.unshift(frame);
       dropSurplus(long);
@@ -136,7 +136,8 @@ export function decompressor(): Decompress {
   };
 }
 
-function storedArray(input: Uint8Array): Uint8Array {
+function storedArray(input: Uint8Array, longest: number): Uint8Array {
+  failIfLonger(input.length, longest);
   const frame = new Uint8Array(input);
   frame[0] = ARRAY | ((input[0] as number) & OP_ARGUMENT);
   return frame;

@@ -9,9 +9,6 @@ import type { Sources } from "./sources.js";
 
 const NEAR_LANES = 0x100 - Op.Lane;
 
-/** In the coder's work, which leaves out the noise of floats. It is about three words of text. */
-const MOSTLY_NEW = 28;
-
 let encoder: StepEncoder | undefined;
 
 export class CodedCompressor extends Compressor {
@@ -44,7 +41,7 @@ export class CodedCompressor extends Compressor {
     const origin = bytes.length >= SHORTEST_LONG ? steps.originOf(bytes.length) : undefined;
     steps.release();
     const coding = new Coding(coded && isShared ? this.join([], coded) : coded, origin);
-    coding.isMostlyNew = encoder.work >= MOSTLY_NEW;
+    coding.novelty = encoder.work;
     return coding;
   }
 

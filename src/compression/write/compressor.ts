@@ -27,6 +27,8 @@ const SMALL_AUDIENCE = 4;
 const OWN_CODINGS = 4;
 /** With time to spare, more may have one for a frame with new text, as in a chat, until they come to this many bytes. */
 const SPARE_BYTES = 8192;
+/** New text is at least a few words. */
+const MUCH_NOVELTY = 28;
 /** The key of the view that has the whole window. Those of the others are made of a tier and two hints. */
 const WHOLE_VIEW = -1;
 /** A frame that saves less than this share counts as one that did not shrink. */
@@ -220,7 +222,8 @@ export abstract class Compressor implements Sweepable {
     if (coding !== undefined) codings.set(key, coding);
     // A reader takes its turn whether or not it needs it, or later ones could tell.
     const mayHaveOwn = !isWhole && frame.spareCodings-- > 0;
-    return (mayHaveOwn && coding?.isMostlyNew && codeWith(held, seat.holes)) || coding;
+    const wantsOwn = mayHaveOwn && (coding?.novelty ?? 0) >= MUCH_NOVELTY;
+    return (wantsOwn && codeWith(held, seat.holes)) || coding;
   }
 
   private codingsOf(frame: Frame): Map<number | KeptFrame | undefined, Coding> {

@@ -5,8 +5,8 @@ import type { KeptFrame } from "./histories.js";
 export class Coding {
   /** The result for each list of operations, or of numbers in version 3. */
   variants: Map<number | string, Uint8Array> | undefined = undefined;
-  /** Whether it spells out so much that more sources would likely shorten it. */
-  isMostlyNew = false;
+  /** About how many bytes it spells out, which more sources might save. Noise does not count. */
+  novelty = 0;
 
   constructor(
     /** Undefined if the frame did not shrink. */

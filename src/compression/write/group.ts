@@ -5,7 +5,7 @@
 import { COUNTS, SHORTEST_LONG } from "../format.js";
 import { FIRST_MODEL } from "../model.js";
 import { type Histories, Rank, type Sweepable } from "./histories.js";
-import { hasHole } from "./sources.js";
+import { hasHole, MOST_HOLES } from "./sources.js";
 import { LARGEST_WINDOW, SMALLEST_WINDOW, sizeOfWindow, Window } from "./window.js";
 
 const GROWTH = 4;
@@ -15,8 +15,6 @@ const WINDOW_FOR_MODEL = 2048;
 const MOST_WAITING_BYTES = 128 * 1024;
 /** The last frame of a kind is looked for among so many. */
 const RECENT_FRAMES = 256;
-/** The search passes over the frames that a reader lacks, so their number bounds its time. */
-const MOST_HOLES = 64;
 /** Readers that lack frames share a coding if they have about as many of the newest: 0, 1, 8, 64 or 512. */
 const TIER_BITS = 3;
 const NO_HOLES: number[] = [];

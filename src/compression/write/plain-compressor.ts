@@ -59,6 +59,7 @@ export class PlainCompressor extends Compressor {
     histories.spend(steps.work);
     const writer = new StepWriter(bytes, histories.platform.allocate(bytes.length + LONGEST_STEP));
     const coding = new Coding(writer.write(steps), steps.originOf(bytes.length), writer.switches);
+    coding.novelty = coding.bytes?.length ?? 0;
     steps.release();
     return coding;
   }

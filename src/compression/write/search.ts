@@ -53,8 +53,8 @@ const LEVELS: readonly Level[] = [
 const WINDOW_DEPTH = 4;
 /** A copy of this length at the last offset is taken without a look at others. */
 const GOOD_LENGTH = 6;
-/** A look takes about as long as this many literals do in the coder. */
-const LOOK_WORK = 3;
+/** A look takes about as long as this many literals do in the coder, and two links of a chain as long as one. */
+const LOOK_WORK = 2;
 /** After each 32 literals in a row, the search takes longer strides. */
 const STRIDE_SHIFT = 5;
 /** Strides start afresh in each block, so that text is found after noise. */
@@ -301,14 +301,13 @@ class Search {
       depth--;
       const place = (tip - age) & mask;
       if (place + WORD > mask + 1 || memory.getInt32(place, true) !== word) continue;
-      // An older place must reach as far as the best.
-      const reach = this.bestEnd - at;
-      if (reach > WORD && at > 0 && !this.matchesAt(memory, place + reach - 1, this.bestEnd - 1))
-        continue;
+      // An older place must reach as far as the best. The byte that shows this counts only inside its frame.
+      const reach = at > 0 ? Math.max(this.bestEnd - at, WORD) : WORD;
+      if (!this.matchesAt(memory, place + reach - 1, at + reach - 1)) continue;
       if (isWhole) frame = window.frameAt(age);
       const from = window.ageOf(frame) - age;
       const length = window.lengthOf(frame);
-      if (frame < number && from + WORD <= length)
+      if (frame < number && from + reach <= length)
         this.consider(number - frame, place - from, length, from - at, at);
     }
   }
@@ -333,6 +332,7 @@ class Search {
     for (let depth = this.level.depth; depth > 0 && at - from <= mask; depth--) {
       from = (ownLinks[from & mask] as number) - 1;
       if (from < 0) return;
+      this.steps.work += depth & 1;
       // An older place costs more, and so must reach further.
       const reach = this.bestEnd - at;
       if (reach > 0 && this.bestEnd === size) return;

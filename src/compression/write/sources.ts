@@ -8,8 +8,12 @@ import type { Window } from "./window.js";
 /** Frames of a window, or one long frame as a base, or nothing but the frame itself. */
 export type Sources = View | Uint8Array | undefined;
 
+/** The search passes over the frames that a reader lacks, so their number bounds its time. */
+export const MOST_HOLES = 64;
+
 /** The frames of a window that a reader holds. They are chosen by number and length, never by content. */
 export class View {
+  /** The index is followed back to this frame. */
   readonly oldest: number;
   /** Whether it has every frame from `oldest` on. */
   readonly isWhole: boolean;
@@ -18,7 +22,7 @@ export class View {
     readonly window: Window,
     /** The frame that is searched, which is in the window too. */
     readonly number: number,
-    since: number,
+    private readonly since: number,
     /** The frames after `since` that the reader lacks. */
     private readonly holes: readonly number[],
     /** Likely models that the reader holds, which may be before `since`. Each is a number, or -1. */
@@ -26,12 +30,16 @@ export class View {
     /** Version 3 keeps long frames out of its window. */
     private readonly isShortOnly: boolean,
   ) {
-    this.oldest = Math.max(since, window.oldest);
-    this.isWhole = holes.length === 0 && !isShortOnly;
+    let oldest = since;
+    for (const hint of hints)
+      if (hint >= 0 && hint >= since - MOST_HOLES) oldest = Math.min(oldest, hint);
+    this.oldest = Math.max(oldest, window.oldest);
+    this.isWhole = holes.length === 0 && !isShortOnly && oldest === since;
   }
 
   has(number: number): boolean {
-    return number >= this.oldest && this.mayUse(number) && !hasHole(this.holes, number);
+    if (number < this.oldest || !this.mayUse(number)) return false;
+    return number >= this.since ? !hasHole(this.holes, number) : this.hints.includes(number);
   }
 
   hasHint(hint: number): boolean {

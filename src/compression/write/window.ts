@@ -3,7 +3,7 @@ import { Limit } from "../format.js";
 
 export const SMALLEST_WINDOW = 512;
 export const LARGEST_WINDOW = 32_768;
-/** A window has a slot for a frame in each block of 64 bytes, and so fewer frames than a reader keeps. */
+/** A window has a slot for a frame in each block of 64 bytes, and so no more frames than a reader keeps. */
 const BLOCK_BITS = 6;
 /** Positions count bytes since the window began, modulo 2^16. */
 export const POSITION_MASK = 0xffff;

@@ -39,6 +39,9 @@ const SHORTEST_SAMPLED = 48;
 const SAMPLE_SIZE = 256;
 /** Bytes are noise if two of them are equal less often than one time in this many. */
 const NOISE_ODDS = 150;
+/** So many bytes of long runs are modelled, which is enough for a megabyte of base64. */
+const MOST_EFFORT = 1_400_000;
+const NEVER = MOST_EFFORT + 1;
 /** Long runs of binary, such as pixels, shrink little, and so count this many times against the effort. */
 const BINARY_EFFORT = 8;
 
@@ -163,11 +166,12 @@ export class StepEncoder {
   private readonly encoder = new RangeEncoder();
   private readonly seen = new Uint8Array(256);
   private readonly scratchModel = FIRST_MODEL.slice();
+  /** What is left for long runs of literals. */
   private effort = 0;
 
   /**
    * Gives the check byte and the coded steps, valid until the next call, or undefined if they take more
-   * than `longest`. `model` learns only if there is a result. Past `effort`, literals are left raw.
+   * than `longest`. `model` learns only if there is a result. Past `effort`, long runs of literals are left raw.
    */
   encode(
     frame: Uint8Array,
@@ -179,10 +183,10 @@ export class StepEncoder {
   ): Uint8Array | undefined {
     const { encoder, scratchModel } = this;
     this.work = 0;
-    this.effort = effort;
+    this.effort = Math.min(effort, MOST_EFFORT);
     // Copies that save under a thirtieth, among literals that would be raw, are not worth the coder's time.
-    if (4 * gain < frame.length && this.isRaw(frame, 0, frame.length)) return undefined;
-    this.work = 0;
+    if (4 * gain < frame.length && this.costOfRun(frame, 0, frame.length) > this.effort)
+      return undefined;
     // Copying the model costs as much as a short frame, so one that should shrink is coded in place, for good.
     const isInPlace =
       model !== undefined && frame.length <= LONGEST_IN_PLACE && gain >= SURE_GAIN * frame.length;
@@ -270,7 +274,8 @@ export class StepEncoder {
     this.work += 2;
     if (count === 0) return;
     const end = start + count;
-    const isRaw = count > LONGEST_UNFLAGGED && this.isRaw(frame, start, end);
+    const cost = count > LONGEST_UNFLAGGED ? this.costOfRun(frame, start, end) : 0;
+    const isRaw = cost > this.effort;
     if (count > LONGEST_UNFLAGGED) encoder.bits(Cell.Raw, 1, +isRaw);
     const first = frame[start] as number;
     if (isInStep(state)) encoder.bits(Cell.Difference, 8, (first - expected) & 255);
@@ -279,6 +284,8 @@ export class StepEncoder {
       encoder.raw(frame, start + 1, end);
       return;
     }
+    this.effort -= cost;
+    this.work += count;
     byte = first;
     for (let at = start + 1; at < end; at++) {
       const cell = BYTE_CELLS[byte] as number;
@@ -287,26 +294,22 @@ export class StepEncoder {
     }
   }
 
-  /** Whether a run of literals is not worth the model's time. If it is, this counts that time. */
-  private isRaw(frame: Uint8Array, start: number, end: number): boolean {
-    let work = end - start;
-    if (work <= FLOAT_SIZE) {
-      const float = floatBefore(frame, start + 1, 0);
-      if (float >= 0 && end <= float + FLOAT_SIZE) return true;
-    } else if (work >= SHORTEST_SAMPLED) {
-      const { seen } = this;
-      const stride = Math.ceil(work / (SAMPLE_SIZE - 1)) | 1;
-      let [samples, pairs, high] = [0, 0, 0];
-      seen.fill(0);
-      for (let at = start; at < end; at += stride, samples++) {
-        pairs += (seen[frame[at] as number] as number)++;
-        high += (frame[at] as number) >> 7;
-      }
-      if (2 * pairs * NOISE_ODDS < samples * (samples - 1)) return true;
-      if (high > samples >> 3) work *= BINARY_EFFORT;
+  /** What modelling a run of literals counts against the effort. Noise would gain nothing, at any price. */
+  private costOfRun(frame: Uint8Array, start: number, end: number): number {
+    const length = end - start;
+    if (length < SHORTEST_SAMPLED) {
+      const float = length <= FLOAT_SIZE ? floatBefore(frame, start + 1, 0) : -1;
+      return float >= 0 && end <= float + FLOAT_SIZE ? NEVER : 0;
     }
-    if (this.work + work > this.effort) return true;
-    this.work += work;
-    return false;
+    const { seen } = this;
+    const stride = Math.ceil(length / (SAMPLE_SIZE - 1)) | 1;
+    let [samples, pairs, high] = [0, 0, 0];
+    seen.fill(0);
+    for (let at = start; at < end; at += stride, samples++) {
+      pairs += (seen[frame[at] as number] as number)++;
+      high += (frame[at] as number) >> 7;
+    }
+    if (2 * pairs * NOISE_ODDS < samples * (samples - 1)) return NEVER;
+    return high > samples >> 3 ? length * BINARY_EFFORT : length;
   }
 }

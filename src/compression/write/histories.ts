@@ -13,7 +13,7 @@ const RESERVE = 1 / 4;
 
 /** A unit of work is about what a literal takes in the coder, which is some 25 ns. */
 const enum Work {
-  ForFrame = 1_200_000,
+  ForFrame = 900_000,
   /** Once a turn of the event loop has had this much, only frames that take little are still compressed. */
   ForTurn = 4_000_000,
   WhenBusy = 4096,
@@ -98,9 +98,9 @@ export class Histories {
     readonly platform: Platform,
   ) {}
 
-  /** The most work for each stage of a frame. A longer frame gets less for each byte. */
+  /** The most work for the search of a frame. A longer frame gets less for each byte. */
   effortFor(length: number): number {
-    return this.work < Work.ForTurn ? Work.ForFrame + (length >> 2) : Work.WhenBusy + (length >> 4);
+    return this.work < Work.ForTurn ? Work.ForFrame + (length >> 1) : Work.WhenBusy + (length >> 4);
   }
 
   spend(work: number): void {

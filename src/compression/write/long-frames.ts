@@ -8,7 +8,7 @@ import type { View } from "./sources.js";
 /** So many long frames of a kind are kept, since several topics may share an event's name. */
 const MOST_OF_KIND = 8;
 /** After this many frames in a row of which none built on another, they are a stream, such as a terminal's output. */
-const STREAM = 2 * MOST_OF_KIND;
+const STREAM = MOST_OF_KIND + 1;
 /** A base that has this share of a frame is taken without a look at older ones. */
 const LIKE_ENOUGH = 0.87;
 /** A base must have this share of a frame to be preferred to the window. */
@@ -102,8 +102,7 @@ export class LongFrames {
     if (previous !== undefined && previous !== origin?.kept && previous.rank !== Rank.Proven)
       histories.rerank(previous, Rank.PassedOver);
     // A stored frame replaces none, so the reader holds more of them than are of use.
-    const surplus = this.surplusOf(kind);
-    if (surplus !== undefined) {
+    for (let surplus = this.surplusOf(kind); surplus; surplus = this.surplusOf(kind)) {
       histories.release(surplus.kept);
       surplus.kept = Object.assign(new KeptFrame(surplus.length, Symbol(), undefined), {
         holders: 1,

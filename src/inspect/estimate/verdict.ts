@@ -28,7 +28,7 @@ export function verdictOn(estimate: Estimate): string[] {
   sentences.push(besideDeflate(estimate));
   if (!isMeasured && sockpack <= LITTLE_GAIN * json) {
     sentences.push(
-      "Broadcasts can take more than shown: half as much more if they leave out their sender, and double if their recipients keep changing.",
+      "Broadcasts can take more than shown: about a fifth more, and double if a busy server relays them or their recipients keep changing.",
     );
   }
   if (messages < FEW_MESSAGES * connections)

@@ -3,8 +3,9 @@
  * nothing else of ours. See "Compression" in docs/architecture.md.
  */
 export { type Decompress, decompressor, isCompressed } from "./read/decompressor.js";
+export { type Audience, address } from "./write/audience.js";
 export { CodedCompressor } from "./write/coded-compressor.js";
-export { type Audience, address, type Compressor } from "./write/compressor.js";
+export type { Compressor } from "./write/compressor.js";
 export { Frame } from "./write/frame.js";
 export {
   DEFAULT_HISTORY_BYTES,

@@ -141,6 +141,6 @@ export function play(script, versions, budget, afterTurn) {
   for (const reader of readers) resume(reader);
   for (const { compressor } of readers) compressor.close();
   // A group for which no reader had a lane is left to the sweep.
-  for (const group of histories.groups.values()) if (group.seats === 0) histories.free(group);
+  for (const group of histories.groups.values()) if (group.members === 0) histories.free(group);
   return { logs: readers.map(({ log }) => log), mostBytes, bytesLeft: histories.bytes };
 }

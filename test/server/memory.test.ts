@@ -202,7 +202,7 @@ describe("the histories", () => {
     ["a client's window and model", 1, ["learn", "clear", "learn"]],
     ["a room's window", 6, []],
   ])("give up %s for states, and start again once those have gone", async (_, count, told) => {
-    const server = await accelerated({}, { maxHistoryBytes: 200_000 });
+    const server = await accelerated({}, { maxHistoryBytes: 205_000 });
     const ends = await joinMany(server, count);
     server.io.socketsJoin("room");
     const lines = many(12, () => randomBytes(200));
@@ -252,4 +252,32 @@ test("a state that is taken out of the queue by hand leaves no trace", async () 
   await expect
     .poll(() => end.seen)
     .toEqual([7, 8, 9].map((n) => ({ [`key${n >> 2}`]: stateOf(n, 2000) })));
+});
+
+test("the long names of rooms that have gone are not kept", async () => {
+  const server = await accelerated();
+  const ends = await joinMany(server, 5);
+  const before = await used();
+  for (let n = 0; n < 100; n++) {
+    const room = randomBytes(150_000).toString("hex");
+    server.io.socketsJoin(room);
+    server.io.to(room).emit("e", stateOf(n, 2000));
+    await turn(server.io.socketsLeave(room));
+  }
+  await expect.poll(() => ends[0].seen.length).toBe(100);
+  expect((await used()).heap - before.heap).toBeLessThan(10);
+});
+
+test("broadcasts that no recipient compresses pin no other memory", async () => {
+  const server = await accelerated();
+  const ends = await joinMany(server, 5);
+  for (const { socket } of ends)
+    socket.conn.on("packetCreate", (packet) => (packet.options = { compress: false }));
+  const before = await used();
+  for (let n = 0; n < 300; n++) {
+    server.io.to("nobody").emit("load", "x".repeat(40_000));
+    await turn(server.io.emit("e", `the time is ${n}`));
+    for (const { frames } of ends) frames.length = 0;
+  }
+  expect((await used()).buffers - before.buffers).toBeLessThan(3);
 });

@@ -314,3 +314,47 @@ test("a client in more rooms than it has lanes gets them all, as deltas", async 
     expect(frames.flatMap(operationsOf)).toContain("farLane");
   }
 });
+
+describe("a state stays a small delta", () => {
+  const idsOf = (ends) => ends.map(({ socket }) => socket.id);
+  const rotated = (list, by) => [
+    ...list.slice(by % list.length),
+    ...list.slice(0, by % list.length),
+  ];
+  test.each([
+    ["for a list whose first member varies", 300, (io, ends, n) => io.to(rotated(idsOf(ends), n))],
+    ["for such a list, when it is long", 20_000, (io, ends, n) => io.to(rotated(idsOf(ends), n))],
+    [
+      "in a relay that leaves out five more",
+      20_000,
+      (_, ends, n) => ends[1 + (n % 6)].socket.broadcast.except(idsOf(ends.slice(7))),
+    ],
+    ["with a room for each message", 300, (io, _, n) => inNewRoom(io, n)],
+    ["with a room for each message, when it is long", 20_000, (io, _, n) => inNewRoom(io, n)],
+  ])("%s", async (_, length, targetOf) => {
+    const server = await accelerated();
+    const ends = await joinMany(server, 12);
+    const file = noise(length);
+    for (let n = 0; n < 20; n++) await turn(targetOf(server.io, ends, n).emit("e", { n, file }));
+    await expect.poll(() => ends[0].seen.length).toBe(20);
+    expect(ends[0].seen.at(-1)).toEqual({ n: 19, file });
+    expect(largest(ends[0].frames.slice(-10))).toBeLessThan(30);
+  });
+
+  function inNewRoom(io, n) {
+    io.socketsJoin(`job ${n}`);
+    return io.to(`job ${n}`);
+  }
+
+  test("among others of its event, beside a stream of another", async () => {
+    const server = await accelerated();
+    const [{ socket, seen, frames }] = await joinMany(server, 1);
+    const panels = many(3, () => noise(4000));
+    for (let n = 0; n < 4; n++) {
+      for (let count = 0; count < 20; count++) socket.emit("log", noise(2000));
+      for (const file of panels) socket.emit("e", { n, file });
+    }
+    await expect.poll(() => seen.length).toBe(12);
+    expect(largest(frames.slice(-3))).toBeLessThan(30);
+  });
+});

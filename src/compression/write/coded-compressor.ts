@@ -3,7 +3,7 @@ import { ARRAY, Limit, OP_ARGUMENT, Op, SHORTEST_LONG } from "../format.js";
 import { type Choice, Compressor, WINDOWLESS_LANE } from "./compressor.js";
 import { StepEncoder } from "./encode-steps.js";
 import { Coding, type Frame } from "./frame.js";
-import type { Seat } from "./group.js";
+import type { Member } from "./group.js";
 import { findSteps } from "./search.js";
 import type { Sources } from "./sources.js";
 
@@ -19,22 +19,22 @@ export class CodedCompressor extends Compressor {
     return false;
   }
 
-  protected oldestHeld(seat: Seat): number {
-    return seat.since;
+  protected oldestHeld(member: Member): number {
+    return member.since;
   }
 
   protected code(
     frame: Frame,
     sources: Sources,
-    seat: Seat | undefined,
+    member: Member | undefined,
     isShared: boolean,
   ): Coding {
     const { histories } = this;
     const { bytes } = frame;
-    if (!isShared) seat?.group.considerModel();
+    if (!isShared) member?.group.considerModel();
     const effort = histories.effortFor(bytes.length);
     const steps = findSteps(bytes, sources, true, effort);
-    const [count, model] = [seat?.next ?? 0, seat?.group.model];
+    const [count, model] = [member?.next ?? 0, member?.group.model];
     encoder ??= new StepEncoder();
     const coded = encoder.encode(bytes, steps, count, model, bytes.length - 1, effort);
     histories.spend(steps.work + encoder.work);
@@ -46,13 +46,13 @@ export class CodedCompressor extends Compressor {
   }
 
   protected write(frame: Frame, choice: Choice): Uint8Array {
-    const { coding, isShared, seat, base, replaced } = choice;
+    const { coding, isShared, member, base, replaced } = choice;
     const isStored = coding.bytes === undefined;
     const ops: number[] = [];
     if (!isStored || frame.bytes.length <= Limit.WindowedFrame)
-      this.addLaneOps(ops, seat, isStored);
-    const named = replaced ?? base;
-    if (named !== undefined && !isStored)
+      this.addLaneOps(ops, member, isStored);
+    const named = replaced ?? (isStored ? undefined : base);
+    if (named !== undefined)
       ops.push((replaced ? Op.Replace : Op.Base) + (this.long?.list.indexOf(named) as number));
     if (this.lane < 0 && !isStored && ops.length === 0) ops.push(Op.Lane);
     this.lane = Math.max(this.lane, 0);
@@ -67,28 +67,28 @@ export class CodedCompressor extends Compressor {
     return variant;
   }
 
-  private addLaneOps(ops: number[], seat: Seat | undefined, isStored: boolean): void {
-    const lane = seat?.lane ?? WINDOWLESS_LANE;
+  private addLaneOps(ops: number[], member: Member | undefined, isStored: boolean): void {
+    const lane = member?.lane ?? WINDOWLESS_LANE;
     if (lane !== Math.max(this.lane, 0)) {
       if (lane < NEAR_LANES) ops.push(Op.Lane + lane);
       else ops.push(Op.FarLane, lane);
       this.lane = lane;
     }
-    if (seat === undefined) return;
-    const hasModel = seat.group.model !== undefined;
-    if (seat.needsClear) ops.push(Op.Clear);
-    seat.needsClear = false;
-    if (hasModel && !seat.hasModel && !isStored) {
+    if (member === undefined) return;
+    const hasModel = member.group.model !== undefined;
+    if (member.needsClear) ops.push(Op.Clear);
+    member.needsClear = false;
+    if (hasModel && !member.hasModel && !isStored) {
       ops.push(Op.Learn);
-      seat.hasModel = true;
+      member.hasModel = true;
     }
-    if (seat.skips === 1) ops.push(Op.SkipOne);
-    else if (seat.skips > 1) ops.push(Op.Skip, seat.skips);
-    seat.skips = 0;
+    if (member.skips === 1) ops.push(Op.SkipOne);
+    else if (member.skips > 1) ops.push(Op.Skip, member.skips);
+    member.skips = 0;
   }
 
   private storedCoding(frame: Frame): Coding {
-    const shared = frame.shared();
+    const shared = frame.cache();
     shared.stored ??= new Coding(this.store([], frame), undefined);
     return shared.stored;
   }

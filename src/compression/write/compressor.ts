@@ -7,27 +7,14 @@
  */
 import { Limit, SHORTEST_LONG, Source } from "../format.js";
 import type { Coding, Frame } from "./frame.js";
-import { Group, Seat, tierOf } from "./group.js";
-import { type Histories, KeptFrame, type Sweepable } from "./histories.js";
+import { Group, Member, tierOf } from "./group.js";
+import { type Histories, isFreed, KeptFrame, type Sweepable } from "./histories.js";
 import { type Held, LongFrames } from "./long-frames.js";
 import { type Sources, View } from "./sources.js";
 
 /** A shorter frame cannot shrink. */
 const SHORTEST_FRAME = 4;
-/** A shorter broadcast would lose a byte at best, and may need one to name its lane. */
-const SHORTEST_BROADCAST = 6;
-/** After this many broadcasts in a turn, the writer is in a hurry. Up to the lower count, it has time to spare. */
-const BROADCASTS_IN_HURRY = 64;
-const BROADCASTS_AT_LEISURE = 4;
-/** A shorter broadcast is left as it is by a writer in a hurry, since it would cost more than it does to send. */
-const SHORTEST_IN_HURRY = 24;
-/** Up to this many readers each get a short frame as their own, which takes fewer bytes and no further window. */
-const SMALL_AUDIENCE = 4;
-/** So many readers that lack some of a window, such as those who send to it, get a coding of their own. */
-const OWN_CODINGS = 4;
-/** With time to spare, more may have one for a frame with new text, as in a chat, until they come to this many bytes. */
-const SPARE_BYTES = 8192;
-/** New text is at least a few words. */
+/** A coding that spells out this much, which is a few words, may earn its reader a coding of its own. */
 const MUCH_NOVELTY = 28;
 /** The key of the view that has the whole window. Those of the others are made of a tier and two hints. */
 const WHOLE_VIEW = -1;
@@ -39,41 +26,7 @@ const PROVEN_SHARE = 1 / 2;
 const SUCCESSOR_SHARE = 1 / 8;
 /** Broadcasts that are too long for a window have the last lane that one byte can name. */
 export const WINDOWLESS_LANE = 31;
-const NO_SEATS: Seat[] = [];
-
-/** Who a broadcast is for. */
-export interface Audience {
-  /** The same for broadcasts that mostly have the same readers, such as a room's name. */
-  readonly key: string;
-  /** At least the number of readers. */
-  readonly size: number;
-  /** Who is left out, if it is relayed. */
-  readonly sender: unknown;
-}
-
-/**
- * Makes a frame a broadcast. It must be called in the order in which the readers get their frames.
- * Gives false for one that is best sent as it is.
- */
-export function address(frame: Frame, audience: Audience, histories: Histories): boolean {
-  const { length } = frame.bytes;
-  const isWindowed = length <= Limit.WindowedFrame;
-  if (audience.size <= 1) return true;
-  const broadcasts = histories.countBroadcast();
-  const isInHurry = broadcasts > BROADCASTS_IN_HURRY;
-  if (length < (isInHurry ? SHORTEST_IN_HURRY : SHORTEST_BROADCAST)) return false;
-  if (isWindowed && audience.size <= SMALL_AUDIENCE) return true;
-  const group =
-    (histories.groups.get(audience.key) as Group | undefined) ?? new Group(histories, audience.key);
-  frame.group = group;
-  if (!isWindowed) return true;
-  if (group.quietSweeps < 0) histories.groups.set(audience.key, group);
-  histories.touch(group);
-  frame.ownCodings = isInHurry ? 0 : OWN_CODINGS;
-  frame.spareCodings = broadcasts > BROADCASTS_AT_LEISURE ? 0 : Math.floor(SPARE_BYTES / length);
-  group.enter(frame, audience.sender);
-  return true;
-}
+const NO_MEMBERS: Member[] = [];
 
 /** What a subclass writes out. */
 export interface Choice {
@@ -81,7 +34,7 @@ export interface Choice {
   /** Whether other readers may get the coding too. */
   readonly isShared: boolean;
   /** Undefined for a broadcast that is too long for a window. */
-  readonly seat: Seat | undefined;
+  readonly member: Member | undefined;
   readonly base: Held | undefined;
   /** The long frame that leaves the history. */
   readonly replaced: Held | undefined;
@@ -91,8 +44,8 @@ export abstract class Compressor implements Sweepable {
   quietSweeps = -1;
   protected long: LongFrames | undefined = undefined;
   /** By lane. A lane that has been used is never dropped from it, since it must be cleared for its next use. */
-  private seats: readonly (Seat | undefined)[] = NO_SEATS;
-  private own: Seat | undefined = undefined;
+  private members: readonly (Member | undefined)[] = NO_MEMBERS;
+  private own: Member | undefined = undefined;
 
   constructor(protected readonly histories: Histories) {}
 
@@ -102,12 +55,12 @@ export abstract class Compressor implements Sweepable {
   protected abstract code(
     frame: Frame,
     sources: Sources,
-    seat: Seat | undefined,
+    member: Member | undefined,
     isShared: boolean,
   ): Coding;
   protected abstract write(frame: Frame, choice: Choice): Uint8Array;
-  /** The oldest frame of the seat's group that the reader may still hold. */
-  protected abstract oldestHeld(seat: Seat): number;
+  /** The oldest frame of the member's group that the reader may still hold. */
+  protected abstract oldestHeld(member: Member): number;
 
   /**
    * Gives what the reader must be sent next, or undefined for a frame that goes as it is and leaves no
@@ -118,7 +71,8 @@ export abstract class Compressor implements Sweepable {
     if (length < SHORTEST_FRAME || length > Limit.LongBytes) return undefined;
     this.histories.touch(this);
     if (length >= SHORTEST_LONG) this.long ??= new LongFrames(this.histories);
-    if (length > Limit.WindowedFrame && !this.long?.isWorthTrying(frame.kind)) return undefined;
+    if (!this.hasWindowFor(length) && !this.long?.isWorthTrying(frame.kind))
+      return this.pass(frame);
     return (frame.group && this.compressShared(frame, frame.group)) ?? this.compressOwn(frame);
   }
 
@@ -128,29 +82,37 @@ export abstract class Compressor implements Sweepable {
   }
 
   clear(): void {
-    for (const seat of this.seats) if (seat !== undefined) this.leave(seat);
-    this.seats = this.seats.map(() => undefined);
+    for (const member of this.members) if (member !== undefined) this.leave(member);
+    this.members = this.members.map(() => undefined);
     this.long?.clear();
     this.long = this.own = undefined;
+  }
+
+  /** A frame that is not tried must leave no hole, since holes cost other readers their own codings. */
+  private pass({ group, number }: Frame): undefined {
+    const member = group !== undefined && number >= 0 ? this.memberOf(group, number) : undefined;
+    if (member === undefined || number < member.next) return;
+    member.catchUp(number);
+    member.next++;
   }
 
   private compressOwn(frame: Frame): Uint8Array {
     const { bytes } = frame;
     if (this.own?.hasModel && this.own.group.model === undefined) this.leaveOwn(this.own);
-    this.own ??= this.sit(new Group(this.histories, undefined), 0) as Seat;
-    const { own: seat } = this;
-    const { group } = seat;
+    this.own ??= this.enrol(new Group(this.histories, undefined), 0) as Member;
+    const { own: member } = this;
+    const { group } = member;
     const number = group.count;
     let view: View | undefined;
     if (this.hasWindowFor(bytes.length)) {
       group.add(bytes, group.count++);
       const window = group.windowWith(number);
-      view = window && new View(window, number, this.oldestHeld(seat), [], [], false);
+      view = window && new View(window, number, this.oldestHeld(member), [], [], false);
     }
     const base = bytes.length < SHORTEST_LONG ? undefined : this.long?.baseFor(frame, false, view);
-    const coding = this.code(frame, base?.kept.bytes ?? view, seat, false);
-    const result = this.finish(frame, coding, false, seat, base);
-    seat.next = group.count;
+    const coding = this.code(frame, base?.kept.bytes ?? view, member, false);
+    const result = this.finish(frame, coding, false, member, base);
+    member.next = group.count;
     return result;
   }
 
@@ -160,94 +122,98 @@ export abstract class Compressor implements Sweepable {
     if (number < 0) return this.compressOnBase(frame, undefined, undefined, undefined);
     this.histories.touch(group);
     group.settle(number);
-    const seat = this.seatIn(group, number);
+    const member = this.memberOf(group, number);
     // An emit from inside a broadcast overtakes it for the later readers.
-    if (seat === undefined || number < seat.next) return undefined;
-    seat.catchUp(number);
+    if (member === undefined || number < member.next) return undefined;
+    member.catchUp(number);
     const isLong = bytes.length >= SHORTEST_LONG;
-    // The window's coding is made even if a base is then used. Or a later reader could tell which it was.
-    const coding = this.hasWindowFor(bytes.length) ? this.codeInWindow(frame, seat) : undefined;
+    // The window's coding is made even if a base is used instead. If it were not, a late reader's size would
+    // show whether an earlier reader's base was like this frame.
+    const coding = this.hasWindowFor(bytes.length) ? this.codeInWindow(frame, member) : undefined;
     let result: Uint8Array | undefined;
     if (isLong) {
       const window = coding && group.windowWith(number);
-      const view = window && new View(window, number, seat.since, seat.holes, [], false);
-      result = this.compressOnBase(frame, seat, view, view && coding);
-    } else if (coding !== undefined) result = this.finish(frame, coding, true, seat, undefined);
-    if (result !== undefined) seat.next = number + 1;
+      const view = window && new View(window, number, member.since, member.holes, [], false);
+      result = this.compressOnBase(frame, member, view, view && coding);
+    } else if (coding !== undefined) result = this.finish(frame, coding, true, member, undefined);
+    if (result !== undefined) member.next = number + 1;
     return result;
   }
 
   private compressOnBase(
     frame: Frame,
-    seat: Seat | undefined,
+    member: Member | undefined,
     view: View | undefined,
     inWindow: Coding | undefined,
   ): Uint8Array {
     const base = this.long?.baseFor(frame, true, view);
     if (base === undefined && inWindow !== undefined)
-      return this.finish(frame, inWindow, true, seat, undefined);
+      return this.finish(frame, inWindow, true, member, undefined);
     const codings = this.codingsOf(frame);
-    const coding = codings.get(base?.kept) ?? this.code(frame, base?.kept.bytes, seat, true);
+    const coding = codings.get(base?.kept) ?? this.code(frame, base?.kept.bytes, member, true);
     codings.set(base?.kept, coding);
-    return this.finish(frame, coding, true, seat, base);
+    return this.finish(frame, coding, true, member, base);
   }
 
   /** Undefined if the window has moved on, and no earlier reader had this view. */
-  private codeInWindow(frame: Frame, seat: Seat): Coding | undefined {
+  private codeInWindow(frame: Frame, member: Member): Coding | undefined {
     const { number, oldest } = frame;
-    const held = this.oldestHeld(seat);
-    const unbroken = Math.max(seat.unbrokenSince(), held);
-    const window = seat.group.windowWith(number);
+    const held = this.oldestHeld(member);
+    const unbroken = Math.max(member.unbrokenSince(), held);
+    const window = member.group.windowWith(number);
     const floor = Math.max(held, oldest);
     const ofSender =
-      frame.lastOfSender >= floor && seat.holds(frame.lastOfSender) ? frame.lastOfSender : -1;
+      frame.lastOfSender >= floor && member.holds(frame.lastOfSender) ? frame.lastOfSender : -1;
     const ofKind =
-      frame.lastOfKind >= floor && seat.holds(frame.lastOfKind) ? frame.lastOfKind : -1;
+      frame.lastOfKind >= floor && member.holds(frame.lastOfKind) ? frame.lastOfKind : -1;
     const codeWith = (since: number, holes: readonly number[]): Coding | undefined =>
       window &&
       this.code(
         frame,
         new View(window, number, since, holes, [ofSender, ofKind], this.isPlain),
-        seat,
+        member,
         true,
       );
     const isWhole = unbroken <= oldest;
     if (!isWhole && window !== undefined && frame.ownCodings-- > 0)
-      return codeWith(held, seat.holes);
+      return codeWith(held, member.holes);
 
     const tier = tierOf(number - unbroken);
     const key = isWhole ? WHOLE_VIEW : 4 * tier + 2 * +(ofSender >= 0) + +(ofKind >= 0);
     const codings = this.codingsOf(frame);
     const coding = codings.get(key) ?? codeWith(isWhole ? oldest : number - tier, []);
     if (coding !== undefined) codings.set(key, coding);
-    // A reader takes its turn whether or not it needs it, or later ones could tell.
+    // The count falls whether or not this reader needs a coding, or a later reader's size would show that.
     const mayHaveOwn = !isWhole && frame.spareCodings-- > 0;
     const wantsOwn = mayHaveOwn && (coding?.novelty ?? 0) >= MUCH_NOVELTY;
-    return (wantsOwn && codeWith(held, seat.holes)) || coding;
+    return (wantsOwn && codeWith(held, member.holes)) || coding;
   }
 
   private codingsOf(frame: Frame): Map<number | KeptFrame | undefined, Coding> {
-    const { codings } = frame.shared();
+    const { codings } = frame.cache();
     const index = +this.isPlain;
     codings[index] ??= new Map();
     return codings[index];
   }
 
-  /** Writes the frame, and adds a long one to the history. */
+  /**
+   * Writes the frame, and adds a long one to the history. Its `origin` is the earlier long frame that most of
+   * it came from, be that its base or one in the window. It replaces that, or else the oldest of too many.
+   */
   private finish(
     frame: Frame,
     coding: Coding,
     isShared: boolean,
-    seat: Seat | undefined,
+    member: Member | undefined,
     base: Held | undefined,
   ): Uint8Array {
     const { bytes, kind } = frame;
     const { length } = bytes;
     const { long } = this;
     if (long === undefined || length < SHORTEST_LONG)
-      return this.write(frame, { coding, isShared, seat, base, replaced: undefined });
-    const group = this.hasWindowFor(length) ? seat?.group : undefined;
-    const number = seat?.next ?? -1;
+      return this.write(frame, { coding, isShared, member, base, replaced: undefined });
+    const group = this.hasWindowFor(length) ? member?.group : undefined;
+    const number = member?.next ?? -1;
     const share = (coding.bytes?.length ?? length) / length;
     let origin: Held | undefined;
     if (coding.origin === Source.Base) origin = base;
@@ -257,10 +223,11 @@ export abstract class Compressor implements Sweepable {
     let replaced = group !== undefined || share < SUCCESSOR_SHARE ? origin : undefined;
     const surplus = coding.bytes && long.surplusOf(kind);
     if (surplus !== undefined) replaced ??= base ?? (this.isPlain ? undefined : surplus);
-    const result = this.write(frame, { coding, isShared, seat, base, replaced });
-    if (length > Limit.WindowedFrame) long.noteOutcome(kind, share <= 1 - LEAST_SAVING);
-    frame.kept ??= new KeptFrame(length, kind, frame.group?.key);
-    long.add({ length, kept: frame.kept, group, number }, bytes, origin, replaced);
+    if (!this.isPlain && base === undefined) replaced ??= long.spareFor(kind);
+    const result = this.write(frame, { coding, isShared, member, base, replaced });
+    if (!this.hasWindowFor(length)) long.noteOutcome(kind, share <= 1 - LEAST_SAVING);
+    frame.kept ??= new KeptFrame(length, kind, frame.group?.key, frame.readers);
+    long.add({ length, kept: frame.kept, group, number, unproven: 0 }, bytes, origin, replaced);
     return result;
   }
 
@@ -268,42 +235,42 @@ export abstract class Compressor implements Sweepable {
     return this.isPlain ? length < SHORTEST_LONG : length <= Limit.WindowedFrame;
   }
 
-  private seatIn(group: Group, number: number): Seat | undefined {
-    const { seats } = this;
-    for (let lane = 0; lane < seats.length; lane++)
-      if (seats[lane]?.group === group) return seats[lane];
-    return this.sit(group, number);
+  private memberOf(group: Group, number: number): Member | undefined {
+    const { members } = this;
+    for (let lane = 0; lane < members.length; lane++)
+      if (members[lane]?.group === group) return members[lane];
+    return this.enrol(group, number);
   }
 
   /** Undefined if all lanes are in use. The last is left for the reader's own frames. */
-  private sit(group: Group, number: number): Seat | undefined {
-    const { seats, own } = this;
-    const isFree = (seat: Seat | undefined, lane: number): boolean =>
+  private enrol(group: Group, number: number): Member | undefined {
+    const { members, own } = this;
+    const isFree = (member: Member | undefined, lane: number): boolean =>
       lane !== WINDOWLESS_LANE &&
-      (seat === undefined || (seat !== own && seat.group.quietSweeps < 0));
-    let lane = seats.findIndex(isFree);
+      (member === undefined || (member !== own && isFreed(member.group)));
+    let lane = members.findIndex(isFree);
     const isUsed = lane >= 0;
-    if (!isUsed) lane = seats.length + +(seats.length === WINDOWLESS_LANE);
+    if (!isUsed) lane = members.length + +(members.length === WINDOWLESS_LANE);
     if (lane >= Limit.Lanes - +(group.key !== undefined && own === undefined)) return undefined;
-    const old = seats[lane];
+    const old = members[lane];
     if (old !== undefined) this.leave(old);
-    const seat = new Seat(group, lane, isUsed, number);
-    group.seats++;
+    const member = new Member(group, lane, isUsed, number);
+    group.members++;
     // An array of the exact length is 130 bytes smaller than one that has grown.
-    this.seats = Array.from({ length: Math.max(seats.length, lane + 1) }, (_, at) =>
-      at === lane ? seat : seats[at],
+    this.members = Array.from({ length: Math.max(members.length, lane + 1) }, (_, at) =>
+      at === lane ? member : members[at],
     );
-    return seat;
+    return member;
   }
 
   /** For a lane whose model has been taken back, which the reader must then forget too. */
-  private leaveOwn(own: Seat): void {
+  private leaveOwn(own: Member): void {
     this.leave(own);
-    this.seats = this.seats.map((seat) => (seat === own ? undefined : seat));
+    this.members = this.members.map((member) => (member === own ? undefined : member));
     this.own = undefined;
   }
 
-  private leave({ group }: Seat): void {
-    if (--group.seats === 0) this.histories.free(group);
+  private leave({ group }: Member): void {
+    if (--group.members === 0) this.histories.free(group);
   }
 }

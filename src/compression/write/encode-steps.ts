@@ -25,7 +25,7 @@ import {
   literalsCell,
   modeCell,
 } from "../model.js";
-import { FLOAT_SIZE, floatBefore } from "./hints.js";
+import { FLOAT_SIZE, floatBefore } from "./guesses.js";
 import { isNear } from "./search.js";
 import { DECIMAL, Field, type Steps } from "./steps.js";
 

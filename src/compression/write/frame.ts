@@ -19,7 +19,7 @@ export class Coding {
 }
 
 /** What was worked out for a broadcast's earlier readers, which the next most often needs too. */
-export class Shared {
+export class Cache {
   /** By the version, and by a view's key or a base. */
   readonly codings: Map<number | KeptFrame | undefined, Coding>[] = [];
   likeness: Map<KeptFrame, number> | undefined = undefined;
@@ -32,6 +32,8 @@ export class Shared {
 export class Frame implements Broadcast {
   /** Set for a broadcast that is coded once. */
   group: Group | undefined = undefined;
+  /** About how many readers it has. */
+  readers = 1;
   number = -1;
   oldest = 0;
   lastOfKind = -1;
@@ -41,9 +43,9 @@ export class Frame implements Broadcast {
   spareCodings = 0;
   /** The record of a long frame, which all its readers share. */
   kept: KeptFrame | undefined = undefined;
-  private strong: Shared | undefined = undefined;
+  private strong: Cache | undefined = undefined;
   /** Takes the place of `strong` while the frame waits, so that it keeps only its own bytes alive. */
-  private weak: WeakRef<Shared> | undefined = undefined;
+  private weak: WeakRef<Cache> | undefined = undefined;
   private isWaiting = false;
 
   constructor(
@@ -52,10 +54,10 @@ export class Frame implements Broadcast {
     readonly kind: unknown,
   ) {}
 
-  shared(): Shared {
+  cache(): Cache {
     const known = this.strong ?? this.weak?.deref();
     if (known !== undefined) return known;
-    const shared = new Shared();
+    const shared = new Cache();
     if (this.isWaiting) this.weak = new WeakRef(shared);
     else this.strong = shared;
     return shared;

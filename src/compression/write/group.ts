@@ -1,6 +1,6 @@
 /**
  * The first stage, for frames of up to 8 kB: it chooses their sources. An audience has one window, and each
- * of its readers has a seat, which knows the frames that the reader lacks.
+ * of its readers is a member, which knows the frames that the reader lacks.
  */
 import { COUNTS, SHORTEST_LONG } from "../format.js";
 import { FIRST_MODEL } from "../model.js";
@@ -38,12 +38,14 @@ export class Group implements Sweepable {
   window: Window | undefined = undefined;
   /** Only a reader's own group learns, since readers with different pasts would not agree. */
   model: Uint16Array | undefined = undefined;
-  seats = 0;
+  members = 0;
   /** The number of the next frame. */
   count = 0;
   /** Numbered frames that are not in the window yet, oldest first. */
   private waiting: Broadcast[] | undefined = undefined;
   private waitingBytes = 0;
+  /** The turn of the event loop in which the newest frame entered. */
+  private turn = 0;
   /** The kind and the sender of each recent frame. */
   private recent: unknown[] | undefined = undefined;
 
@@ -55,6 +57,9 @@ export class Group implements Sweepable {
 
   /** Numbers a broadcast. That cannot wait, since its readers are written to in any order. */
   enter(frame: Broadcast, sender: unknown): void {
+    // A frame that nobody has written in its own turn may never be, and must not keep its memory alive.
+    if (this.turn !== this.histories.turns) this.settle(this.count);
+    this.turn = this.histories.turns;
     frame.number = this.count++;
     this.findHints(frame, sender);
     this.waiting ??= [];
@@ -145,7 +150,7 @@ export class Group implements Sweepable {
 }
 
 /** What one reader holds of a group's frames. */
-export class Seat {
+export class Member {
   /** The reader holds the frames from this number on, but for `holes`. */
   since = 0;
   /** The number after the last that it was sent, or that is known as a hole. */

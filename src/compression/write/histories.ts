@@ -8,6 +8,10 @@ export const QUIET_SWEEPS = 5;
 const STALE_SWEEPS = 2;
 /** About what the engine takes for a kept frame beside its bytes. */
 const FRAME_OVERHEAD = 120;
+/** The same for a group beside its window. */
+const GROUP_OVERHEAD = 5000;
+/** The counts of audiences that have no group start afresh when there are this many. */
+const MOST_SIGHTINGS = 4096;
 /** Windows grow only while this share of the budget stays free for newcomers. */
 const RESERVE = 1 / 4;
 
@@ -16,7 +20,7 @@ const enum Work {
   ForFrame = 900_000,
   /** Once a turn of the event loop has had this much, only frames that take little are still compressed. */
   ForTurn = 4_000_000,
-  WhenBusy = 4096,
+  WhenSpent = 4096,
 }
 /** The end of a turn is awaited only after this much work, since waiting costs as much as a short frame. */
 const WORK_AWAITED = Work.ForTurn / 4;
@@ -52,6 +56,7 @@ export class KeptFrame {
     readonly kind: unknown,
     /** The key of its group, if it is a broadcast. */
     readonly audience: string | undefined,
+    readonly readers: number,
   ) {}
 }
 
@@ -65,6 +70,10 @@ export interface Sweepable {
   clear(): void;
 }
 
+export function isFreed({ quietSweeps }: Sweepable): boolean {
+  return quietSweeps < 0;
+}
+
 interface WindowOwner {
   readonly key: string | undefined;
   dropWindow(): void;
@@ -73,7 +82,7 @@ interface WindowOwner {
 export interface Platform {
   /** Gives memory for a result, with any content. */
   allocate(size: number): Uint8Array;
-  /** Calls back after this turn of the event loop. Without it, the writer is never busy. */
+  /** Calls back after this turn of the event loop. Without it, no turn has a limit. */
   afterTurn?(callback: () => void): void;
 }
 
@@ -81,6 +90,9 @@ export class Histories {
   bytes = 0;
   /** The groups of broadcasts, by their keys. */
   readonly groups = new Map<string, WindowOwner>();
+  /** How many turns of the event loop have been seen to end. */
+  turns = 0;
+  private readonly sightings = new Map<unknown, number>();
   private readonly filled = new Set<Sweepable>();
   /** The long frames that have their bytes, by rank, oldest first. */
   private readonly ranks = Array.from({ length: Rank.Proven + 1 }, () => new Set<KeptFrame>());
@@ -100,7 +112,9 @@ export class Histories {
 
   /** The most work for the search of a frame. A longer frame gets less for each byte. */
   effortFor(length: number): number {
-    return this.work < Work.ForTurn ? Work.ForFrame + (length >> 1) : Work.WhenBusy + (length >> 4);
+    return this.work < Work.ForTurn
+      ? Work.ForFrame + (length >> 1)
+      : Work.WhenSpent + (length >> 4);
   }
 
   spend(work: number): void {
@@ -108,7 +122,7 @@ export class Histories {
     if (this.work >= WORK_AWAITED) this.awaitTurn();
   }
 
-  /** Counts a broadcast, and gives how many this turn has had, which shows how busy the writer is. */
+  /** Counts a broadcast, and gives how many this turn has had. */
   countBroadcast(): number {
     const count = ++this.broadcasts;
     this.awaitTurn();
@@ -127,11 +141,12 @@ export class Histories {
   private readonly endTurn = (): void => {
     this.work = this.broadcasts = 0;
     this.awaitsTurn = false;
+    this.turns++;
   };
 
   /** Keeps a history from the sweep. */
   touch(history: Sweepable): void {
-    const isListed = history.quietSweeps >= 0;
+    const isListed = !isFreed(history);
     history.quietSweeps = 0;
     if (isListed) return;
     this.filled.add(history);
@@ -159,9 +174,27 @@ export class Histories {
         if (this.sweeps - frame.keptAt > STALE_SWEEPS) this.rerank(frame, Rank.PassedOver);
   }
 
+  /** Counts a broadcast that has no group under its audience or its kind, and gives the count. */
+  countSighting(key: unknown): number {
+    const { sightings } = this;
+    if (sightings.size >= MOST_SIGHTINGS) sightings.clear();
+    const count = (sightings.get(key) ?? 0) + 1;
+    sightings.set(key, count);
+    return count;
+  }
+
+  /** Gives false if there is no room for the group. */
+  register(key: string, group: WindowOwner): boolean {
+    if (!this.makeRoom(GROUP_OVERHEAD, Rank.Proven)) return false;
+    this.bytes += GROUP_OVERHEAD;
+    this.groups.set(key, group);
+    return true;
+  }
+
   forget(group: WindowOwner): void {
-    if (group.key !== undefined && this.groups.get(group.key) === group)
-      this.groups.delete(group.key);
+    if (group.key === undefined || this.groups.get(group.key) !== group) return;
+    this.groups.delete(group.key);
+    this.bytes -= GROUP_OVERHEAD;
   }
 
   /** Evicts what has a lower rank until there is room for this many bytes. Gives whether there is. */

@@ -1,5 +1,5 @@
 /** The first stage, for frames of 1 kB or more: it chooses a base among the long frames that a reader holds. */
-import { dropSurplus } from "../format.js";
+import { dropSurplus, Limit } from "../format.js";
 import type { Frame } from "./frame.js";
 import type { Group } from "./group.js";
 import { type Histories, KeptFrame, Rank } from "./histories.js";
@@ -7,8 +7,10 @@ import type { View } from "./sources.js";
 
 /** So many long frames of a kind are kept, since several topics may share an event's name. */
 const MOST_OF_KIND = 8;
-/** After this many frames in a row of which none built on another, they are a stream, such as a terminal's output. */
+/** After this many frames of a kind in a row, of which none built on another, they are a stream, such as a terminal's output. */
 const STREAM = MOST_OF_KIND + 1;
+/** A base from another audience must have had this share of a broadcast's number of readers. */
+const LEAST_READERS = 1 / 2;
 /** A base that has this share of a frame is taken without a look at older ones. */
 const LIKE_ENOUGH = 0.87;
 /** A base must have this share of a frame to be preferred to the window. */
@@ -30,27 +32,29 @@ export interface Held {
   /** Where it entered a window, if it did. */
   readonly group: Group | undefined;
   readonly number: number;
+  /** How many frames of its kind in a row, up to this one, have had no origin. */
+  unproven: number;
 }
 
 /** Mirrors the reader's list, whose numbers count from the newest. So the oldest may be forgotten without a word. */
 export class LongFrames {
   /** Newest first. */
   readonly list: Held[] = [];
-  /** How many frames of a window have come since one had an origin. */
-  private unproven = 0;
   private misses: Map<unknown, { inARow: number; pause: number }> | undefined = undefined;
 
   constructor(private readonly histories: Histories) {}
 
   /**
-   * The frame that is most like this one. A broadcast builds only on frames of its own audience, so clients
-   * cannot multiply its searches. With a `view`, it is one that is much like it, and that the view lacks.
+   * The frame that is most like this one. A broadcast builds only on frames of its own audience, or of one
+   * nearly as large, so that clients cannot multiply its searches by pairing up. With a `view`, it is one that is much like it, and that the view lacks.
    */
   baseFor(frame: Frame, isShared: boolean, view: View | undefined): Held | undefined {
     const isCandidate = ({ kept }: Held): boolean =>
       kept.kind === frame.kind &&
       kept.bytes !== undefined &&
-      (!isShared || kept.audience === frame.group?.key);
+      (!isShared ||
+        kept.audience === frame.group?.key ||
+        (kept.readers > 1 && kept.readers >= frame.readers * LEAST_READERS));
     const isOutside = ({ group, number }: Held): boolean =>
       group?.window !== view?.window || !view?.has(number);
     if (view !== undefined) {
@@ -82,15 +86,23 @@ export class LongFrames {
     const ofKind = this.list.filter(({ kept }) => kept.kind === kind);
     const oldest = ofKind[ofKind.length - 1];
     // The window has all that a stream needs.
-    const isStream = this.unproven >= STREAM && oldest?.group !== undefined;
+    const isStream = (ofKind[0]?.unproven ?? 0) >= STREAM && oldest?.group !== undefined;
     return isStream || ofKind.length >= MOST_OF_KIND ? oldest : undefined;
+  }
+
+  /** A frame of no use, if another would push out one that may be a base. Stored frames leave many such. */
+  spareFor(kind: unknown): Held | undefined {
+    const oldest = this.list[Limit.LongFrames - 1]?.kept;
+    if (oldest?.bytes === undefined || oldest.kind === kind) return undefined;
+    return this.list.findLast(({ kept }) => kept.bytes === undefined);
   }
 
   /** Adds a frame, as the reader does. `origin` is the frame that much of it came from. */
   add(held: Held, bytes: Uint8Array, origin: Held | undefined, replaced: Held | undefined): void {
     const { list, histories } = this;
     const { kind } = held.kept;
-    if (held.group !== undefined) this.unproven = origin === undefined ? this.unproven + 1 : 0;
+    if (origin === undefined)
+      held.unproven = 1 + (list.find(({ kept }) => kept.kind === kind)?.unproven ?? 0);
     const spare =
       replaced && histories.release(list.splice(list.indexOf(replaced), 1)[0]?.kept as KeptFrame);
     const previous = list.find(({ kept }) => kept.kind === kind)?.kept;
@@ -104,9 +116,7 @@ export class LongFrames {
     // A stored frame replaces none, so the reader holds more of them than are of use.
     for (let surplus = this.surplusOf(kind); surplus; surplus = this.surplusOf(kind)) {
       histories.release(surplus.kept);
-      surplus.kept = Object.assign(new KeptFrame(surplus.length, Symbol(), undefined), {
-        holders: 1,
-      });
+      surplus.kept = placeholderFor(surplus);
     }
     if (list.unshift(held) > 1) for (const { kept } of dropSurplus(list)) histories.release(kept);
     const rank = origin ? Rank.Proven : previous || replaced ? Rank.Repeated : Rank.First;
@@ -137,9 +147,14 @@ export class LongFrames {
   }
 }
 
+/** Stands for a frame that the reader holds, and that is of no more use. */
+function placeholderFor({ length }: Held): KeptFrame {
+  return Object.assign(new KeptFrame(length, Symbol("no kind"), undefined, 0), { holders: 1 });
+}
+
 /** The share of a sample of the frame that is also in `base`. Each of a broadcast's readers asks again. */
 function likenessOf(base: KeptFrame, frame: Frame): number {
-  const shared = frame.shared();
+  const shared = frame.cache();
   shared.likeness ??= new Map();
   let likeness = shared.likeness.get(base);
   if (likeness === undefined) {

@@ -14,7 +14,7 @@ import {
 } from "../version3.js";
 import { type Choice, Compressor } from "./compressor.js";
 import { Coding, type Frame } from "./frame.js";
-import type { Group, Seat } from "./group.js";
+import type { Group, Member } from "./group.js";
 import { findSteps } from "./search.js";
 import type { Sources } from "./sources.js";
 import { Field, type Steps } from "./steps.js";
@@ -48,7 +48,7 @@ export class PlainCompressor extends Compressor {
     return true;
   }
 
-  protected oldestHeld({ group, since, next }: Seat): number {
+  protected oldestHeld({ group, since, next }: Member): number {
     const at = this.groups.indexOf(group);
     return Math.max(at < 0 ? next : (this.numbers[at] as number), since);
   }
@@ -65,11 +65,11 @@ export class PlainCompressor extends Compressor {
   }
 
   protected write(frame: Frame, choice: Choice): Uint8Array {
-    const { coding, seat } = choice;
+    const { coding, member } = choice;
     const result = (coding.bytes && this.number(coding.bytes, choice)) ?? this.whole(frame);
-    if (seat !== undefined && frame.bytes.length < SHORTEST_LONG) {
-      this.groups.push(seat.group);
-      if (this.numbers.push(seat.next) > SHORT_FRAMES) {
+    if (member !== undefined && frame.bytes.length < SHORTEST_LONG) {
+      this.groups.push(member.group);
+      if (this.numbers.push(member.next) > SHORT_FRAMES) {
         this.groups.shift();
         this.numbers.shift();
       }
@@ -80,14 +80,14 @@ export class PlainCompressor extends Compressor {
   /** Gives the delta with this reader's numbers, or undefined if the first byte has no room for its own. */
   private number(
     delta: Uint8Array,
-    { coding, seat, base, replaced }: Choice,
+    { coding, member, base, replaced }: Choice,
   ): Uint8Array | undefined {
     const { switches } = coding;
     const numbers: number[] = [];
     const baseNumber = base === undefined ? 0 : (this.long?.list.indexOf(base) as number);
     for (let at = 0; at < switches.length; at += 2) {
       const source = switches[at + 1] as number;
-      numbers.push(source === Source.Base ? baseNumber : this.numberOf(seat as Seat, source));
+      numbers.push(source === Source.Base ? baseNumber : this.numberOf(member as Member, source));
     }
     (numbers[0] as number) += replaced ? FirstByte.Replacing : FirstByte.Delta;
     if ((numbers[0] as number) >= CHECK_END) return undefined;
@@ -105,7 +105,7 @@ export class PlainCompressor extends Compressor {
     return variant;
   }
 
-  private numberOf({ group, next }: Seat, source: number): number {
+  private numberOf({ group, next }: Member, source: number): number {
     const { groups, numbers } = this;
     let at = numbers.length - 1;
     while (at >= 0 && (numbers[at] !== next - source || groups[at] !== group)) at--;
@@ -113,7 +113,7 @@ export class PlainCompressor extends Compressor {
   }
 
   private whole(frame: Frame): Uint8Array {
-    const shared = frame.shared();
+    const shared = frame.cache();
     if (shared.whole === undefined) {
       shared.whole = this.histories.platform.allocate(frame.bytes.length);
       shared.whole.set(frame.bytes);

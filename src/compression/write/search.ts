@@ -3,7 +3,7 @@
  * and a long one moves on by as much as it has read. So the time is linear.
  */
 import { DIGITS_BITS, Limit, Source } from "../format.js";
-import { FLOAT_MARK, FLOAT_SIZE, floatBefore, holdsBlob } from "./hints.js";
+import { FLOAT_MARK, FLOAT_SIZE, floatBefore, holdsBlob } from "./guesses.js";
 import type { Sources, View } from "./sources.js";
 import { DECIMAL, Field, MOST_STEPS, Scratch, Steps } from "./steps.js";
 import { hashOfWord, type Window, WORD } from "./window.js";

@@ -25,7 +25,7 @@ export class View {
     private readonly since: number,
     /** The frames after `since` that the reader lacks. */
     private readonly holes: readonly number[],
-    /** Likely models that the reader holds, which may be before `since`. Each is a number, or -1. */
+    /** Frames that this one likely resembles, and that the reader holds, which may be before `since`. Each is a number, or -1. */
     readonly hints: readonly number[],
     /** Version 3 keeps long frames out of its window. */
     private readonly isShortOnly: boolean,

@@ -27,7 +27,7 @@ export class AdaptiveMessage extends Message {
     frame: Uint8Array,
     /** The slots of the table that it uses. */
     readonly entries: readonly Entry[],
-    /** Null for an ack. */
+    /** Null for an ack, and for a very long name. */
     readonly event: unknown,
   ) {
     super(frame);

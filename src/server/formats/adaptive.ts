@@ -18,6 +18,8 @@ import { AdaptiveMessage } from "./adaptive-message.js";
 import { KnownSlots } from "./known-slots.js";
 import type { Format } from "./outgoing.js";
 
+const LONGEST_REMEMBERED = 256;
+
 export class AdaptiveFormat implements Format {
   readonly name = "adaptive";
   readonly knownSlots = new KnownSlots();
@@ -66,7 +68,8 @@ export class AdaptiveFormat implements Format {
     } catch (thrown) {
       throw whileWriting(thrown, undefined, "data");
     }
-    const event = isEvent ? items[0] : null;
+    // A history remembers the name, which a client may have chosen.
+    const event = isEvent && `${items[0]}`.length <= LONGEST_REMEMBERED ? items[0] : null;
     return [new AdaptiveMessage(encoder.takeMessage(), encoder.usedEntries(), event)];
   };
 

@@ -20,6 +20,8 @@ const UNKNOWN: Audience = { key: "", size: Infinity, sender: undefined };
 /** A user with a few tabs open still counts as a sender. */
 const MOST_SENDERS = 4;
 
+const LONGEST_NAME = 100;
+
 /** Knows the audience of the broadcast that is being written. A wrong answer would only cost bytes. */
 export class Audiences {
   private readonly watched = new WeakSet<AdapterInternals>();
@@ -51,22 +53,33 @@ export class Audiences {
     const adapter = namespace.adapter as AdapterInternals;
     const { rooms, except } = options;
     let size = rooms.size === 0 ? (adapter.sids?.size ?? Infinity) : 0;
-    let key = namespace.name;
+    let first: unknown = "";
     for (const room of rooms) {
-      // A list of rooms, or of sockets, is known by its first, so that the key outlasts changes to the rest.
-      if (size === 0) key = `${namespace.name} ${+(rooms.size > 1)} ${nameOf(room)}`;
+      if (size === 0) first = room;
       size += adapter.rooms?.get(room)?.size ?? 0;
     }
-    if (!except?.size) return { key, size, sender: undefined };
-    const [sender] = except;
-    // When many are left out, the rest are an audience of their own.
-    if (Math.max(except.size, adapter.rooms?.get(sender)?.size ?? 0) > MOST_SENDERS)
-      key += ` ${nameOf(sender)}`;
-    return { key, size: size - 1, sender };
+    const sender = except?.size ? except.values().next().value : undefined;
+    const leftOut =
+      sender === undefined ? 0 : Math.max(except?.size ?? 0, adapter.rooms?.get(sender)?.size ?? 0);
+    const isListed = rooms.size > 1;
+    // A list of rooms or sockets is known by its first, so that the key outlasts changes to the rest. When
+    // many are left out, the others are an audience of their own.
+    const key = `${+isListed}${+(leftOut > MOST_SENDERS)}${shortNameOf(namespace.name)} ${shortNameOf(first)}`;
+    return {
+      key,
+      size: size - Math.min(leftOut, 1),
+      isListed,
+      sender: sender === undefined ? undefined : shortNameOf(sender),
+    };
   }
 }
 
-/** A room may be any value. */
-function nameOf(room: unknown): string {
-  return typeof room === "string" || typeof room === "number" ? `${room}` : "";
+/** A room may be any value, and a client may have chosen it. Two with one name only cost some bytes. */
+function shortNameOf(room: unknown): string {
+  if (typeof room !== "string") return typeof room === "number" ? `${room}` : "";
+  if (room.length <= LONGEST_NAME) return room;
+  let hash = 0;
+  for (let at = 0; at < room.length; at++)
+    hash = Math.imul(hash ^ (hash >>> 15) ^ room.charCodeAt(at), 0x2c1b3c6d);
+  return `${hash}`;
 }

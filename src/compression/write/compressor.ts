@@ -2,8 +2,9 @@
  * The writing end of one stream. A frame passes three stages: its sources are chosen (group.ts and
  * long-frames.ts), its copies are found (search.ts), and its steps are coded (a subclass, for each version).
  *
- * There are two cases. A frame for one reader uses that reader's own window and model. A broadcast is coded
- * once for each `Sources`, with a new model. Readers share nothing else that depends on a frame's content.
+ * There are two cases, between which audience.ts chooses. A frame for one reader uses that reader's own window
+ * and model. A broadcast is coded once for each `Sources`, with a new model. Readers share nothing else
+ * that depends on a frame's content.
  */
 import { Limit, SHORTEST_LONG, Source } from "../format.js";
 import type { Coding, Frame } from "./frame.js";

@@ -15,7 +15,7 @@ const WINDOW_FOR_MODEL = 2048;
 const MOST_WAITING_BYTES = 128 * 1024;
 /** The last frame of a kind is looked for among so many. */
 const RECENT_FRAMES = 256;
-/** Readers that lack frames share a coding if they have about as many of the newest: 0, 1, 8, 64 or 512. */
+/** Readers that lack frames share a coding if they have about as many of the newest: 0, 1, 8 or 64. */
 const TIER_BITS = 3;
 const NO_HOLES: number[] = [];
 

@@ -4,7 +4,7 @@
 export const enum Op {
   /** Plus a long frame's number: that frame is the base. */
   Base = 0xa0,
-  /** The same, and the base then leaves the history. */
+  /** Plus a long frame's number: that frame is the base, and then leaves the history. */
   Replace = 0xb0,
   /** Plus n: the rest is as it is, after a first byte of `ARRAY` + n. */
   StoredArray = 0xc0,
@@ -16,7 +16,7 @@ export const enum Op {
   Learn = 0xd2,
   /** The lane has had a frame that this reader was not sent. */
   SkipOne = 0xd3,
-  /** The same, for as many frames as the next byte says. */
+  /** The lane has had as many such frames as the next byte says. */
   Skip = 0xd4,
   /** The next byte is the lane of this frame and of later ones. */
   FarLane = 0xd5,

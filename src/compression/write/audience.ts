@@ -13,12 +13,12 @@ const SHORTEST_BROADCAST = 6;
 const SHORTEST_IN_HURRY = 24;
 /** Up to this many readers each get a frame as their own, which takes fewer bytes and no further window. */
 const SMALL_AUDIENCE = 4;
-/** So do this many for a short frame, if their audience may not last, since a new window has nothing to copy. */
+/** Up to this many get a short frame as their own if they may not stay together, since a new window is empty. */
 const MODEST_AUDIENCE = 32;
 /** Once a kind of frame has gone to this many new audiences, the next gets a window only after some frames. */
 const MANY_AUDIENCES = 4;
 const FRAMES_TO_LAST = 8;
-/** So many readers that lack some of a window, such as those who send to it, get a coding of their own. */
+/** This many readers that lack some of a window, such as those who send to it, get a coding of their own. */
 const OWN_CODINGS = 4;
 /** At leisure, more may have one for new text, as in a chat, until their frames come to this many bytes. */
 const SPARE_BYTES = 8192;

@@ -8,7 +8,7 @@ export const QUIET_SWEEPS = 5;
 const STALE_SWEEPS = 2;
 /** About what the engine takes for a kept frame beside its bytes. */
 const FRAME_OVERHEAD = 120;
-/** The same for a group beside its window. */
+/** About what the engine takes for a group beside its window. */
 const GROUP_OVERHEAD = 5000;
 /** The counts of audiences that have no group start afresh when there are this many. */
 const MOST_SIGHTINGS = 4096;

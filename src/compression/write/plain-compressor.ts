@@ -124,7 +124,7 @@ export class PlainCompressor extends Compressor {
 }
 
 class StepWriter {
-  /** As in `Coding`. The first is for the first byte. */
+  /** The place and the source of each number. The first pair is for the first byte. */
   readonly switches: number[] = [0, Source.Base];
   private size = HEADER_SIZE;
 

@@ -34,8 +34,9 @@ test.each(Object.keys(CONTENTS))("%s takes a bounded number of steps for each by
       900, 900, 8192, 8192, 20_000, 20_000, 100_000, 100_000, 300,
     ].entries()) {
       const steps = stepsFor(compressor, frameOf(size, content, round));
-      // Noise is not always tried.
-      if (content !== "noise") expect(steps).toBeGreaterThan(size / 8);
+      // Version 3 has no window for long frames, and so stops trying noise sooner.
+      if (content !== "noise" || Compressor === CodedCompressor)
+        expect(steps).toBeGreaterThan(size / 8);
       expect(steps / size).toBeLessThan(200);
     }
   }

@@ -39,9 +39,9 @@ export class ReadKey {
   next: ReadKey = this;
   /** The first key of the last map found under this one. */
   firstChild: ReadKey = this;
-  /** Its value if it is an integer that V8 might keep in an array; else the kind of its name. */
+  /** The key's value if it is an integer that V8 might keep in an array; else the kind of its name. */
   readonly index: number;
-  /** A copy of its bytes if they are not UTF-8, since `name` has lost them. */
+  /** A copy of the key's bytes if they are not UTF-8, since `name` has lost them. */
   malformed: Uint8Array | undefined = undefined;
   private usesUntilHot = 0;
   private site: Store | undefined = storeOwn;

@@ -1,5 +1,5 @@
 /** Writes version 4: a frame's operations, and then its coded steps or its stored bytes. */
-import { ARRAY, Limit, OP_ARGUMENT, Op, SHORTEST_LONG } from "../format.js";
+import { ARRAY, Limit, OP_ARGUMENT, Op } from "../format.js";
 import { type Choice, Compressor, WINDOWLESS_LANE } from "./compressor.js";
 import { StepEncoder } from "./encode-steps.js";
 import { Coding, type Frame } from "./frame.js";
@@ -38,7 +38,7 @@ export class CodedCompressor extends Compressor {
     encoder ??= new StepEncoder();
     const coded = encoder.encode(bytes, steps, count, model, bytes.length - 1, effort);
     histories.spend(steps.work + encoder.work);
-    const origin = bytes.length >= SHORTEST_LONG ? steps.originOf(bytes.length) : undefined;
+    const origin = steps.originOf(bytes.length);
     steps.release();
     const coding = new Coding(coded && isShared ? this.join([], coded) : coded, origin);
     coding.novelty = encoder.work;
@@ -99,12 +99,5 @@ export class CodedCompressor extends Compressor {
     const stored = this.join(ops, bytes);
     stored[ops.length] = Op.StoredArray + (first & OP_ARGUMENT);
     return stored;
-  }
-
-  private join(ops: number[], bytes: Uint8Array): Uint8Array {
-    const joined = this.histories.platform.allocate(ops.length + bytes.length);
-    for (let at = 0; at < ops.length; at++) joined[at] = ops[at] as number;
-    joined.set(bytes, ops.length);
-    return joined;
   }
 }

@@ -89,6 +89,14 @@ export abstract class Compressor implements Sweepable {
     this.long = this.own = undefined;
   }
 
+  /** Gives the operations and then the bytes, in new memory. */
+  protected join(ops: readonly number[], bytes: Uint8Array): Uint8Array {
+    const joined = this.histories.platform.allocate(ops.length + bytes.length);
+    for (let at = 0; at < ops.length; at++) joined[at] = ops[at] as number;
+    joined.set(bytes, ops.length);
+    return joined;
+  }
+
   /** A frame that is not tried must leave no hole, since holes cost other readers their own codings. */
   private pass({ group, number }: Frame): undefined {
     const member = group !== undefined && number >= 0 ? this.memberOf(group, number) : undefined;

@@ -39,8 +39,9 @@ const SHORTEST_SAMPLED = 48;
 const SAMPLE_SIZE = 256;
 /** Bytes are noise if two of them are equal less often than one time in this many. */
 const NOISE_ODDS = 150;
-/** So many bytes of long runs are modelled, which is enough for a megabyte of base64. */
+/** The coder models this many bytes of long runs in a frame, which is enough for a megabyte of base64. */
 const MOST_EFFORT = 1_400_000;
+/** The cost of a run that is always left raw. */
 const NEVER = MOST_EFFORT + 1;
 /** Long runs of binary, such as pixels, shrink little, and so count this many times against the effort. */
 const BINARY_EFFORT = 8;
@@ -96,7 +97,7 @@ class RangeEncoder {
     this.low += Math.imul(value, this.range);
   }
 
-  /** As `uniform` for each byte, without its division. */
+  /** Codes each byte as `uniform(256, byte)` would, with a shift in place of the division. */
   raw(frame: Uint8Array, start: number, end: number): void {
     let { range, low } = this;
     for (let at = start; at < end; at++) {

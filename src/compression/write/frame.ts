@@ -19,7 +19,7 @@ export class Coding {
 }
 
 /** What was worked out for a broadcast's earlier readers, which the next most often needs too. */
-export class Cache {
+class Cache {
   /** By the version, and by a view's key or a base. */
   readonly codings: Map<number | KeptFrame | undefined, Coding>[] = [];
   likeness: Map<KeptFrame, number> | undefined = undefined;

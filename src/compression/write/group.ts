@@ -23,7 +23,7 @@ const NO_HOLES: number[] = [];
 export interface Broadcast {
   readonly bytes: Uint8Array;
   readonly kind: unknown;
-  /** Its number in the group, or -1 if it is too long for a window. */
+  /** The frame's number in the group, or -1 if it is too long for a window. */
   number: number;
   /** The oldest frame of the window, once this has entered it. */
   oldest: number;

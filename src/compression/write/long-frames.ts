@@ -5,7 +5,7 @@ import type { Group } from "./group.js";
 import { type Histories, KeptFrame, Rank } from "./histories.js";
 import type { View } from "./sources.js";
 
-/** So many long frames of a kind are kept, since several topics may share an event's name. */
+/** A history keeps this many long frames of a kind, since several topics may share an event's name. */
 const MOST_OF_KIND = 8;
 /** After this many frames of a kind in a row, of which none built on another, they are a stream, such as a terminal's output. */
 const STREAM = MOST_OF_KIND + 1;
@@ -46,7 +46,8 @@ export class LongFrames {
 
   /**
    * The frame that is most like this one. A broadcast builds only on frames of its own audience, or of one
-   * nearly as large, so that clients cannot multiply its searches by pairing up. With a `view`, it is one that is much like it, and that the view lacks.
+   * nearly as large, so that clients cannot multiply its searches by pairing up. With a `view`, the base
+   * must be much like the frame, and be one that the view lacks.
    */
   baseFor(frame: Frame, isShared: boolean, view: View | undefined): Held | undefined {
     const isCandidate = ({ kept }: Held): boolean =>
@@ -103,8 +104,8 @@ export class LongFrames {
     const { kind } = held.kept;
     if (origin === undefined)
       held.unproven = 1 + (list.find(({ kept }) => kept.kind === kind)?.unproven ?? 0);
-    const spare =
-      replaced && histories.release(list.splice(list.indexOf(replaced), 1)[0]?.kept as KeptFrame);
+    if (replaced !== undefined) list.splice(list.indexOf(replaced), 1);
+    const spare = replaced && histories.release(replaced.kept);
     const previous = list.find(({ kept }) => kept.kind === kind)?.kept;
     // A base has done its work once it has a successor, unless others have yet to get that.
     if (origin !== undefined) {

@@ -96,8 +96,7 @@ export class PlainCompressor extends Compressor {
     coding.variants ??= new Map();
     let variant = coding.variants.get(key);
     if (variant === undefined) {
-      variant = this.histories.platform.allocate(delta.length);
-      variant.set(delta);
+      variant = this.join([], delta);
       for (const [index, number] of numbers.entries())
         variant[switches[2 * index] as number] = number;
       coding.variants.set(key, variant);
@@ -115,8 +114,7 @@ export class PlainCompressor extends Compressor {
   private whole(frame: Frame): Uint8Array {
     const shared = frame.cache();
     if (shared.whole === undefined) {
-      shared.whole = this.histories.platform.allocate(frame.bytes.length);
-      shared.whole.set(frame.bytes);
+      shared.whole = this.join([], frame.bytes);
       shared.whole[0] = FirstByte.Whole + ((frame.bytes[0] as number) & OP_ARGUMENT);
     }
     return shared.whole;

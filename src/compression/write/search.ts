@@ -2,7 +2,7 @@
  * The second stage: it finds the copies, in one pass. A position costs a bounded number of comparisons,
  * and a long one moves on by as much as it has read. So the time is linear.
  */
-import { DIGITS_BITS, Limit, Source } from "../format.js";
+import { DIGITS_BITS, Limit, Mode, Source, shortestCopy } from "../format.js";
 import { FLOAT_MARK, FLOAT_SIZE, floatBefore, holdsBlob } from "./guesses.js";
 import type { Sources, View } from "./sources.js";
 import { DECIMAL, Field, MOST_STEPS, Scratch, Steps } from "./steps.js";
@@ -72,7 +72,7 @@ const LITERALS_BEFORE_INDEX = 10;
 const STEPS_TO_FIND_BASE = 64;
 const MOST_HASH_BITS = 17;
 
-/** So many of a float's last bytes are noise, if the first of them starts no copy. */
+/** The search skips this many last bytes of a float as noise, if the first of them starts no copy. */
 const FLOAT_NOISE = 6;
 /** A decimal step changes a float by fewer units than this. */
 const LARGEST_CHANGE = 2 ** 22;
@@ -250,12 +250,20 @@ class Search {
     this.steps.work += LOOK_WORK;
     const byte = this.target.getUint8(at);
     if (this.hasByte(last, at, byte)) {
-      this.compare(last.source, last.start, last.sourceLength, last.offset, at, Bits.Same, 2);
+      this.compare(
+        last.source,
+        last.start,
+        last.sourceLength,
+        last.offset,
+        at,
+        Bits.Same,
+        Mode.Same,
+      );
       if (at > 0 && this.bestEnd - at >= GOOD_LENGTH && this.isLast(this.best)) return;
     }
     if (this.hasByte(previous, at, byte)) {
       const { source, start, sourceLength, offset } = previous;
-      this.compare(source, start, sourceLength, offset, at, Bits.Previous, 2);
+      this.compare(source, start, sourceLength, offset, at, Bits.Previous, Mode.Previous);
     }
     if (at + WORD > this.size) return;
     if (this.hasByte(hint, at, byte))
@@ -383,7 +391,7 @@ class Search {
     else if (source === last.source && isNear(offset - last.offset, length))
       cost = Bits.Shift + 2 * log2(Math.abs(offset - last.offset));
     else cost = Bits.Seek + ((3 * log2(source + 1)) >> 1) + log2(length);
-    this.compare(source, start, length, offset, at, cost, WORD);
+    this.compare(source, start, length, offset, at, cost, Mode.Seek);
   }
 
   /** A copy may also reach back over the literals. */
@@ -394,7 +402,7 @@ class Search {
     offset: number,
     at: number,
     cost: number,
-    shortest: number,
+    mode: Mode,
   ): void {
     const { target } = this;
     const from = at + offset;
@@ -408,7 +416,7 @@ class Search {
     while (first > floor && memory.getUint8(first - 1 + shift) === target.getUint8(first - 1))
       first--;
     const gain = (end - first) * Bits.Literal - cost;
-    if (gain <= this.gain || end - first < shortest) return;
+    if (gain <= this.gain || end - first < shortestCopy(mode)) return;
     this.gain = gain;
     this.best.set(source, start, sourceLength, offset);
     this.bestStart = first;

@@ -1,4 +1,5 @@
 /** What the search hands to a coder. */
+import { SHORTEST_LONG } from "../format.js";
 
 /** The integers of one step, which is a run of literals and then a copy. */
 export const enum Field {
@@ -56,8 +57,9 @@ export class Steps extends Scratch {
     this.end = this.work = this.gain = 0;
   }
 
-  /** The base or the frame of the window that supplies a quarter of the frame, if the likeliest does. */
+  /** The base or the frame of the window that supplies a quarter of a long frame, if the likeliest does. */
   originOf(frameLength: number): number | undefined {
+    if (frameLength < SHORTEST_LONG) return undefined;
     const { cells: fields, end } = this;
     let [leader, lead, total] = [-1, 0, 0];
     for (let step = 0; step < end; step += Field.Count) {

@@ -6,7 +6,7 @@ export const LARGEST_WINDOW = 32_768;
 /** A window has a slot for a frame in each block of 64 bytes, and so no more frames than a reader keeps. */
 const BLOCK_BITS = 6;
 /** Positions count bytes since the window began, modulo 2^16. */
-export const POSITION_MASK = 0xffff;
+const POSITION_MASK = 0xffff;
 export const WORD = 4;
 
 export function hashOfWord(word: number): number {

@@ -23,7 +23,7 @@ interface SocketInternals {
 }
 
 interface ClientInternals {
-  /** Its packets are the very objects that `_onpacket` gets. */
+  /** The decoder emits the very objects that `_onpacket` gets. */
   readonly decoder: { on(event: "decoded", listener: (packet: object) => void): unknown };
 }
 

@@ -116,7 +116,9 @@ test("a relay is measured in a capture of sockpack, and within the stated margin
   expect((await figuresOf(har)).total.sockpack).toBe(bytes);
   expect(await proseOf(har)).not.toMatch("Broadcasts");
   expect(bytes / (await figuresOf(linesOf(seen))).total.sockpack).toBeLessThan(1.5);
-  expect(await proseOf(linesOf(seen))).toMatch("Broadcasts can take more than shown");
+  expect(await proseOf(linesOf(seen))).toMatch(
+    "about a fifth more, and double if a busy server relays them",
+  );
 });
 
 test("--json has a row for each event and one for acks, and nothing that was sent", async () => {

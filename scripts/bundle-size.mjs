@@ -4,7 +4,7 @@ import { pathToFileURL } from "node:url";
 import { gzipSync } from "node:zlib";
 import { buildSync } from "esbuild";
 
-const BUDGET = 24_000;
+const BUDGET = 24_100;
 const USUAL_IMPORT = 'export { configure, uuid } from "sockpack"';
 
 /** Bytes of a module with all that it imports, minified and gzipped. */

@@ -12,6 +12,7 @@ import {
   setOwn,
   tagOf,
   type ValueReader,
+  Views,
 } from "../codec/internal.js";
 import {
   allowHeadroom,
@@ -115,7 +116,7 @@ export class NodeCodec {
   decode(bytes: unknown, layout: Layout, { isEvent, appDepth }: Hints = {}): unknown {
     const read = (decoder: Decoder, _depth: number, isTooDeep?: boolean): unknown => {
       decoder.isTrusted = !isEvent;
-      decoder.mustLeaveBuffer = "always";
+      decoder.views = Views.OfOwnBuffer;
       const isDirect = this.isTransparent && appDepth !== undefined;
       const value = isDirect ? decoder.readValue(-appDepth) : readLaidOut(decoder, layout);
       decoder.expectEnd();

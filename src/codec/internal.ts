@@ -23,6 +23,7 @@ export type { Decoder } from "./decode/decoder.js";
 export { NO_KEY, type ReadKey } from "./decode/key-cache.js";
 export { defineOwn, type PlainObject, setOwn } from "./decode/own-property.js";
 export { canBeRecord } from "./decode/records.js";
+export { Views } from "./decode/scalar-reader.js";
 export { inOrder, writePlainMap } from "./encode/built-ins.js";
 export { Encoder, LEFT_OUT, WITH_KEYS } from "./encode/encoder.js";
 export type { WriteKey } from "./encode/key-cache.js";

@@ -97,14 +97,17 @@ export function shortestCopy(mode: Mode): number {
 
 /** Depends on every byte and on its place. The high bits are the good ones. */
 export function hashOf(bytes: Uint8Array): number {
-  const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
   let hash = bytes.length;
-  for (let at = 0, left = hash; left > 0; ) {
-    const size = left < 4 ? 1 : 4;
-    const part = left < 4 ? view.getUint8(at) : view.getInt32(at);
+  // A `DataView` would take longer to make than a short frame does to hash.
+  for (let at = 0; at < bytes.length; ) {
+    let part = bytes[at++] as number;
+    if (at + 2 < bytes.length)
+      part =
+        (part << 24) |
+        ((bytes[at++] as number) << 16) |
+        ((bytes[at++] as number) << 8) |
+        (bytes[at++] as number);
     hash = Math.imul(hash ^ (hash >>> 15) ^ part, 0x2c1b3c6d);
-    at += size;
-    left -= size;
   }
   return hash;
 }

@@ -9,6 +9,7 @@ import {
   isArray,
   isMap,
   toDecodeError,
+  Views,
 } from "../codec/internal.js";
 import { type Packet, PacketType, Type } from "../parser/packet.js";
 import { isAdaptive } from "../parser/read-adaptive.js";
@@ -140,7 +141,7 @@ export function readAsClient(
   const receiver = {
     engine,
     maxArguments: Infinity,
-    isPaired: true,
+    views: Views.None,
     isClient: true,
     recovers: false,
     table,

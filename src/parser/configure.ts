@@ -12,6 +12,7 @@ import {
   resolveSettings,
   type Settings,
   toDecodeError,
+  Views,
   wholeNumber,
 } from "../codec/internal.js";
 import { type Carrier, withHeadroom } from "./deep-packets.js";
@@ -108,7 +109,9 @@ export function configure<Context = unknown>(options?: ParserOptions<Context>): 
   class Decoder extends Emitter<never, { decoded: Listener }> implements Receiver {
     readonly engine = engine;
     readonly maxArguments = maxArguments;
-    readonly isPaired = pairing.unpaired !== undefined;
+    /** Node cuts frames from a pool. On a server, which pairs no decoder, other clients' messages are in it. */
+    readonly viewsOfFrames = pairing.unpaired ? Views.OfSnugBuffer : Views.OfOwnBuffer;
+    views = Views.None;
     isClient = false;
     recovers = false;
     table: Receiver["table"] = undefined;
@@ -126,6 +129,7 @@ export function configure<Context = unknown>(options?: ParserOptions<Context>): 
       try {
         if (typeof frame === "string") throw toDecodeError(new Fault("TEXT_FRAME", TEXT_PROBLEM));
         const input = this.table === undefined ? frame : rebuild(frame, this.table);
+        this.views = input === frame ? this.viewsOfFrames : Views.None;
         packet = engine.read(readPacket, input, this as Receiver);
         if (packet?.deep)
           packet = withHeadroom(engine).read(readPacket, packet.deep, this as Receiver);

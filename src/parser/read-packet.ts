@@ -34,8 +34,7 @@ export function readPacket(
   depth: number,
   receiver: Receiver,
 ): Packet | undefined {
-  // Node cuts frames from a pool. On a server, other clients' messages are in it.
-  decoder.mustLeaveBuffer = receiver.isPaired === true ? "ifMuchLarger" : "always";
+  decoder.views = receiver.views;
   const { table } = receiver;
   if (table !== undefined) table.isFromSockpack ||= isArray(decoder.peekByte());
   const packet =

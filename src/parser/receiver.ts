@@ -6,6 +6,7 @@ import {
   type ReadKey,
   type ToldTable,
   toDecodeError,
+  type Views,
 } from "../codec/internal.js";
 import { type Decompress, decompressor } from "../compression/index.js";
 
@@ -40,8 +41,8 @@ export function rebuild<Input>(input: Input, { decompress }: ClientTable): Input
 export interface Receiver {
   readonly engine: Engine;
   readonly maxArguments: number;
-  /** Whether it was made together with an encoder, as a client's is. */
-  readonly isPaired: boolean;
+  /** Of the frame that is being read. */
+  views: Views;
   /** Known from this end's own acts, never from what the peer sends. */
   isClient: boolean;
   /** On a client, whether the server has offered connection state recovery. */

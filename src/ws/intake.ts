@@ -4,6 +4,7 @@ import {
   type Decoder,
   type Engine,
   readOne,
+  Views,
 } from "../codec/internal.js";
 import { describeIssues, type Issue, type Schema, type Verdict } from "../schema/schema.js";
 import { thrownIn, verdictOf } from "../schema/verdict.js";
@@ -21,7 +22,7 @@ interface Recipient<Value> {
 
 function readMessage(decoder: Decoder, depth: number): unknown {
   // `ws` joins fragments in a pool that all connections share.
-  decoder.mustLeaveBuffer = "always";
+  decoder.views = Views.OfOwnBuffer;
   return readOne(decoder, depth);
 }
 

@@ -245,13 +245,13 @@ test("maps, arrays and an empty input are no deltas", () => {
   expect([read(bytes("92 01 02")), read(bytes(""))]).toEqual([undefined, undefined]);
 });
 
-test("the history shares no memory with an input or a result", () => {
+test("the history shares no memory with an input", () => {
   const read = door.decompressor();
   const again = (count) => writeSteps([{ mode: "same" }], { sources: [0, bytes("9201")], count });
   for (const input of [bytes("d1 d0 9201"), bytes("d1 c2 01")]) {
-    read(input).fill(0);
+    read(input);
     input.fill(0);
-    read(again(1)).fill(0);
+    read(again(1));
     read(writeSteps([end("other")], { count: 2 }));
     const steps = [{ mode: "aligned", source: 2 }];
     expect(hex(read(writeSteps(steps, { sources: [0, 0, bytes("9201")], count: 3 })))).toBe("9201");
@@ -311,7 +311,7 @@ describe("a real stream", () => {
   });
 });
 
-test("a hostile writer cannot make a reader hold over 75 MB", () => {
+test("a hostile writer cannot make a reader hold over 50 MB", () => {
   const used = () => {
     for (let pass = 0; pass < 3; pass++) gc();
     const { heapUsed, arrayBuffers } = process.memoryUsage();
@@ -325,7 +325,7 @@ test("a hostile writer cannot make a reader hold over 75 MB", () => {
     for (let count = 0; count < 700; count++) read(short);
   }
   for (let count = 0; count < 40; count++) read(stored(Buffer.alloc(2 ** 20)));
-  expect(used() - before).toBeLessThan(75e6);
+  expect(used() - before).toBeLessThan(50e6);
   expect(read(short)).toHaveLength(128);
 });
 

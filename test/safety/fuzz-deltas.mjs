@@ -103,7 +103,7 @@ export function deltaFuzzers(seed) {
     const theirs = outcomeOf(() => readSteps(steps, theirNext, sourceOf, longest));
     const check = checkByteOf(Buffer.from(theirs.bytes ?? "", "hex"), 0);
     const ours = outcomeOf(() =>
-      door.decodeSteps(Uint8Array.of(check, ...steps), ourNext, sourceOf, longest),
+      door.decodeSteps(Uint8Array.of(check, ...steps), 1, ourNext, sourceOf, longest),
     );
     if (ours.bytes !== undefined) [ourModel, theirModel] = [ourNext, theirNext];
     const isSame = ours.bytes === theirs.bytes && ours.problem === theirs.problem;

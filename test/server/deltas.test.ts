@@ -245,6 +245,21 @@ test.each([
   expect(new Set(ends.map(({ frames }) => frames.at(-1).toString("latin1"))).size).toBe(1);
 });
 
+test.each([40, 2000, 20_000])(
+  "a client that overwrites a binary of %d bytes does not harm its history",
+  async (size) => {
+    const end = await join(await accelerated());
+    const file = randomBytes(size);
+    for (let count = 0; count < 5; count++) {
+      end.socket.emit("e", file);
+      await expect.poll(() => end.seen.length).toBe(count + 1);
+      expect(file.equals(end.seen[count])).toBe(true);
+      end.seen[count].fill(0);
+    }
+    expect(lastSize(end)).toBeLessThan(20);
+  },
+);
+
 test("a size does not show which base the first member's own message replaced", async () => {
   const pages = many(2, () => randomBytes(16_000));
   const sizes = [];

@@ -13,9 +13,19 @@ const NAME_PLACE = -1;
 /** The largest limit that the engine compares as a small integer. Larger ones take the full check. */
 export const SMALL_INTEGER = 2 ** 30 - 1;
 
+/** When the app may be given views of the input. Each value is the most times that its buffer may be as long. */
+export const enum Views {
+  /** The input is still in use, as in a history of deltas. */
+  None = 0,
+  /** Other messages may be in the buffer. */
+  OfOwnBuffer = 1,
+  /** A view would keep the whole buffer alive. */
+  OfSnugBuffer = 8,
+  OfAnyBuffer = 2 ** 30 - 1,
+}
+
 export class ScalarReader extends ByteReader {
-  /** Whether the input's buffer holds bytes that a view must not show or keep alive. */
-  mustLeaveBuffer: "never" | "always" | "ifMuchLarger" = "never";
+  views: Views = Views.OfAnyBuffer;
   protected readonly textWindow = new TextWindow(this);
   /** Whether the limit on strings is one that no cached key can be over. */
   protected readonly allowsCachedKeys: boolean;
@@ -33,7 +43,7 @@ export class ScalarReader extends ByteReader {
   override unload(): void {
     super.unload();
     this.textWindow.clear();
-    this.mustLeaveBuffer = "never";
+    this.views = Views.OfAnyBuffer;
   }
 
   /** Reads a short string by no option, as the parent of what follows. Else it reads nothing. */
@@ -103,15 +113,13 @@ export class ScalarReader extends ByteReader {
 
   readOwnBytes(size: number): Uint8Array {
     if (this.settings.copyBinary) return this.readBytes(size).slice();
-    const { input, mustLeaveBuffer } = this;
-    if (mustLeaveBuffer !== "never") {
-      // One copy serves all the views of this message.
-      this.mustLeaveBuffer = "never";
-      if (input.length * (mustLeaveBuffer === "always" ? 1 : 8) < input.buffer.byteLength) {
-        this.input = allocate(input.length);
-        this.input.set(input);
-      }
+    const { input } = this;
+    // One copy serves all the views of this message.
+    if (input.length * this.views < input.buffer.byteLength) {
+      this.input = allocate(input.length);
+      this.input.set(input);
     }
+    this.views = Views.OfAnyBuffer;
     return this.readBytes(size);
   }
 }

@@ -24,19 +24,19 @@ import {
   literalsCell,
   modeCell,
 } from "../model.js";
-import { copy, fail, failIfLonger, failUnlessChecked, type SourceOf, sourceFor } from "./output.js";
+import { copy, fail, failIfLonger, failUnlessChecked, held, type SourceOf } from "./output.js";
 
 /** Most frames are rebuilt here, since new memory would take longer than their steps. */
 const scratch = /* @__PURE__ */ new Uint8Array(16 * SIZE_UNIT);
+const scratchView = /* @__PURE__ */ (() => new DataView(scratch.buffer))();
 
 class RangeDecoder {
-  /** The first byte is the check byte. */
-  position = 1;
   private range = 1;
   private code = 0;
 
   constructor(
     private readonly input: Uint8Array,
+    public position: number,
     private readonly model: Uint16Array,
   ) {}
 
@@ -99,23 +99,24 @@ class RangeDecoder {
   }
 }
 
-/** `input` starts with its check byte. The result is valid until the next call. */
+/** The steps start at `position`, after the check byte. The result is valid until the next call. */
 export function decodeSteps(
   input: Uint8Array,
+  position: number,
   model: Uint16Array,
   sourceOf: SourceOf,
   longest: number,
 ): Uint8Array {
-  const decoder = new RangeDecoder(input, model);
+  const decoder = new RangeDecoder(input, position, model);
   const least = decoder.number(Cell.Size) * SIZE_UNIT;
   failIfLonger(least, longest);
   const most = Math.min(least + SIZE_UNIT - 1, longest);
   const output = most < scratch.length ? scratch : new Uint8Array(most);
-  const view = new DataView(output.buffer);
+  const view = output === scratch ? scratchView : new DataView(output.buffer);
   let size = 0;
   let state: Mode | State = State.Start;
   // An offset is a position in the source less `size`.
-  let last = { source: Source.Newest as number, offset: 0 };
+  let last = { source: sourceOf(Source.Newest), offset: 0 };
   let secondLast = last;
   let expected = 0;
   // This loop is long so that the engine keeps its variables in registers.
@@ -152,21 +153,20 @@ export function decodeSteps(
     } else if (mode === Mode.Self) {
       const units = decoder.number(Cell.Distance);
       last = {
-        source: Source.Self,
+        source: output,
         offset: ~(units * DISTANCE_UNIT + decoder.uniform(DISTANCE_UNIT)),
       };
     } else if (mode > Mode.Shift) {
       const isSeek = mode === Mode.Seek;
-      const source = decoder.number(isSeek ? Cell.SeekSource : Cell.AlignedSource);
-      const offset = isSeek ? decoder.uniform(sourceFor(sourceOf, source).length) - size : 0;
-      last = { source, offset };
+      const source = held(sourceOf(decoder.number(isSeek ? Cell.SeekSource : Cell.AlignedSource)));
+      last = { source, offset: isSeek ? decoder.uniform(source.length) - size : 0 };
     }
-    const source = last.source < 0 ? output : sourceFor(sourceOf, last.source);
-    const end = last.source < 0 ? size : source.length;
+    const source = held(last.source);
+    const end = source === output ? size : source.length;
     const from = size + last.offset;
     const extra = decoder.number(lengthCell(mode, literals));
     const length = extra === 0 ? end - from : extra - 1 + shortestCopy(mode);
-    if (from < 0 || from >= end || (last.source >= 0 && from + length > end))
+    if (from < 0 || from >= end || (source !== output && from + length > end))
       fail("copies from outside a frame");
     failIfLonger(size + length, most);
     copy(source, from, output, size, length);
@@ -176,7 +176,7 @@ export function decodeSteps(
   }
   const frame = output.subarray(0, size);
   const hash = hashOf(frame);
-  const check = input[0] as number;
+  const check = input[position - 1] as number;
   failUnlessChecked(
     checkByteOf(hash, check) === check &&
       (least === 0 || decoder.uniform(LONG_CHECKS) === longCheckOf(hash)) &&

@@ -12,9 +12,12 @@ import {
 import { FIRST_MODEL } from "../model.js";
 import { FirstByte, HEADER_SIZE, SHORT_FRAMES } from "../version3.js";
 import { decodeSteps } from "./decode-steps.js";
-import { fail, failIfLonger, failUnlessChecked, type SourceOf, sourceFor } from "./output.js";
+import { fail, failIfLonger, failUnlessChecked, held, type SourceOf } from "./output.js";
 import { runPlainSteps } from "./plain-steps.js";
 
+/** A window's memory is replaced when it is full, by this many bytes more than this many times its frames. */
+const SMALLEST_MEMORY = 256;
+const GROWTH = 1.5;
 const SKIPPED = /* @__PURE__ */ new Uint8Array(0);
 /** The model of a lane that keeps none. */
 const scratchModel = /* @__PURE__ */ FIRST_MODEL.slice();
@@ -27,27 +30,45 @@ export function isCompressed(input: Uint8Array): boolean {
 
 /** The recent frames of one audience, such as a room. */
 interface Lane {
-  /** Oldest first. */
-  readonly window: Uint8Array[];
-  bytes: number;
+  /** The frames of the window, end to end. No byte of it is written twice. */
+  memory: Uint8Array;
+  /** Where each of those frames starts, oldest first, and then where the newest ends. */
+  starts: number[];
   /** How many frames it has had. */
   count: number;
   model?: Uint16Array;
 }
 
-function addTo(lane: Lane, frame: Uint8Array): void {
+/** Gives the window's own copy of the frame. */
+function addTo(lane: Lane, frame: Uint8Array): Uint8Array {
+  const { memory, starts } = lane;
+  let start = starts[starts.length - 1] as number;
+  const end = start + frame.length;
   lane.count++;
-  lane.bytes += frame.length;
-  for (
-    lane.window.push(frame);
-    lane.window.length > Limit.WindowFrames || lane.bytes > Limit.WindowBytes;
-  )
-    lane.bytes -= (lane.window.shift() as Uint8Array).length;
+  starts.push(end);
+  while (starts.length > Limit.WindowFrames + 1 || end - (starts[0] as number) > Limit.WindowBytes)
+    starts.shift();
+  if (end > memory.length) {
+    const first = starts[0] as number;
+    lane.memory = new Uint8Array(SMALLEST_MEMORY + (end - first) * GROWTH);
+    lane.memory.set(memory.subarray(first, start));
+    lane.starts = starts.map((at) => at - first);
+    start -= first;
+  }
+  lane.memory.set(frame, start);
+  return lane.memory.subarray(start, start + frame.length);
+}
+
+/** Source 1 is the newest. */
+function frameIn({ memory, starts }: Lane, source: number): Uint8Array | undefined {
+  const at = starts.length - source;
+  return at > 0 ? memory.subarray(starts[at - 1], starts[at]) : undefined;
 }
 
 /**
- * Gives the bytes that `input` stands for, in memory that is no part of the history, or undefined if it is
- * no frame of the stream. It refuses to rebuild more than `longest`. Once it has thrown, it is of no more use.
+ * Gives the bytes that `input` stands for, or undefined if it is no frame of the stream. They are part of
+ * the history, and must not be changed. It refuses to rebuild more than `longest`. Once it has thrown, it is
+ * of no more use.
  */
 export type Decompress = (input: Uint8Array, longest?: number) => Uint8Array | undefined;
 
@@ -73,7 +94,7 @@ export function decompressor(): Decompress {
       lanes[current] = undefined;
       op = next();
     }
-    const lane = lanes[current] ?? { window: [], bytes: 0, count: 0 };
+    const lane = lanes[current] ?? { memory: SKIPPED, starts: [0], count: 0 };
     lanes[current] = lane;
     if (op === Op.Learn) {
       lane.model = FIRST_MODEL.slice();
@@ -85,28 +106,27 @@ export function decompressor(): Decompress {
     }
     let base: Uint8Array | undefined;
     if (op >= Op.Base && op < Op.StoredArray) {
-      base = sourceFor((number) => long[number], op & OP_ARGUMENT);
+      base = held(long[op & OP_ARGUMENT]);
       if (op >= Op.Replace) long.splice(op & OP_ARGUMENT, 1);
       op = next();
     }
 
-    const rest = input.subarray(position - 1);
     let frame: Uint8Array;
     if (op < CHECK_END) {
       if ((op - lane.count) % COUNTS) fail("follows a frame that is missing");
       if (!lane.model) scratchModel.set(FIRST_MODEL);
-      const sourceOf: SourceOf = (number) =>
-        number ? lane.window[lane.window.length - number] : base;
-      frame = new Uint8Array(decodeSteps(rest, lane.model ?? scratchModel, sourceOf, longest));
+      const sourceOf: SourceOf = (number) => (number ? frameIn(lane, number) : base);
+      frame = decodeSteps(input, position, lane.model ?? scratchModel, sourceOf, longest);
     } else if (op === Op.Stored) {
-      failIfLonger(rest.length - 1, longest);
-      frame = new Uint8Array(input.subarray(position));
+      frame = input.subarray(position);
+      failIfLonger(frame.length, longest);
     } else {
       if ((op & ~OP_ARGUMENT) !== Op.StoredArray) fail("has an unknown operation");
-      frame = storedArray(rest, longest);
+      frame = storedArray(input.subarray(position - 1), longest);
     }
-    if (frame.length <= Limit.WindowedFrame) addTo(lane, frame);
-    return frame;
+    const inWindow = frame.length <= Limit.WindowedFrame && addTo(lane, frame);
+    // A long frame may outlast the window, whose memory it must not keep alive.
+    return (frame.length < SHORTEST_LONG && inWindow) || new Uint8Array(frame);
   }
 
   function readVersion3(input: Uint8Array, longest: number): Uint8Array {
@@ -132,7 +152,7 @@ export function decompressor(): Decompress {
     } else if (!isVersion4 && short.unshift(frame) > SHORT_FRAMES) {
       short.pop();
     }
-    return frame.slice();
+    return frame;
   };
 }
 

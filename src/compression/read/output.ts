@@ -18,8 +18,8 @@ export function failUnlessChecked(isRight: boolean): void {
   if (!isRight) fail("does not match its check byte");
 }
 
-export function sourceFor(sourceOf: SourceOf, number: number): Uint8Array {
-  const source = sourceOf(number);
+/** Gives the source, unless the reader lacks it. A skipped frame is empty. */
+export function held(source: Uint8Array | undefined): Uint8Array {
   return source?.length ? source : fail("copies from a frame that is missing");
 }
 

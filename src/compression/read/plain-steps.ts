@@ -8,7 +8,7 @@ import {
   Token,
   VARINT_MORE,
 } from "../version3.js";
-import { copy, fail, failIfLonger, type SourceOf, sourceFor } from "./output.js";
+import { copy, fail, failIfLonger, held, type SourceOf } from "./output.js";
 
 /** What the bits of a varint's fifth and last byte count for. */
 const LARGEST_SCALE = 2 ** 28;
@@ -60,7 +60,7 @@ export function runPlainSteps(
     }
     const length = shortestPlainCopy(mode) + field(token, COPY_FIELD);
     const from = size + last.offset;
-    const source = last.source === SELF ? undefined : sourceFor(sourceOf, last.source);
+    const source = last.source === SELF ? undefined : held(sourceOf(last.source));
     if (source ? from + length > source.length : from >= size) fail("copies from outside a frame");
     if (output) copy(source ?? output, from, output, size, length);
     size += length;

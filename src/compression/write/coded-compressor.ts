@@ -32,7 +32,7 @@ export class CodedCompressor extends Compressor {
     const { histories } = this;
     const { bytes } = frame;
     if (!isShared) member?.group.considerModel();
-    const effort = histories.effortFor(bytes.length);
+    const effort = histories.effortFor(bytes.length, sources !== undefined);
     const steps = findSteps(bytes, sources, true, effort);
     const [count, model] = [member?.next ?? 0, member?.group.model];
     encoder ??= new StepEncoder();

@@ -1,4 +1,5 @@
 /** What all the streams of one writer share: memory, and what goes when it is full; and time. */
+import { fullEffortFor } from "./search.js";
 
 export const DEFAULT_HISTORY_BYTES = 128 * 2 ** 20;
 export const SWEEP_EVERY_MS = 60_000;
@@ -15,9 +16,8 @@ const MOST_SIGHTINGS = 4096;
 /** Windows grow only while this share of the budget stays free for newcomers. */
 const RESERVE = 1 / 4;
 
-/** A unit of work is about what a literal takes in the coder, which is some 25 ns. */
+/** In the units of `fullEffortFor`. */
 const enum Work {
-  ForFrame = 900_000,
   /** Once a turn of the event loop has had this much, only frames that take little are still compressed. */
   ForTurn = 4_000_000,
   WhenSpent = 4096,
@@ -110,11 +110,11 @@ export class Histories {
     readonly platform: Platform,
   ) {}
 
-  /** The most work for the search of a frame. A longer frame gets less for each byte. */
-  effortFor(length: number): number {
-    return this.work < Work.ForTurn
-      ? Work.ForFrame + (length >> 1)
-      : Work.WhenSpent + (length >> 4);
+  /** The most work for the search of a frame. */
+  effortFor(length: number, hasSources: boolean): number {
+    if (this.work < Work.ForTurn) return fullEffortFor(length);
+    // A frame with no sources would be given up after a small part.
+    return hasSources ? Work.WhenSpent + (length >> 4) : 0;
   }
 
   spend(work: number): void {

@@ -55,7 +55,8 @@ export class PlainCompressor extends Compressor {
 
   protected code({ bytes }: Frame, sources: Sources): Coding {
     const { histories } = this;
-    const steps = findSteps(bytes, sources, false, histories.effortFor(bytes.length));
+    const effort = histories.effortFor(bytes.length, sources !== undefined);
+    const steps = findSteps(bytes, sources, false, effort);
     histories.spend(steps.work);
     const writer = new StepWriter(bytes, histories.platform.allocate(bytes.length + LONGEST_STEP));
     const coding = new Coding(writer.write(steps), steps.originOf(bytes.length), writer.switches);

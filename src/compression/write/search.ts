@@ -52,7 +52,7 @@ const LEVELS: readonly Level[] = [
 /** How many frames of the window are compared at a position. */
 const WINDOW_DEPTH = 4;
 /** A copy of this length at the last offset is taken without a look at others. */
-const GOOD_LENGTH = 6;
+const GOOD_LENGTH = 4;
 /** A look takes about as long as this many literals do in the coder, and two links of a chain as long as one. */
 const LOOK_WORK = 2;
 /** After each 32 literals in a row, the search takes longer strides. */
@@ -76,6 +76,14 @@ const MOST_HASH_BITS = 17;
 const FLOAT_NOISE = 6;
 /** A decimal step changes a float by fewer units than this. */
 const LARGEST_CHANGE = 2 ** 22;
+
+/**
+ * The most work for a frame, where a unit is about what a literal takes in the coder: some 25 ns. A longer
+ * frame gets less for each byte.
+ */
+export function fullEffortFor(length: number): number {
+  return 900_000 + (length >> 1);
+}
 
 /** Whether a shift of the offset takes fewer bits than a source and a position. */
 export function isNear(shift: number, sourceLength: number): boolean {
@@ -134,12 +142,18 @@ export function findSteps(
 class Search {
   readonly steps = new Steps();
 
+  /** Copying a short frame under a standing `DataView` takes less time than making one. */
+  private readonly scratch = new Uint8Array(Limit.WindowedFrame);
+  private readonly scratchView = new DataView(this.scratch.buffer);
   private target: DataView = NO_BYTES;
   private size = 0;
   private level = LEVELS[0] as Level;
   /** The memory of the window or of the base. */
   private memory: DataView = NO_BYTES;
   private view: View | undefined = undefined;
+  /** The ages in the window of the frame's start, and of the view's. */
+  private age = 0;
+  private mostAge = 0;
   /** The base, or a view's hints. They are tried in step with the frame. */
   private readonly hint = new Copy();
   private readonly otherHint = new Copy();
@@ -210,7 +224,9 @@ class Search {
   private begin(frame: Uint8Array, sources: Sources): void {
     const size = frame.length;
     this.steps.start(size);
-    this.target = new DataView(frame.buffer, frame.byteOffset, size);
+    const isShort = size <= Limit.WindowedFrame;
+    if (isShort) this.scratch.set(frame);
+    this.target = isShort ? this.scratchView : new DataView(frame.buffer, frame.byteOffset, size);
     this.size = size;
     this.level = LEVELS.find(({ longest }) => size <= longest) as Level;
     this.floor = this.floatEnd = this.indexed = this.baseStride = this.stepsOffBase = 0;
@@ -227,6 +243,8 @@ class Search {
       const { window, number, hints } = sources;
       this.view = sources;
       this.memory = window.view;
+      this.age = window.ageOf(number);
+      this.mostAge = window.ageOf(sources.oldest);
       if (sources.has(number - 1)) {
         this.place(this.last, window, number, number - 1);
         this.place(this.previous, window, number, number - 1);
@@ -292,11 +310,11 @@ class Search {
 
   /** Frames outside the view are passed over, and use up none of the depth. */
   private lookInWindow(view: View, at: number, word: number): void {
-    const { window, number, oldest, isWhole } = view;
+    const { window, number, isWhole } = view;
     const { links, tip, view: memory } = window;
     const mask = window.capacity - 1;
-    const mostAge = window.ageOf(oldest);
-    let age = window.ageOf(number) - at;
+    const { mostAge } = this;
+    let age = this.age - at;
     let frame = number;
     for (let depth = WINDOW_DEPTH; depth > 0 && age <= links.length; ) {
       const link = links[(tip - age) & (links.length - 1)] as number;
@@ -308,7 +326,11 @@ class Search {
       }
       depth--;
       const place = (tip - age) & mask;
-      if (place + WORD > mask + 1 || memory.getInt32(place, true) !== word) continue;
+      if (place + WORD > mask + 1 || memory.getInt32(place, true) !== word) {
+        // Another word has the hash, so this one is rare. Each further link may miss the processor's cache.
+        depth--;
+        continue;
+      }
       // An older place must reach as far as the best. The byte that shows this counts only inside its frame.
       const reach = at > 0 ? Math.max(this.bestEnd - at, WORD) : WORD;
       if (!this.matchesAt(memory, place + reach - 1, at + reach - 1)) continue;

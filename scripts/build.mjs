@@ -23,6 +23,7 @@ if (tsc.status !== 0) process.exit(1);
 const BROWSER_SWAPS = [
   ["codec/wire/node-buffer", "codec/wire/no-node-buffer"],
   ["parser/serving", "parser/no-serving"],
+  ["deltas/serving", "parser/no-serving"],
 ];
 
 /** Puts constants where they are used, which an app's minifier leaves to chance. Every name stays. */

@@ -43,6 +43,15 @@ export const enum Limit {
   LongBytes = 16 * 2 ** 20,
 }
 
+/** The narrower limits for what a client writes, since a server reads it from strangers. It has one lane. */
+export const enum Upstream {
+  WindowBytes = 32_768,
+  /** For all long frames together. A longer one is rebuilt, and not kept. */
+  LongBytes = 65_536,
+  /** A frame is at most this many times as long as its delta. */
+  MostGrowth = 100,
+}
+
 /** Frames from this length on are also kept apart, so that a flood of short ones does not push out a state. */
 export const SHORTEST_LONG = 1024;
 
@@ -124,12 +133,15 @@ export function longCheckOf(hash: number): number {
 }
 
 /** Takes the oldest long frames away until the rest are within the limits, and gives them. */
-export function dropSurplus<Frame extends { readonly length: number }>(long: Frame[]): Frame[] {
+export function dropSurplus<Frame extends { readonly length: number }>(
+  long: Frame[],
+  mostBytes: number,
+): Frame[] {
   let total = 0;
   let count = 0;
   for (const { length } of long) {
     total += length;
-    if (count < Limit.LongFrames && total <= Limit.LongBytes) count++;
+    if (count < Limit.LongFrames && total <= mostBytes) count++;
   }
   return long.splice(count);
 }

@@ -2,6 +2,7 @@
  * Turns a stream of byte strings into shorter ones, and back. It knows nothing of Socket.IO, and imports
  * nothing else of ours. See "Compression" in docs/architecture.md.
  */
+export { Upstream } from "./format.js";
 export { type Decompress, decompressor, isCompressed } from "./read/decompressor.js";
 export { type Audience, address } from "./write/audience.js";
 export { CodedCompressor } from "./write/coded-compressor.js";
@@ -14,3 +15,4 @@ export {
   SWEEP_EVERY_MS,
 } from "./write/histories.js";
 export { PlainCompressor } from "./write/plain-compressor.js";
+export { type Compress, upstreamCompressor } from "./write/upstream-compressor.js";

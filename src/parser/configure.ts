@@ -15,6 +15,7 @@ import {
   Views,
   wholeNumber,
 } from "../codec/internal.js";
+import { type Deltas, deltasRule } from "../deltas/option.js";
 import { type Carrier, withHeadroom } from "./deep-packets.js";
 import { type Packet, protocol } from "./packet.js";
 import { ClientEncoder, type PacketEncoder, type Pairing } from "./packet-encoder.js";
@@ -30,6 +31,8 @@ interface PacketOptions {
    * if the server calls `accelerate`.
    */
   wire?: "standard" | "notepack" | "compact" | "adaptive";
+  /** `deltas()` compresses what clients send too, if both ends have it. It needs the adaptive wire. */
+  upstream?: Deltas;
   /** Items in a received payload, the event's name included. Default 100. */
   maxArguments?: number;
   /** Called with each decode error before it is thrown, and the connection closed. Without it, the
@@ -71,7 +74,9 @@ const BaseEncoder = /* @__PURE__ */ (() =>
   serving?.extendEncoder(ClientEncoder) ?? ClientEncoder)();
 
 type Listener = (packet: Packet) => void;
-export type ParserSettings = Settings & Required<Omit<PacketOptions, "onError">> & PacketOptions;
+export type ParserSettings = Settings &
+  Required<Pick<PacketOptions, "wire" | "maxArguments">> &
+  PacketOptions;
 
 /** A parser with its own extensions and options, for `new Server()` and `io()`. */
 export function configure<Context = unknown>(options?: ParserOptions<Context>): Parser {
@@ -79,6 +84,7 @@ export function configure<Context = unknown>(options?: ParserOptions<Context>): 
     options,
     {
       wire: oneOf("standard", "notepack", "compact", "adaptive"),
+      upstream: deltasRule(),
       maxArguments: wholeNumber(100, 1),
       onError: [undefined, (value) => typeof value === "function", "a function"],
     },
@@ -98,6 +104,10 @@ export function configure<Context = unknown>(options?: ParserOptions<Context>): 
     );
   }
 
+  // A server on the notepack wire serves the adaptive one too.
+  if (settings.upstream && wire !== "adaptive" && wire !== "notepack")
+    throw new TypeError('Option upstream needs wire: "adaptive"');
+
   const pairing: Pairing = { engine, wire };
 
   class Encoder extends BaseEncoder {
@@ -115,6 +125,7 @@ export function configure<Context = unknown>(options?: ParserOptions<Context>): 
     isClient = false;
     recovers = false;
     table: Receiver["table"] = undefined;
+    declare upstream?: Receiver["upstream"];
     /** Where `Emitter` keeps its listeners. */
     declare _callbacks?: { $decoded?: Listener[] };
 
@@ -128,7 +139,9 @@ export function configure<Context = unknown>(options?: ParserOptions<Context>): 
       let packet: Carrier | undefined;
       try {
         if (typeof frame === "string") throw toDecodeError(new Fault("TEXT_FRAME", TEXT_PROBLEM));
-        const input = this.table === undefined ? frame : rebuild(frame, this.table);
+        const input = this.table
+          ? rebuild(frame, this.table)
+          : (this.upstream?.rebuild(frame) ?? frame);
         this.views = input === frame ? this.viewsOfFrames : Views.None;
         packet = engine.read(readPacket, input, this as Receiver);
         if (packet?.deep)

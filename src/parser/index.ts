@@ -1,6 +1,7 @@
 import { configure, type Parser } from "./configure.js";
 
 export type { Codec } from "../codec/internal.js";
+export { type Deltas, deltas } from "../deltas/index.js";
 export * from "../extensions/index.js";
 export { configure, type Parser, type ParserOptions } from "./configure.js";
 export { type Packet, PacketType, protocol } from "./packet.js";

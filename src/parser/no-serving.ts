@@ -1,2 +1,2 @@
-/** Takes the place of serving.ts in a bundle for browsers. */
+/** Takes the place of serving.ts, and of deltas/serving.ts, in a bundle for browsers. */
 export const serving = undefined;

@@ -50,7 +50,9 @@ export class ClientEncoder implements PacketEncoder {
       partner.isClient = true;
       if (pairing.wire === "adaptive") partner.table ??= emptyTable();
     }
-    return this.framesOf(packet);
+    const frames = this.framesOf(packet);
+    const sender = partner?.table?.sender;
+    return sender ? [sender.send(frames[0], packet)] : frames;
   }
 
   protected framesOf(packet: Packet): [Uint8Array] {

@@ -30,7 +30,10 @@ export function isAdaptive({ view, end }: Decoder): boolean {
   return first <= Format.PositiveFixintMax ? first >= Type.Definitions : isArray(first);
 }
 
-/** `[head, id?, ...values]`, or `[7, slot, definition, ...]` with such a frame as its last item or none. */
+/**
+ * `[head, id?, ...values]`, or `[7, slot, definition, ...]` with such a frame as its last item or none.
+ * `[7]` is a receipt for the client's deltas.
+ */
 export function readAdaptive(
   decoder: Decoder,
   depth: number,
@@ -42,6 +45,7 @@ export function readAdaptive(
   const defines = decoder.peekByte() === Type.Definitions;
   if (defines) {
     decoder.position++;
+    if (length === 1) table.sender?.takeReceipt();
     for (length--; length > 1; length -= 2) readDefinition(decoder, table);
   }
   if (length > 0) {

@@ -9,6 +9,7 @@ import {
   setOwn,
   whileReading,
 } from "../codec/internal.js";
+import { type Deltas, partsOf } from "../deltas/option.js";
 import { type Carrier, DEEP_KEY } from "./deep-packets.js";
 import { Word } from "./envelope.js";
 import {
@@ -24,6 +25,7 @@ import { readArguments } from "./read-arguments.js";
 import { readField, skipAbsent } from "./read-field.js";
 import type { Receiver } from "./receiver.js";
 import { serving } from "./serving.js";
+import { UPSTREAM_KEY } from "./upstream.js";
 
 /** The bytes of a map packet before the data of an event on the main namespace. */
 const USUAL_START = 18;
@@ -164,7 +166,7 @@ function readData(
   if (type === Type.ConnectError && isStr(decoder.peekByte())) return decoder.readPlainScalar();
   decoder.spellsBinary = decoder.settings.values === "json";
   const data = readHandshake(decoder, depth);
-  if (type === Type.Connect && receiver.isClient) noteRecovery(data, receiver);
+  if (type === Type.Connect && receiver.isClient) noteAnswer(data, receiver);
   return data;
 }
 
@@ -204,7 +206,11 @@ function readAt<Value>(decoder: Decoder, key: unknown, read: () => Value): Value
   }
 }
 
-function noteRecovery(answer: PlainObject, receiver: Receiver): void {
+/** Notes what a server's answer to a CONNECT offers. */
+function noteAnswer(answer: PlainObject, receiver: Receiver): void {
+  const { table, engine } = receiver;
+  if (table && answer[UPSTREAM_KEY])
+    table.sender ??= partsOf((engine.settings as { upstream?: Deltas }).upstream)?.upstreamSender();
   // Version 1.0 sent an unset `pid` as `undefinedValue()`, which arrives as an `Ext` without that.
   if (typeof answer.pid !== "string") delete answer.pid;
   receiver.recovers ||= offersRecovery(answer);

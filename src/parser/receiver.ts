@@ -9,6 +9,7 @@ import {
   type Views,
 } from "../codec/internal.js";
 import { type Decompress, decompressor } from "../compression/index.js";
+import type { UpstreamSender } from "./upstream.js";
 
 /** What an adaptive frame has before its values. An ack has no name. */
 export interface Head {
@@ -22,6 +23,8 @@ export interface ClientTable extends ToldTable<ReadKey[]> {
   readonly heads: (Head | undefined)[];
   /** Whether the server has sent an array, which only sockpack does. */
   isFromSockpack?: boolean;
+  /** Set once a server has said that it reads deltas, if this end writes them. */
+  sender?: UpstreamSender | undefined;
 }
 
 export function emptyTable(): ClientTable {
@@ -51,4 +54,6 @@ export interface Receiver {
   paidUntil?: number;
   /** Only on a client that has offered the adaptive wire on this connection. */
   table: ClientTable | undefined;
+  /** Only on a server that reads this client's deltas. `lastSize` is that of a frame that was rebuilt, or 0. */
+  upstream?: { rebuild(frame: unknown): unknown; readonly lastSize: number } | undefined;
 }

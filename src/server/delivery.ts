@@ -6,6 +6,7 @@ import type { GreetedDecoder } from "./formats/decoder.js";
 import { Formats, type SockpackParser } from "./formats/formats.js";
 import { greetingOf } from "./formats/greeting.js";
 import { OtherFrames } from "./formats/other-frames.js";
+import { type UpstreamDecoder, UpstreamReader } from "./formats/upstream.js";
 import { Link, linkOf, type Shared } from "./link.js";
 import { afterTurn, Turns } from "./queue/turns.js";
 import { Reporter } from "./reporter.js";
@@ -27,6 +28,7 @@ import {
   clientsOf,
   connectionsOf,
   internalsOf,
+  maxHttpBufferSizeOf,
   missingFieldOf,
   type NamespaceInternals,
   onEngine,
@@ -66,7 +68,7 @@ export class Delivery implements Shared {
   constructor(private readonly io: AnyServer) {
     this.missingField = missingFieldOf(io);
     onEngine(io, (engine) => this.adopt(engine));
-    if (this.missingField === undefined) aroundJoining(io, this.join);
+    if (this.missingField === undefined) aroundJoining(io, this.join, this.accept);
   }
 
   /** Takes in what a public call asks for. `caller` is for the errors. */
@@ -164,6 +166,14 @@ export class Delivery implements Shared {
     if (!hasRecovery(this.io)) return join();
     if (this.histories !== undefined) this.compressibleEvents.watch(namespace);
     return namesSession(auth) ? link.recover(namespace, join) : join();
+  };
+
+  private readonly accept = ({ conn, decoder }: Client): void => {
+    if (linkOf(conn)?.readsDeltas() !== true) return;
+    (decoder as UpstreamDecoder).upstream ??= new UpstreamReader(
+      conn,
+      maxHttpBufferSizeOf(conn, this.io),
+    );
   };
 
   private link(connection: Connection): Link | undefined {

@@ -83,6 +83,11 @@ export class Link implements Finisher {
     Link.watchClose(this.connection);
   }
 
+  /** Whether its format invites the client to send deltas. */
+  readsDeltas(): boolean {
+    return this.format instanceof AdaptiveFormat && this.format.readsDeltas;
+  }
+
   private static readonly watchClose = closeWatcher((connection) =>
     linkOf(connection)?.adaptive?.close(),
   );

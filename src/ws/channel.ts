@@ -1,12 +1,14 @@
 import { codecOption, type EncodeError } from "../codec/internal.js";
+import { type Deltas, deltasRule, partsOf } from "../deltas/option.js";
 import { isSchema, type Schema } from "../schema/schema.js";
 import { checkCloseArguments, closeWith } from "./closing.js";
+import { Compression } from "./compression.js";
 import { channelError, type Failure } from "./errors.js";
 import { Listeners } from "./listeners.js";
-import { handled, Outbox, refusedAsClosed } from "./outbox.js";
+import { handled, OUTBOX, Outbox, outboxOf, refusedAsClosed } from "./outbox.js";
 import { Receiver } from "./receiver.js";
 import { bufferRule, CloseCode, isNodeSocket, listen, ReadyState, type Socket } from "./socket.js";
-import type { Channel, ChannelOptions, Closing, Events } from "./types.js";
+import type { Channel, ChannelOptions, Closing, Events, SendOptions } from "./types.js";
 
 /** Sends and receives values on a WebSocket, one in each binary message. */
 export function channel<Incoming = unknown, Outgoing = unknown>(
@@ -34,12 +36,25 @@ class SocketChannel<Incoming, Outgoing> implements Channel<Incoming, Outgoing> {
     private readonly socket: Socket,
     options: ChannelOptions<Incoming> | undefined,
   ) {
-    this.settings = codecOption<{ schema?: Schema<Incoming>; maxBufferedBytes: number }>(options, {
+    this.settings = codecOption<{
+      schema?: Schema<Incoming>;
+      maxBufferedBytes: number;
+      compression?: Deltas;
+    }>(options, {
       schema: [undefined, isSchema, "a Standard Schema"],
       maxBufferedBytes: bufferRule(),
+      compression: deltasRule(),
     });
-    this.outbox = new Outbox(socket);
-    this.receiver = new Receiver(socket, this.settings, (error, code) => this.fail(error, code));
+    const parts = partsOf(this.settings.compression);
+    if (parts && outboxOf(socket))
+      throw new TypeError("A socket can have only one channel with compression");
+    const compression = parts && new Compression(socket, parts);
+    this.outbox = new Outbox(socket, compression);
+    for (const holder of compression ? [this, socket] : [this])
+      Object.defineProperty(holder, OUTBOX, { value: this.outbox });
+    this.receiver = new Receiver(socket, this.settings, compression, (error, code) =>
+      this.fail(error, code),
+    );
     listen(socket, "open", () => {
       this.outbox.flush();
       if (this.closing) socket.close(...this.closing);
@@ -52,10 +67,11 @@ class SocketChannel<Incoming, Outgoing> implements Channel<Incoming, Outgoing> {
     this.closed = new Promise((resolve) => {
       const onClose = ({ code, reason }: Closing): void => {
         this.outbox.flush();
+        compression?.close();
         this.receiver.finishWith(() => {
           const closing = { code, reason, ...(this.failure && { error: this.failure }) };
           resolve(closing);
-          this.receiver.inbox.end();
+          this.receiver.end();
           this.closeListeners.emit(closing);
         });
       };
@@ -64,7 +80,7 @@ class SocketChannel<Incoming, Outgoing> implements Channel<Incoming, Outgoing> {
     });
   }
 
-  send(value: Outgoing): Promise<void> {
+  send(value: Outgoing, options?: SendOptions): Promise<void> {
     if (this.closing) return refusedAsClosed();
     const { encode, maxBufferedBytes } = this.settings;
     if (
@@ -87,7 +103,7 @@ class SocketChannel<Incoming, Outgoing> implements Channel<Incoming, Outgoing> {
       else this.errorListeners.emit(error as EncodeError);
       return handled(Promise.reject(error));
     }
-    return this.outbox.send(message);
+    return this.outbox.send(message, options?.compress !== false);
   }
 
   on<Name extends keyof Events<Incoming>>(

@@ -1,3 +1,6 @@
+import type { Frame } from "../compression/index.js";
+import { type Batch, batchFor } from "./batch.js";
+import type { Compression } from "./compression.js";
 import { channelError } from "./errors.js";
 import { Queue } from "./queue.js";
 import { isNodeSocket, ReadyState, type Socket } from "./socket.js";
@@ -10,46 +13,92 @@ const SENT = /* @__PURE__ */ Promise.resolve();
 
 type Message = Uint8Array<ArrayBuffer>;
 
+/** On a channel, and on the socket of one with compression. Registered, so that both copies of the package find it. */
+export const OUTBOX = /* @__PURE__ */ Symbol.for("sockpack.outbox");
+
+export function outboxOf(holder: object): Outbox | undefined {
+  return (holder as { [OUTBOX]?: Outbox })[OUTBOX];
+}
+
+interface EarlySend {
+  readonly message: Message;
+  readonly compress: boolean;
+  settle(sent: Promise<void>): void;
+}
+
 /** The sending half of a channel: order before the socket opens, and backpressure after. */
 export class Outbox {
-  private readonly early = new Queue<{ message: Message; settle(sent: Promise<void>): void }>();
+  private readonly early = new Queue<EarlySend>();
   private drained: Promise<void> | undefined;
+  /** Only with compression. It is null until the socket's first write. */
+  private batch: Batch | null | undefined;
 
-  constructor(private readonly socket: Socket) {}
+  constructor(
+    readonly socket: Socket,
+    readonly compression: Compression | undefined,
+  ) {
+    this.batch = compression && isNodeSocket(socket) ? null : undefined;
+  }
 
+  /** With compression, this counts at full size what the peer is behind by. */
   waitingBytes(): number {
-    return this.early.bytes + this.socket.bufferedAmount;
+    return this.early.bytes + Math.max(this.socket.bufferedAmount, this.compression?.excess() ?? 0);
   }
 
   hasEarly(): boolean {
     return !this.early.isEmpty();
   }
 
-  send(message: Message): Promise<void> {
+  send(message: Message, compress: boolean): Promise<void> {
     if (this.socket.readyState === ReadyState.Connecting) {
-      return handled(new Promise((settle) => this.early.push({ message, settle }, message.length)));
+      return handled(
+        new Promise((settle) => this.early.push({ message, compress, settle }, message.length)),
+      );
     }
     // The app's own `open` listener may run before the channel's.
     this.flush();
-    return this.write(message);
+    return this.writePaced(message, compress);
+  }
+
+  /** Sends a broadcast, which nobody awaits, on a socket that is open. */
+  post(message: Message, compress: boolean, shared?: Frame): void {
+    this.flush();
+    const frame = (compress && this.compression?.compress(message, shared)) || message;
+    this.transmit(frame);
+    if (this.socket.bufferedAmount >= HIGH_WATER) this.batch?.flush();
   }
 
   /** Once the socket has opened or failed to, settles the sends that waited for that. */
   flush(): void {
     while (!this.early.isEmpty()) {
-      const { message, settle } = this.early.shift();
-      settle(this.write(message));
+      const { message, compress, settle } = this.early.shift();
+      settle(this.writePaced(message, compress));
     }
+  }
+
+  private writePaced(message: Message, compress: boolean): Promise<void> {
+    const { socket, compression } = this;
+    if (socket.readyState !== ReadyState.Open) return refusedAsClosed();
+    if (compression === undefined) return this.write(message);
+    const written = this.write(compress ? compression.compress(message) : message);
+    if (compression.excess() === 0) return written;
+    return handled(compression.whenRoom().then(() => written));
+  }
+
+  private transmit(frame: Message): void {
+    if (this.batch === null) this.batch = batchFor(this.socket as never);
+    if (this.batch === undefined) this.socket.send(frame);
+    else this.batch.send(frame);
   }
 
   private write(message: Message): Promise<void> {
     const { socket } = this;
-    if (socket.readyState !== ReadyState.Open) return refusedAsClosed();
     if (socket.bufferedAmount + message.length < HIGH_WATER) {
-      socket.send(message);
+      this.transmit(message);
       return SENT;
     }
     if (isNodeSocket(socket)) {
+      this.batch?.flush();
       return handled(
         new Promise((resolve) =>
           socket.send(message, (error) => resolve(error ? refusedAsClosed(error) : SENT)),

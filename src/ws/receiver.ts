@@ -1,6 +1,8 @@
-import type { Bytes, Engine } from "../codec/internal.js";
+import type { Engine } from "../codec/internal.js";
 import type { Schema } from "../schema/schema.js";
+import type { Compression } from "./compression.js";
 import { channelError, type Failure } from "./errors.js";
+import { isReceipt } from "./framing.js";
 import { Inbox } from "./inbox.js";
 import { Intake } from "./intake.js";
 import { CloseCode, isNodeSocket, onMessage, type Socket } from "./socket.js";
@@ -21,6 +23,7 @@ export class Receiver<Value> {
   constructor(
     socket: Socket,
     settings: { engine: Engine; schema?: Schema<Value>; maxBufferedBytes: number },
+    private readonly compression: Compression | undefined,
     fail: (error: Failure, code: CloseCode) => void,
   ) {
     const { inbox } = this;
@@ -34,18 +37,23 @@ export class Receiver<Value> {
       ? new Throttle(socket, maxBufferedBytes, {
           unreadBytes,
           hasConsumer: () => inbox.hasConsumer(),
+          setPaused: (isPaused) => compression?.setPaused(isPaused),
         })
       : undefined;
-    this.intake = new Intake(settings, {
-      isFull: () => inbox.unreadBytes() > (this.throttle?.pauseAt ?? Infinity),
+    // The last messages do not wait for a reader, unless small deltas could then fill any memory.
+    const fullAtEnd = compression ? maxBufferedBytes : Infinity;
+    this.intake = new Intake(settings, compression, {
+      isFull: (isEnding) =>
+        inbox.unreadBytes() > (isEnding ? fullAtEnd : (this.throttle?.pauseAt ?? Infinity)),
       accept: (value, size) => inbox.put(value, size),
       refuse: fail,
     });
     onMessage(socket, (bytes) => this.receive(bytes));
   }
 
-  /** Pauses or resumes the socket, to suit its state and what is unread. */
+  /** Pauses or resumes the socket, to suit its state and what is unread. It also sends receipts. */
   regulate(): void {
+    this.compression?.sendReceipts(this.inbox.unreadBytes());
     this.throttle?.regulate();
   }
 
@@ -61,7 +69,16 @@ export class Receiver<Value> {
     this.regulate();
   }
 
-  private receive(bytes: Bytes | undefined): void {
+  /** Ends the loops, once they have had every message. */
+  end(): void {
+    this.intake.afterMessages(() => this.inbox.end());
+  }
+
+  private receive(bytes: Uint8Array | undefined): void {
+    if (bytes && this.compression && isReceipt(bytes)) {
+      this.compression.takeReceipt();
+      return;
+    }
     if (this.isStopped || !this.limit.admits(bytes?.byteLength ?? 0)) return;
     this.intake.add(bytes);
     this.regulate();

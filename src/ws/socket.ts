@@ -1,8 +1,9 @@
-import { type Bytes, type Rule, wholeNumber } from "../codec/internal.js";
+import { type Bytes, bytesOf, type Rule, wholeNumber } from "../codec/internal.js";
 
 /** A `ws` socket, a browser's `WebSocket`, or Node's global one. */
 export interface Socket {
   binaryType: string;
+  readonly url?: string | null;
   readonly readyState: number;
   readonly bufferedAmount: number;
   send(data: Uint8Array<ArrayBuffer>): void;
@@ -47,6 +48,16 @@ export function isNodeSocket(socket: Socket): socket is NodeSocket {
   );
 }
 
+/** Whether this end has opened the connection. One that a server has accepted has no URL of a WebSocket's. */
+export function isClient({ url }: Socket): boolean {
+  return /^ws/i.test(url ?? "");
+}
+
+/** The `maxPayload` of a `ws` socket, which that has no public way to ask for. */
+export function maxPayloadOf(socket: Socket): number | undefined {
+  return (socket as { _receiver?: { _maxPayload?: number } })._receiver?._maxPayload || undefined;
+}
+
 export function listen<Event>(
   socket: Socket,
   type: string,
@@ -56,14 +67,14 @@ export function listen<Event>(
 }
 
 /** Gives the bytes of each binary message, and undefined for each text message. */
-export function onMessage(socket: Socket, receive: (bytes: Bytes | undefined) => void): void {
+export function onMessage(socket: Socket, receive: (bytes: Uint8Array | undefined) => void): void {
   if (isNodeSocket(socket)) {
     socket.binaryType = "nodebuffer";
     socket.on("message", (data, isBinary) => receive(isBinary ? data : undefined));
   } else {
     socket.binaryType = "arraybuffer";
     listen<{ data: Bytes | string }>(socket, "message", ({ data }) =>
-      receive(typeof data === "string" ? undefined : data),
+      receive(typeof data === "string" ? undefined : (bytesOf(data) ?? (data as Uint8Array))),
     );
   }
 }

@@ -9,6 +9,7 @@ const CHECK_MS = 1000;
 interface Backlog {
   unreadBytes(): number;
   hasConsumer(): boolean;
+  setPaused(isPaused: boolean): void;
 }
 
 /** Pauses a `ws` socket while its reader is behind. */
@@ -37,6 +38,7 @@ export class Throttle {
       this.backlog.unreadBytes() > (isPaused && !this.readsAhead ? limit / 2 : limit) &&
       this.socket.readyState === ReadyState.Open;
     if (shouldPause === isPaused) return;
+    this.backlog.setPaused(shouldPause);
     if (shouldPause) {
       this.checks = setInterval(() => this.check(), CHECK_MS);
       this.checks.unref?.();

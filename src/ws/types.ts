@@ -1,4 +1,5 @@
 import type { Codec, EncodeError } from "../codec/internal.js";
+import type { Deltas } from "../deltas/option.js";
 import type { Schema } from "../schema/schema.js";
 import type { Failure } from "./errors.js";
 
@@ -9,6 +10,13 @@ export interface ChannelOptions<Incoming = unknown> {
   schema?: Schema<Incoming>;
   /** The most that may wait in each direction before the channel closes. Default 16 MiB. */
   maxBufferedBytes?: number;
+  /** `deltas()` compresses both directions, and batches writes on `ws`. Both ends need it. */
+  compression?: Deltas | undefined;
+}
+
+export interface SendOptions {
+  /** With `false`, the message neither uses the history of `compression` nor enters it, as a secret must not. */
+  compress?: boolean;
 }
 
 export interface Closing {
@@ -28,7 +36,7 @@ export interface Events<Incoming> {
 /** A loop over a channel ends when the socket closes, and never throws: `closed` tells why. */
 export interface Channel<Incoming = unknown, Outgoing = unknown> extends AsyncIterable<Incoming> {
   /** Resolves when the socket can take more. Rejects if the value is not sent; awaiting is optional. */
-  send(value: Outgoing): Promise<void>;
+  send(value: Outgoing, options?: SendOptions): Promise<void>;
   /** Returns a function that removes the listener. */
   on<Name extends keyof Events<Incoming>>(
     name: Name,

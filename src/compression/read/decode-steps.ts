@@ -13,6 +13,7 @@ import {
   Source,
   State,
   shortestCopy,
+  Upstream,
 } from "../format.js";
 import {
   BYTE_CELLS,
@@ -181,7 +182,8 @@ export function decodeSteps(
     checkByteOf(hash, check) === check &&
       (least === 0 || decoder.uniform(LONG_CHECKS) === longCheckOf(hash)) &&
       size >= least &&
-      decoder.position >= input.length,
+      // Filling may follow, up to the least length of a client's delta.
+      input.length <= Math.max(decoder.position, Math.ceil(size / Upstream.MostGrowth)),
   );
   return frame;
 }

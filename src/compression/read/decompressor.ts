@@ -8,6 +8,7 @@ import {
   OP_ARGUMENT,
   Op,
   SHORTEST_LONG,
+  Upstream,
 } from "../format.js";
 import { FIRST_MODEL } from "../model.js";
 import { FirstByte, HEADER_SIZE, SHORT_FRAMES } from "../version3.js";
@@ -40,13 +41,13 @@ interface Lane {
 }
 
 /** Gives the window's own copy of the frame. */
-function addTo(lane: Lane, frame: Uint8Array): Uint8Array {
+function addTo(lane: Lane, frame: Uint8Array, mostBytes: number): Uint8Array {
   const { memory, starts } = lane;
   let start = starts[starts.length - 1] as number;
   const end = start + frame.length;
   lane.count++;
   starts.push(end);
-  while (starts.length > Limit.WindowFrames + 1 || end - (starts[0] as number) > Limit.WindowBytes)
+  while (starts.length > Limit.WindowFrames + 1 || end - (starts[0] as number) > mostBytes)
     starts.shift();
   if (end > memory.length) {
     const first = starts[0] as number;
@@ -67,13 +68,14 @@ function frameIn({ memory, starts }: Lane, source: number): Uint8Array | undefin
 
 /**
  * Gives the bytes that `input` stands for, or undefined if it is no frame of the stream. They are part of
- * the history, and must not be changed. It refuses to rebuild more than `longest`. Once it has thrown, it is
- * of no more use.
+ * the history, and must not be changed. It refuses to rebuild more than `longest`, with a `RangeError`. Once
+ * it has thrown, it is of no more use.
  */
 export type Decompress = (input: Uint8Array, longest?: number) => Uint8Array | undefined;
 
-/** Gives the reading end of one stream, in either version. */
-export function decompressor(): Decompress {
+/** Gives the reading end of one stream, in either version. That of a client's stream has narrower limits. */
+export function decompressor(isUpstream?: boolean): Decompress {
+  const windowBytes = isUpstream ? Upstream.WindowBytes : Limit.WindowBytes;
   /** Newest first. Only version 3 has short frames outside a lane. */
   const long: Uint8Array[] = [];
   const short: Uint8Array[] = [];
@@ -88,6 +90,7 @@ export function decompressor(): Decompress {
     let op = next();
     if (op >= Op.Lane || op === Op.FarLane) {
       current = op >= Op.Lane ? op - Op.Lane : next();
+      if (isUpstream && current > 0) fail("names a lane, of which a client has only one");
       op = next();
     }
     if (op === Op.Clear) {
@@ -101,7 +104,8 @@ export function decompressor(): Decompress {
       op = next();
     }
     if (op === Op.SkipOne || op === Op.Skip) {
-      for (let count = op === Op.Skip ? next() : 1; count > 0; count--) addTo(lane, SKIPPED);
+      for (let count = op === Op.Skip ? next() : 1; count > 0; count--)
+        addTo(lane, SKIPPED, windowBytes);
       op = next();
     }
     let base: Uint8Array | undefined;
@@ -124,7 +128,7 @@ export function decompressor(): Decompress {
       if ((op & ~OP_ARGUMENT) !== Op.StoredArray) fail("has an unknown operation");
       frame = storedArray(input.subarray(position - 1), longest);
     }
-    const inWindow = frame.length <= Limit.WindowedFrame && addTo(lane, frame);
+    const inWindow = frame.length <= Limit.WindowedFrame && addTo(lane, frame, windowBytes);
     // A long frame may outlast the window, whose memory it must not keep alive.
     return (frame.length < SHORTEST_LONG && inWindow) || new Uint8Array(frame);
   }
@@ -144,11 +148,14 @@ export function decompressor(): Decompress {
 
   return (input, longest = Limit.LongBytes) => {
     if (!isCompressed(input)) return undefined;
-    const isVersion4 = (input[0] as number) >= CHECK_END || lanes.length > 0;
-    const frame = (isVersion4 ? readVersion4 : readVersion3)(input, longest);
+    const isVersion4 = isUpstream || (input[0] as number) >= CHECK_END || lanes.length > 0;
+    const frame = (isVersion4 ? readVersion4 : readVersion3)(
+      input,
+      Math.min(longest, Limit.LongBytes, isUpstream ? input.length * Upstream.MostGrowth : longest),
+    );
     if (frame.length >= SHORTEST_LONG) {
       long.unshift(frame);
-      dropSurplus(long);
+      dropSurplus(long, isUpstream ? Upstream.LongBytes : Limit.LongBytes);
     } else if (!isVersion4 && short.unshift(frame) > SHORT_FRAMES) {
       short.pop();
     }

@@ -6,12 +6,12 @@ const LONGEST_LOOP = 40;
 export type SourceOf = (number: number) => Uint8Array | undefined;
 
 /** Refuses a frame that is unsound, or does not fit its history. */
-export function fail(problem: string): never {
-  throw new Error(`it is a delta that ${problem}`);
+export function fail(problem: string, Kind = Error): never {
+  throw new Kind(`it is a delta that ${problem}`);
 }
 
 export function failIfLonger(size: number, longest: number): void {
-  if (size > longest) fail(`makes over ${longest} bytes`);
+  if (size > longest) fail(`makes over ${longest} bytes`, RangeError);
 }
 
 export function failUnlessChecked(isRight: boolean): void {

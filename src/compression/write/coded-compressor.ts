@@ -1,15 +1,13 @@
 /** Writes version 4: a frame's operations, and then its coded steps or its stored bytes. */
 import { ARRAY, Limit, OP_ARGUMENT, Op } from "../format.js";
 import { type Choice, Compressor, WINDOWLESS_LANE } from "./compressor.js";
-import { StepEncoder } from "./encode-steps.js";
+import { stepEncoder } from "./encode-steps.js";
 import { Coding, type Frame } from "./frame.js";
 import type { Member } from "./group.js";
 import { findSteps } from "./search.js";
 import type { Sources } from "./sources.js";
 
 const NEAR_LANES = 0x100 - Op.Lane;
-
-let encoder: StepEncoder | undefined;
 
 export class CodedCompressor extends Compressor {
   /** The reader's lane. It is -1 until the reader has had an operation, and so knows the version. */
@@ -35,7 +33,7 @@ export class CodedCompressor extends Compressor {
     const effort = histories.effortFor(bytes.length, sources !== undefined);
     const steps = findSteps(bytes, sources, true, effort);
     const [count, model] = [member?.next ?? 0, member?.group.model];
-    encoder ??= new StepEncoder();
+    const encoder = stepEncoder();
     const coded = encoder.encode(bytes, steps, count, model, bytes.length - 1, effort);
     histories.spend(steps.work + encoder.work);
     const origin = steps.originOf(bytes.length);

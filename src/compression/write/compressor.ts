@@ -11,10 +11,9 @@ import type { Coding, Frame } from "./frame.js";
 import { Group, Member, tierOf } from "./group.js";
 import { type Histories, isFreed, KeptFrame, type Sweepable } from "./histories.js";
 import { type Held, LongFrames } from "./long-frames.js";
+import { SHORTEST_FRAME } from "./search.js";
 import { type Sources, View } from "./sources.js";
 
-/** A shorter frame cannot shrink. */
-const SHORTEST_FRAME = 4;
 /** A coding that spells out this much, which is a few words, may earn its reader a coding of its own. */
 const MUCH_NOVELTY = 28;
 /** The key of the view that has the whole window. Those of the others are made of a tier and two hints. */

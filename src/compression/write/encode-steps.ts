@@ -161,7 +161,15 @@ class RangeEncoder {
   }
 }
 
-export class StepEncoder {
+let shared: StepEncoder | undefined;
+
+/** One serves all streams, since a frame is coded in one go. */
+export function stepEncoder(): StepEncoder {
+  shared ??= new StepEncoder();
+  return shared;
+}
+
+class StepEncoder {
   /** How many literals and steps the last frame took. */
   work = 0;
   private readonly encoder = new RangeEncoder();

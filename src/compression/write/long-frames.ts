@@ -119,7 +119,8 @@ export class LongFrames {
       histories.release(surplus.kept);
       surplus.kept = placeholderFor(surplus);
     }
-    if (list.unshift(held) > 1) for (const { kept } of dropSurplus(list)) histories.release(kept);
+    if (list.unshift(held) > 1)
+      for (const { kept } of dropSurplus(list, Limit.LongBytes)) histories.release(kept);
     const rank = origin ? Rank.Proven : previous || replaced ? Rank.Repeated : Rank.First;
     histories.hold(held.kept, bytes, rank, spare);
   }

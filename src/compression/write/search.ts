@@ -35,6 +35,7 @@ interface Level {
   readonly poorGain: number;
 }
 
+// The numbers are spelled out, since a bundler keeps an array that has `**` in it.
 const LEVELS: readonly Level[] = [
   {
     longest: Limit.WindowedFrame,
@@ -44,11 +45,13 @@ const LEVELS: readonly Level[] = [
     indexed: 16,
     poorGain: 0,
   },
-  { longest: 2 ** 18, depth: 16, reach: 2 ** 18, lazy: 32, indexed: 256, poorGain: 1 },
-  { longest: 2 ** 20 + 2 ** 18, depth: 4, reach: 2 ** 16, lazy: 8, indexed: 16, poorGain: 2.75 },
+  { longest: 262_144, depth: 16, reach: 262_144, lazy: 32, indexed: 256, poorGain: 1 },
+  { longest: 1_310_720, depth: 4, reach: 65_536, lazy: 8, indexed: 16, poorGain: 2.75 },
   { longest: Infinity, depth: 1, reach: 1, lazy: 0, indexed: 0, poorGain: 2.75 },
 ];
 
+/** A shorter frame cannot shrink. */
+export const SHORTEST_FRAME = 4;
 /** How many frames of the window are compared at a position. */
 const WINDOW_DEPTH = 4;
 /** A copy of this length at the last offset is taken without a look at others. */

@@ -9,9 +9,11 @@ import {
   whileWriting,
   writeDefinition,
 } from "../../codec/internal.js";
+import type { ParserSettings } from "../../parser/configure.js";
 import { needsHeadroom } from "../../parser/deep-packets.js";
 import { isEventName, MAIN_NAMESPACE, type Packet, Type } from "../../parser/packet.js";
 import type { ServerEncoder } from "../../parser/packet-encoder.js";
+import { UPSTREAM_KEY } from "../../parser/upstream.js";
 import { writeItems } from "../../parser/write-packet.js";
 import { Message } from "../queue/message.js";
 import { AdaptiveMessage } from "./adaptive-message.js";
@@ -23,6 +25,8 @@ const LONGEST_REMEMBERED = 256;
 export class AdaptiveFormat implements Format {
   readonly name = "adaptive";
   readonly knownSlots = new KnownSlots();
+  /** Whether its clients may send deltas too. */
+  readonly readsDeltas: boolean;
   private readonly table: Table;
   private readonly engine: Engine;
   private readonly writer = new ByteWriter(true);
@@ -31,12 +35,15 @@ export class AdaptiveFormat implements Format {
     private readonly plain: ServerEncoder,
     readonly learnsStrings: boolean,
   ) {
+    this.readsDeltas = (plain.engine.settings as ParserSettings).upstream !== undefined;
     this.table = new Table(learnsStrings, (column) => this.knownSlots.forget(column));
     this.engine = new Engine(plain.engine.settings, plain.engine.dialect, TableEncoder);
   }
 
   encode(packet: Packet): Message[] {
     const { type, data } = packet;
+    if (type === Type.Connect && this.readsDeltas)
+      return this.compact({ ...packet, data: { ...(data as object), [UPSTREAM_KEY]: true } });
     const hasHead =
       Array.isArray(data) && (type === Type.Event ? isEventName(data[0]) : type === Type.Ack);
     return hasHead

@@ -8,6 +8,8 @@ import type { WriteOptions } from "./transport.js";
 // biome-ignore lint/suspicious/noExplicitAny: a server with any events and data
 export type AnyServer = Server<any, any, any, any>;
 
+const DEFAULT_MAX_HTTP_BUFFER_SIZE = 1e6;
+
 export interface AnyParser {
   readonly Encoder: new () => object;
   readonly Decoder: new () => object;
@@ -25,7 +27,7 @@ export interface NamespaceInternals {
   readonly name: string;
   readonly adapter: object;
   /** Takes a client's CONNECT. It has replayed the missed events by the time that its promise settles. */
-  _add(client: Client, auth: unknown, ...rest: unknown[]): unknown;
+  _add(client: Client, auth: unknown, onAccepted?: (socket: unknown) => void): unknown;
 }
 
 export interface Client {
@@ -55,6 +57,11 @@ export function connectionsOf({ clients = {} }: EngineServer): Connection[] {
   return clients instanceof Map ? [...clients.values()] : Object.values(clients);
 }
 
+export function maxHttpBufferSizeOf({ server }: Connection, io: AnyServer): number {
+  const { opts } = (server ?? io.engine) as { opts?: { maxHttpBufferSize?: number } };
+  return opts?.maxHttpBufferSize ?? DEFAULT_MAX_HTTP_BUFFER_SIZE;
+}
+
 /** Calls `use` with the server's engine: now if it is attached, and whenever it is later. */
 export function onEngine(io: AnyServer, use: (engine: EngineServer) => void): void {
   if (io.engine) use(io.engine as unknown as EngineServer);
@@ -65,7 +72,7 @@ export function onEngine(io: AnyServer, use: (engine: EngineServer) => void): vo
   } as never;
 }
 
-/** Lets `around` make each call that joins a client to a namespace. */
+/** Lets `around` make each call that joins a client to a namespace. `onAccepted` follows the answer at once. */
 export function aroundJoining(
   io: AnyServer,
   around: (
@@ -74,11 +81,17 @@ export function aroundJoining(
     auth: unknown,
     join: () => unknown,
   ) => unknown,
+  onAccepted: (client: Client) => void,
 ): void {
   function watch(namespace: NamespaceInternals): void {
     const add = namespace._add;
-    namespace._add = (client, auth, ...rest) =>
-      around(client, namespace, auth, () => add.call(namespace, client, auth, ...rest));
+    namespace._add = (client, auth, callback) =>
+      around(client, namespace, auth, () =>
+        add.call(namespace, client, auth, (socket) => {
+          onAccepted(client);
+          callback?.(socket);
+        }),
+      );
   }
   const { _nsps } = internalsOf(io);
   for (const namespace of _nsps.values()) watch(namespace);

@@ -1,3 +1,5 @@
+import type { UpstreamDecoder } from "../formats/upstream.js";
+import type { Client } from "../socket-io/server.js";
 import { onDecoded } from "../socket-io/validation.js";
 import type { AnySocket } from "./types.js";
 
@@ -6,7 +8,8 @@ const sizes = new WeakMap<object, number>();
 
 /**
  * From now on, notes the size of each packet on the socket's connection. Other namespaces share
- * it, and a packet may take several frames, so only the decoder knows which bytes are whose.
+ * it, and a packet may take several frames, so only the decoder knows which bytes are whose. A delta
+ * counts as what it rebuilds.
  */
 export function measurePackets(socket: AnySocket): void {
   const { conn, client } = socket;
@@ -17,7 +20,8 @@ export function measurePackets(socket: AnySocket): void {
     if (type === "message") bytes += Buffer.byteLength(data ?? "");
   });
   onDecoded(client, (packet) => {
-    sizes.set(packet, bytes);
+    const { upstream } = (client as unknown as Client).decoder as UpstreamDecoder;
+    sizes.set(packet, upstream?.lastSize || bytes);
     bytes = 0;
   });
 }

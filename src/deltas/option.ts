@@ -1,0 +1,25 @@
+import type { Rule } from "../codec/internal.js";
+import type { decompressor, upstreamCompressor } from "../compression/index.js";
+import type { upstreamSender } from "../parser/upstream.js";
+import type { serving } from "./serving.js";
+
+/** What `deltas()` gives. */
+export interface Deltas {
+  readonly sockpack: { readonly upstreamCompressor: unknown };
+}
+
+export interface DeltasParts {
+  readonly upstreamCompressor: typeof upstreamCompressor;
+  readonly upstreamSender: typeof upstreamSender;
+  readonly decompressor: typeof decompressor;
+  /** Undefined in a bundle for browsers. */
+  readonly serving: typeof serving;
+}
+
+export function deltasRule(): Rule {
+  return [undefined, (value?: Deltas) => !!value?.sockpack?.upstreamCompressor, "deltas()"];
+}
+
+export function partsOf(deltas: Deltas | undefined): DeltasParts | undefined {
+  return deltas?.sockpack as DeltasParts | undefined;
+}

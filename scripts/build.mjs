@@ -63,6 +63,8 @@ const bundle = (names, format) =>
       exports: "named",
       esModule: true,
       chunkFileNames: "shared/[name].js",
+      // The coder's hot loops would otherwise call across chunks, which is slow until they are optimised.
+      codeSplitting: { groups: [{ name: "compression", test: /[\\/]compression[\\/]/ }] },
     },
   });
 

@@ -1,7 +1,7 @@
 /** Subclasses of socket.io-adapter's ClusterAdapter: sharded Redis, Redis streams, Postgres, Node's cluster. */
 import type { Namespace } from "socket.io";
+import { isRecord } from "../parser/json/plain.js";
 import type { PacketEncoder } from "../parser/packet-encoder.js";
-import { isRecord } from "../parser/plain-json.js";
 import { announceRecovery } from "../parser/stored-events.js";
 import { SOCKETS } from "./layout.js";
 import type { Relay } from "./relay.js";

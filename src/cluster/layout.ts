@@ -14,7 +14,7 @@ import {
   whileReading,
   whileWriting,
 } from "../codec/internal.js";
-import { isRecord } from "../parser/plain-json.js";
+import { isRecord } from "../parser/json/plain.js";
 import { readHandshake } from "../parser/read-packet.js";
 import { writeEvent, writeHandshake } from "../parser/write-packet.js";
 

@@ -20,7 +20,7 @@ import {
   withHeadroom,
   writeWithHeadroom,
 } from "../parser/deep-packets.js";
-import { isPlainJson } from "../parser/plain-json.js";
+import { isPlainJson } from "../parser/json/plain.js";
 import { type Layout, readLaidOut, writeLaidOut } from "./layout.js";
 
 /** What is known of a message beyond its layout. */

@@ -1,6 +1,6 @@
 /** The classic @socket.io/redis-adapter, which has a protocol of its own. */
 import type { Namespace, Socket } from "socket.io";
-import { isRecord } from "../parser/plain-json.js";
+import { isRecord } from "../parser/json/plain.js";
 import {
   failMessage,
   mapBroadcast,

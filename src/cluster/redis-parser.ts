@@ -1,5 +1,5 @@
 import { type Codec, isArray } from "../codec/internal.js";
-import { isRecord } from "../parser/plain-json.js";
+import { isRecord } from "../parser/json/plain.js";
 import type { EncoderHolder } from "./broadcasts.js";
 import { type Layout, PACKET, SOCKETS } from "./layout.js";
 import { type ClusterOptions, createRelay, type Relay } from "./relay.js";

@@ -1,5 +1,5 @@
 import { type Codec, engineOf, oneOf, resolveOptions } from "../codec/internal.js";
-import type { ParserSettings } from "../parser/configure.js";
+import type { ParserSettings } from "../parser/options.js";
 import { Broadcasts } from "./broadcasts.js";
 import { NodeCodec } from "./node-codec.js";
 import { Reporter } from "./reporter.js";

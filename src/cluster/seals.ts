@@ -1,5 +1,5 @@
 /** An adapter's own format is JSON, so what JSON would change is sealed: encoded, then base64. */
-import { isRecord } from "../parser/plain-json.js";
+import { isRecord } from "../parser/json/plain.js";
 import type { Layout } from "./layout.js";
 import type { Hints, NodeCodec } from "./node-codec.js";
 

@@ -1,46 +1,23 @@
 import { Emitter } from "@socket.io/component-emitter";
 import {
   type Codec,
-  type CodecOptions,
   codecFor,
-  type DecodeError,
+  DecodeError,
   Engine,
   ExtType,
   Fault,
+  fail,
   nodeBuffer,
-  oneOf,
-  resolveSettings,
-  type Settings,
   toDecodeError,
   Views,
-  wholeNumber,
 } from "../codec/internal.js";
-import { type Deltas, deltasRule } from "../deltas/option.js";
-import { type Carrier, withHeadroom } from "./deep-packets.js";
+import { jsonReader } from "./json/client.js";
+import { type ParserOptions, resolveParserSettings } from "./options.js";
 import { type Packet, protocol } from "./packet.js";
 import { ClientEncoder, type PacketEncoder, type Pairing } from "./packet-encoder.js";
-import { readPacket } from "./read-packet.js";
+import { readFrame } from "./read-packet.js";
 import { type Receiver, rebuild } from "./receiver.js";
 import { serving } from "./serving.js";
-
-interface PacketOptions {
-  /**
-   * What is written. `"standard"` (default) suits any MessagePack peer, `"notepack"` writes dates
-   * for socket.io-msgpack-parser, and `"compact"` sends keys once in a message. Every parser reads
-   * those three. `"adaptive"` sends keys once on a connection, and deltas,
-   * if the server calls `accelerate`.
-   */
-  wire?: "standard" | "notepack" | "compact" | "adaptive";
-  /** `deltas()` compresses what clients send too, if both ends have it. It needs the adaptive wire. */
-  upstream?: Deltas;
-  /** Items in a received payload, the event's name included. Default 100. */
-  maxArguments?: number;
-  /** Called with each decode error before it is thrown, and the connection closed. Without it, the
-   * first peer that lacks the parser is a warning. */
-  onError?: (error: DecodeError) => void;
-}
-
-export type ParserOptions<Context = unknown> = CodecOptions<Context> & PacketOptions;
 
 export interface PacketDecoder
   extends Emitter<{ decoded: (packet: Packet) => void }, { decoded: (packet: Packet) => void }> {
@@ -58,38 +35,34 @@ export interface Parser {
   readonly codec: Codec;
 }
 
-const TEXT_PROBLEM =
-  "the peer sends text with the JSON parser; pass sockpack as its `parser` option, or call accelerate or acceptJsonClients on the server";
+/** The peer sees only a closed connection and tries again, so without a warning nobody would hear of these. */
+const PROBLEMS = {
+  TEXT_FRAME:
+    "the peer sends text with the JSON parser; pass sockpack as its `parser` option, or call accelerate or acceptJsonClients on the server",
+  NO_ANSWER:
+    "the server keeps closing the connection unanswered, as one on the JSON parser does; pass sockpack as its `parser` option, or set jsonServers here",
+};
+/** A client reports this many connections in a row that have closed unanswered. */
+const MOST_UNANSWERED = 3;
 
-let hasWarnedOfText = false;
+const warnedOf = /* @__PURE__ */ new Set<string>();
 
-/** The peer sees only a closed connection and tries again, so without this nobody hears why. */
-function warnOfText({ code }: DecodeError): void {
-  if (code !== "TEXT_FRAME" || hasWarnedOfText) return;
-  hasWarnedOfText = true;
-  console.warn(`sockpack closed a connection: ${TEXT_PROBLEM}. Set onError to hear of each.`);
+function warnOnce({ code }: DecodeError): void {
+  const problem = PROBLEMS[code as never];
+  if (problem && !warnedOf.has(code))
+    console.warn(`sockpack lost a connection: ${problem}. Set onError to hear of each.`);
+  warnedOf.add(code);
 }
 
 const BaseEncoder = /* @__PURE__ */ (() =>
   serving?.extendEncoder(ClientEncoder) ?? ClientEncoder)();
 
 type Listener = (packet: Packet) => void;
-export type ParserSettings = Settings &
-  Required<Pick<PacketOptions, "wire" | "maxArguments">> &
-  PacketOptions;
 
 /** A parser with its own extensions and options, for `new Server()` and `io()`. */
 export function configure<Context = unknown>(options?: ParserOptions<Context>): Parser {
-  const settings: ParserSettings = resolveSettings<Pick<ParserSettings, keyof PacketOptions>>(
-    options,
-    {
-      wire: oneOf("standard", "notepack", "compact", "adaptive"),
-      upstream: deltasRule(),
-      maxArguments: wholeNumber(100, 1),
-      onError: [undefined, (value) => typeof value === "function", "a function"],
-    },
-  );
-  const { wire, maxArguments, onError = warnOfText } = settings;
+  const settings = resolveParserSettings(options);
+  const { wire, maxArguments, jsonServers, onError = warnOnce } = settings;
   const engine = new Engine(
     nodeBuffer ? settings : { ...settings, binary: settings.binary ?? "ArrayBuffer" },
     {
@@ -104,11 +77,7 @@ export function configure<Context = unknown>(options?: ParserOptions<Context>): 
     );
   }
 
-  // A server on the notepack wire serves the adaptive one too.
-  if (settings.upstream && wire !== "adaptive" && wire !== "notepack")
-    throw new TypeError('Option upstream needs wire: "adaptive"');
-
-  const pairing: Pairing = { engine, wire };
+  const pairing: Pairing = { engine, wire, jsonServers };
 
   class Encoder extends BaseEncoder {
     constructor() {
@@ -124,6 +93,9 @@ export function configure<Context = unknown>(options?: ParserOptions<Context>): 
     views = Views.None;
     isClient = false;
     recovers = false;
+    declare hasAsked?: boolean;
+    /** The connections that have closed since the last frame came, the one that had it included. */
+    private closes = 1;
     table: Receiver["table"] = undefined;
     declare upstream?: Receiver["upstream"];
     /** Where `Emitter` keeps its listeners. */
@@ -136,18 +108,13 @@ export function configure<Context = unknown>(options?: ParserOptions<Context>): 
     }
 
     add(frame: unknown): void {
-      let packet: Carrier | undefined;
+      let packet: Packet | undefined;
+      this.closes = 0;
       try {
-        if (typeof frame === "string") throw toDecodeError(new Fault("TEXT_FRAME", TEXT_PROBLEM));
-        const input = this.table
-          ? rebuild(frame, this.table)
-          : (this.upstream?.rebuild(frame) ?? frame);
-        this.views = input === frame ? this.viewsOfFrames : Views.None;
-        packet = engine.read(readPacket, input, this as Receiver);
-        if (packet?.deep)
-          packet = withHeadroom(engine).read(readPacket, packet.deep, this as Receiver);
-      } catch (error) {
-        onError(error as DecodeError);
+        packet = this.read(frame);
+      } catch (thrown) {
+        const error = thrown instanceof DecodeError ? thrown : toDecodeError(thrown);
+        onError(error);
         throw error;
       }
       if (packet === undefined) return;
@@ -157,9 +124,26 @@ export function configure<Context = unknown>(options?: ParserOptions<Context>): 
       else this.emit("decoded", packet);
     }
 
+    private read(frame: unknown): Packet | undefined {
+      const { table } = this;
+      const isText = typeof frame === "string";
+      if (table && jsonServers) table.readJson ??= isText && jsonReader(this);
+      if (table?.readJson) return table.readJson(frame);
+      if (isText)
+        return serving?.readTextOffer(frame, this) ?? fail("TEXT_FRAME", PROBLEMS.TEXT_FRAME);
+      const input = table ? rebuild(frame, table) : (this.upstream?.rebuild(frame) ?? frame);
+      this.views = input === frame ? this.viewsOfFrames : Views.None;
+      return readFrame(input, this);
+    }
+
     /** A client reuses its decoder. It keeps `recovers`, since missed events come before the next CONNECT. */
     destroy(): void {
+      const { hasAsked } = this;
       this.table = undefined;
+      if (!hasAsked) return;
+      this.hasAsked = false;
+      if (this.closes++ === MOST_UNANSWERED && !jsonServers)
+        onError(toDecodeError(new Fault("NO_ANSWER", PROBLEMS.NO_ANSWER)));
     }
   }
 

@@ -12,8 +12,8 @@ import {
   Format,
   RELAY_LEVELS,
 } from "../codec/internal.js";
+import { isRecord } from "./json/plain.js";
 import { type Packet, Type } from "./packet.js";
-import { isRecord } from "./plain-json.js";
 import { writeMapStart } from "./write-packet.js";
 
 export const DEEP_KEY = "deep";

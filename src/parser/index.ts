@@ -3,7 +3,8 @@ import { configure, type Parser } from "./configure.js";
 export type { Codec } from "../codec/internal.js";
 export { type Deltas, deltas } from "../deltas/index.js";
 export * from "../extensions/index.js";
-export { configure, type Parser, type ParserOptions } from "./configure.js";
+export { configure, type Parser } from "./configure.js";
+export type { ParserOptions } from "./options.js";
 export { type Packet, PacketType, protocol } from "./packet.js";
 
 /** The parser with no extensions and the default options. */

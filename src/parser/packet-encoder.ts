@@ -1,4 +1,5 @@
 import type { Engine } from "../codec/internal.js";
+import { writeJson } from "./json/client.js";
 import { type Packet, Type } from "./packet.js";
 import { emptyTable, type Receiver } from "./receiver.js";
 import { type Envelope, type IsOffset, writePacket } from "./write-packet.js";
@@ -6,7 +7,8 @@ import { type Envelope, type IsOffset, writePacket } from "./write-packet.js";
 export interface PacketEncoder {
   /**
    * One frame: a `Buffer` in Node; in a browser a `Uint8Array`, or a `Blob` if the packet has one.
-   * When recovery replays an event that could not be encoded, there is none.
+   * When recovery replays an event that could not be encoded, there is none. Under `jsonServers`,
+   * a client gives the default parser's frames until its server has answered in MessagePack.
    */
   encode(packet: Packet): [Uint8Array];
 }
@@ -27,6 +29,7 @@ export interface ServerEncoder extends PacketEncoder {
 export interface Pairing {
   readonly engine: Engine;
   readonly wire: string;
+  readonly jsonServers: boolean;
   unpaired?: ClientEncoder | undefined;
 }
 
@@ -47,12 +50,13 @@ export class ClientEncoder implements PacketEncoder {
     const { partner, pairing } = this;
     pairing.unpaired = undefined;
     if (partner && packet.type === Type.Connect) {
-      partner.isClient = true;
+      partner.isClient = partner.hasAsked = true;
       if (pairing.wire === "adaptive") partner.table ??= emptyTable();
     }
+    const table = partner?.table;
+    if (table && pairing.jsonServers && table.readJson !== false) return writeJson(packet) as never;
     const frames = this.framesOf(packet);
-    const sender = partner?.table?.sender;
-    return sender ? [sender.send(frames[0], packet)] : frames;
+    return table?.sender ? [table.sender.send(frames[0], packet)] : frames;
   }
 
   protected framesOf(packet: Packet): [Uint8Array] {

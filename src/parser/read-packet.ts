@@ -9,9 +9,10 @@ import {
   setOwn,
   whileReading,
 } from "../codec/internal.js";
-import { type Deltas, partsOf } from "../deltas/option.js";
-import { type Carrier, DEEP_KEY } from "./deep-packets.js";
+import { partsOf } from "../deltas/option.js";
+import { type Carrier, DEEP_KEY, withHeadroom } from "./deep-packets.js";
 import { Word } from "./envelope.js";
+import type { ParserSettings } from "./options.js";
 import {
   failPacket,
   HANDSHAKE_FIELDS,
@@ -29,6 +30,13 @@ import { UPSTREAM_KEY } from "./upstream.js";
 
 /** The bytes of a map packet before the data of an event on the main namespace. */
 const USUAL_START = 18;
+
+/** Reads a frame that is no delta. For a deep packet's carrier, it gives the packet inside. */
+export function readFrame(frame: unknown, receiver: Receiver): Packet | undefined {
+  const { engine } = receiver;
+  const packet: Carrier | undefined = engine.read(readPacket, frame, receiver);
+  return packet?.deep ? withHeadroom(engine).read(readPacket, packet.deep, receiver) : packet;
+}
 
 /** Reads and checks a packet in any wire. An adaptive frame may have none. */
 export function readPacket(
@@ -210,7 +218,7 @@ function readAt<Value>(decoder: Decoder, key: unknown, read: () => Value): Value
 function noteAnswer(answer: PlainObject, receiver: Receiver): void {
   const { table, engine } = receiver;
   if (table && answer[UPSTREAM_KEY])
-    table.sender ??= partsOf((engine.settings as { upstream?: Deltas }).upstream)?.upstreamSender();
+    table.sender ??= partsOf((engine.settings as ParserSettings).upstream)?.upstreamSender();
   // Version 1.0 sent an unset `pid` as `undefinedValue()`, which arrives as an `Ext` without that.
   if (typeof answer.pid !== "string") delete answer.pid;
   receiver.recovers ||= offersRecovery(answer);

@@ -9,6 +9,7 @@ import {
   type Views,
 } from "../codec/internal.js";
 import { type Decompress, decompressor } from "../compression/index.js";
+import type { Packet } from "./packet.js";
 import type { UpstreamSender } from "./upstream.js";
 
 /** What an adaptive frame has before its values. An ack has no name. */
@@ -18,11 +19,16 @@ export interface Head {
   readonly nsp: string;
 }
 
+/** Gives the packet that a frame of the default parser's completes, if any. */
+export type ReadJson = (frame: unknown) => Packet | undefined;
+
 export interface ClientTable extends ToldTable<ReadKey[]> {
   readonly decompress: Decompress;
   readonly heads: (Head | undefined)[];
   /** Whether the server has sent an array, which only sockpack does. */
   isFromSockpack?: boolean;
+  /** Under `jsonServers`, from the server's first frame on: the reader if that was text, and else false. */
+  readJson?: ReadJson | false;
   /** Set once a server has said that it reads deltas, if this end writes them. */
   sender?: UpstreamSender | undefined;
 }
@@ -48,6 +54,8 @@ export interface Receiver {
   views: Views;
   /** Known from this end's own acts, never from what the peer sends. */
   isClient: boolean;
+  /** On a client, whether it has sent a CONNECT on this connection. */
+  hasAsked?: boolean;
   /** On a client, whether the server has offered connection state recovery. */
   recovers: boolean;
   /** On a server, the time by which the client's slow values so far are paid for. */

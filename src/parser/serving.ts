@@ -2,8 +2,10 @@
 import type { Encoder as FrameEncoder } from "../codec/internal.js";
 import { checkClientPacket } from "./client-checks.js";
 import { needsHeadroom, withHeadroom, writeCarrier } from "./deep-packets.js";
+import { isTextOffer, JsonReader } from "./json/read.js";
 import { LONGEST_TOKEN, offersRecovery, type Packet, Type } from "./packet.js";
 import type { EncoderClass, ServerEncoder } from "./packet-encoder.js";
+import type { Receiver } from "./receiver.js";
 import { StoredEvents } from "./stored-events.js";
 import { type Envelope, type Frame, type IsOffset, writePacket } from "./write-packet.js";
 
@@ -47,6 +49,11 @@ function isToken(item: unknown): boolean {
   return typeof item === "string" && item.length <= LONGEST_TOKEN && !/[^ -~]/.test(item);
 }
 
-const parts = { checkClientPacket, extendEncoder };
+/** Every sockpack server reads the CONNECT of a client with `jsonServers`, which then writes MessagePack. */
+function readTextOffer(text: string, { engine, isClient }: Receiver): Packet | undefined {
+  return !isClient && isTextOffer(text) ? new JsonReader(engine, 0).read(text) : undefined;
+}
+
+const parts = { checkClientPacket, extendEncoder, readTextOffer };
 
 export const serving: typeof parts | undefined = parts;

@@ -8,6 +8,7 @@ import {
 import { DEFAULT_HISTORY_BYTES } from "../compression/index.js";
 import { type Delivery, deliveryOf } from "./delivery.js";
 import type { JsonClients } from "./json-clients.js";
+import { isLatestOption, type LatestOption } from "./latest.js";
 import { linkOf } from "./link.js";
 import {
   type AccelerateSettings,
@@ -23,6 +24,11 @@ interface AccelerateOptions {
   deltas?: boolean;
   /** Serve clients on the default parser too: `true` (default), `false`, or their limits. */
   jsonClients?: boolean | JsonClientOptions;
+  /**
+   * The events of which only the newest matters: their names, or a function that gives a key or `undefined`. A
+   * message that waits for a slow client is dropped for a newer one with its namespace and key.
+   */
+  latest?: LatestOption;
   /** Milliseconds that a write may wait for others. Default 0: the end of this turn of the event loop. */
   maxDelay?: number;
   /** A connection with more than this unsent, before deltas, is closed. By default there is no limit. */
@@ -36,6 +42,17 @@ interface AccelerateOptions {
 export interface Accelerated extends JsonClients {
   /** What has been written to clients for each event, most bytes first. */
   stats(): EventStats[];
+  /** The connections as they are now. It takes time in proportion to their number. */
+  status(): Status;
+}
+
+export interface Status {
+  /** Each connection counts once, by what it is sent. */
+  clients: { json: number; msgpack: number; deltas: number };
+  /** The connections whose messages wait for their client. */
+  behind: number;
+  /** The part of `maxHistoryBytes` that is in use. */
+  historyBytes: number;
 }
 
 const NAME = "accelerate";
@@ -73,10 +90,19 @@ function warnOfGaps(delivery: Delivery): void {
 
 function resultFor(io: AnyServer, delivery: Delivery): Accelerated {
   const own = delivery.formats === undefined && writesText(io) ? "JSON" : "standard";
-  return {
-    formatOf: ({ conn }) => ((linkOf(conn)?.greeting ?? own) === "JSON" ? "json" : "msgpack"),
-    stats: () => delivery.listStats(),
-  };
+  const formatOf: Accelerated["formatOf"] = ({ conn }) =>
+    (linkOf(conn)?.greeting ?? own) === "JSON" ? "json" : "msgpack";
+  function status(): Status {
+    const clients = { json: 0, msgpack: 0, deltas: 0 };
+    let behind = 0;
+    for (const conn of delivery.connections()) {
+      const link = linkOf(conn);
+      clients[link?.compresses ? "deltas" : formatOf({ conn })]++;
+      if (link?.outbox?.isClientBehind()) behind++;
+    }
+    return { clients, behind, historyBytes: delivery.histories?.bytes ?? 0 };
+  }
+  return { formatOf, stats: () => delivery.listStats(), status };
 }
 
 function writesText(io: AnyServer): boolean {
@@ -89,6 +115,7 @@ function settingsFrom(options: AccelerateOptions | undefined): AccelerateSetting
   const rules: Record<keyof AccelerateOptions, Rule> = {
     deltas: oneOf(true, false),
     jsonClients: [true, (value) => /boolean|object/.test(typeof value), "a boolean or an object"],
+    latest: [undefined, isLatestOption, "an array of event names, or a function"],
     maxDelay: [0, isDelay, "a number of milliseconds from 0"],
     maxBufferedBytes: wholeNumber(Infinity, 0),
     maxHistoryBytes: wholeNumber(DEFAULT_HISTORY_BYTES, 0),

@@ -7,6 +7,7 @@ import { Formats, type SockpackParser } from "./formats/formats.js";
 import { greetingOf } from "./formats/greeting.js";
 import { OtherFrames } from "./formats/other-frames.js";
 import { type UpstreamDecoder, UpstreamReader } from "./formats/upstream.js";
+import { Latest } from "./latest.js";
 import { Link, linkOf, type Shared } from "./link.js";
 import { afterTurn, Turns } from "./queue/turns.js";
 import { Reporter } from "./reporter.js";
@@ -53,6 +54,7 @@ export class Delivery implements Shared {
   formats: Formats | undefined = undefined;
   /** Set while deltas are on. */
   histories: Histories | undefined = undefined;
+  latest: Latest | undefined = undefined;
   readonly audiences = new Audiences();
   readonly otherFrames = new OtherFrames();
   readonly compressibleEvents = new CompressibleEvents();
@@ -88,6 +90,10 @@ export class Delivery implements Shared {
     onEngine(this.io, (engine) => isOnUWebSockets(engine) && use());
   }
 
+  connections(): Connection[] {
+    return [...this.engines].flatMap(connectionsOf);
+  }
+
   listStats(): EventStats[] {
     // A message is counted when it is written.
     this.turns?.writeBatches();
@@ -111,6 +117,14 @@ export class Delivery implements Shared {
     if (formats !== undefined) formats.stats = this.stats;
     if (this.missingField === undefined)
       this.otherFrames.countIn(this.stats, this.io, formats !== undefined);
+    if (accelerate.latest !== undefined)
+      this.latest ??= new Latest(accelerate.latest, hasRecovery(this.io), (thrown) =>
+        reporter.warnOnce(
+          "latest",
+          `The function given as latest has thrown, so that event has no key: ${thrown}`,
+        ),
+      );
+    this.otherFrames.latest = this.latest;
     if (accelerate.deltas)
       this.histories ??= new Histories(accelerate.maxHistoryBytes, {
         allocate: Buffer.allocUnsafe,
@@ -131,7 +145,7 @@ export class Delivery implements Shared {
   }
 
   private links(): Link[] {
-    return [...this.engines].flatMap(connectionsOf).flatMap((each) => linkOf(each) ?? []);
+    return this.connections().flatMap((each) => linkOf(each) ?? []);
   }
 
   private adopt(engine: EngineServer): void {
@@ -144,7 +158,7 @@ export class Delivery implements Shared {
       if (link === undefined) return;
       // In Engine.IO 3 the server speaks first, and sockpack needs a newer client.
       if (connection.protocol === 3) link.greet("JSON");
-      else onFirstMessage(connection, (first) => link.greet(greetingOf(first)));
+      else onFirstMessage(connection, (first) => link.greet(greetingOf(first, this.formats)));
     });
   }
 

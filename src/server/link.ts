@@ -12,6 +12,7 @@ import type { Formats } from "./formats/formats.js";
 import type { Greeting } from "./formats/greeting.js";
 import type { OtherFrames } from "./formats/other-frames.js";
 import type { Format } from "./formats/outgoing.js";
+import type { Latest } from "./latest.js";
 import { Message } from "./queue/message.js";
 import { type Finisher, Outbox } from "./queue/outbox.js";
 import type { Reporter } from "./reporter.js";
@@ -30,6 +31,7 @@ type Linked = Connection & { [LINK]: Link };
 export interface Shared {
   readonly formats: Formats | undefined;
   readonly histories: Histories | undefined;
+  readonly latest: Latest | undefined;
   readonly audiences: Audiences;
   readonly otherFrames: OtherFrames;
   readonly compressibleEvents: CompressibleEvents;
@@ -109,6 +111,7 @@ export class Link implements Finisher {
     if (replays !== undefined && !replays.isRepeated && this.isReplay(options))
       for (const { size } of messages) outbox?.cap?.allow(size);
     const last = messages.length - 1;
+    if (messages[0]?.topic !== undefined) outbox?.dropStale(messages[0], this.isReplay(options));
     for (let at = 0; at <= last; at++) {
       const onSent = at === last ? callback : undefined;
       if (outbox !== undefined) outbox.write(messages[at] as Message, options, onSent);
@@ -118,12 +121,16 @@ export class Link implements Finisher {
 
   /** A tagged frame's packet in this connection's format, or any other frame as it is. */
   messagesOf(data: unknown, options: WriteOptions | undefined): readonly Message[] {
-    const { formats, otherFrames, reporter } = this.server;
+    const { formats, otherFrames, reporter, latest } = this.server;
     const outgoing = formats?.outgoingOf(data);
     if (formats === undefined || outgoing === undefined) return otherFrames.find(data, options);
     const messages = formats.messagesIn(this.format, outgoing, reporter.skipped);
     for (let at = 0; at < messages.length; at++) (messages[at] as Message).options ??= options;
     const [first] = messages;
+    if (latest !== undefined && first !== undefined) {
+      if (outgoing.topic === undefined) outgoing.topic = latest.topicOf(outgoing.packet, options);
+      first.topic = outgoing.topic ?? undefined;
+    }
     if (this.compresses && first instanceof AdaptiveMessage && first.frame === undefined)
       this.prepareDelta(first, outgoing.packet, options);
     return messages;
@@ -148,22 +155,22 @@ export class Link implements Finisher {
       original instanceof AdaptiveMessage && bytes !== undefined
         ? Object.assign(new AdaptiveMessage(bytes, original.entries, null), { skipsHistory: true })
         : new Message(data);
-    const { row, isAttachment } = original;
-    return Object.assign(message, { options, row, isAttachment });
+    const { row, isAttachment, attachments, topic } = original;
+    return Object.assign(message, { options, row, isAttachment, attachments, topic });
   }
 
   finish(message: Message, frames: Message[], mayCompress: boolean): void {
     if (this.adaptive !== undefined && message instanceof AdaptiveMessage) {
-      count(message, this.adaptive.finish(message, frames, mayCompress));
+      this.adaptive.finish(message, frames, mayCompress);
     } else {
       frames.push(message);
-      count(message, message.size);
+      message.count(message.size, message.size);
     }
   }
 
   finishUnchanged(messages: readonly Message[]): boolean {
     if (this.adaptive !== undefined) return false;
-    for (const message of messages) count(message, message.size);
+    for (const message of messages) message.count(message.size, message.size);
     return true;
   }
 
@@ -190,12 +197,6 @@ export class Link implements Finisher {
       this.engineWrite.call(this.connection, frame.data, options, onSent);
     }
   }
-}
-
-function count({ row, isAttachment }: Message, bytes: number): void {
-  if (row === undefined) return;
-  row.bytes += bytes;
-  if (!isAttachment) row.messages++;
 }
 
 function write(this: Linked, data: unknown, options?: WriteOptions, callback?: unknown): Linked {

@@ -1,5 +1,5 @@
 import { engineOf, oneOf, resolveOptions } from "../codec/internal.js";
-import type { ParserSettings } from "../parser/configure.js";
+import type { ParserSettings } from "../parser/options.js";
 import { deliveryOf } from "./delivery.js";
 import { isRepeat, type ParserArgument, parserFrom } from "./settings.js";
 import type { AnyServer } from "./socket-io/server.js";

@@ -2,8 +2,9 @@
 import { isDeepStrictEqual } from "node:util";
 import { type DecodeError, resolveOptions, wholeNumber } from "../codec/internal.js";
 import type { Parser } from "../parser/configure.js";
+import type { JsonLimits } from "../parser/json/write.js";
 import type { SockpackParser } from "./formats/formats.js";
-import type { JsonLimits } from "./formats/json/write.js";
+import type { LatestOption } from "./latest.js";
 
 /** For JSON clients whose decoders take more than socket.io-parser does by default. */
 export interface JsonClientOptions {
@@ -16,6 +17,7 @@ export interface JsonClientOptions {
 export interface AccelerateSettings {
   readonly deltas: boolean;
   readonly jsonClients: JsonClientOptions | false;
+  readonly latest: LatestOption | undefined;
   readonly maxDelay: number;
   readonly maxBufferedBytes: number;
   readonly maxHistoryBytes: number;

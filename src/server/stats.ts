@@ -11,10 +11,12 @@ export interface EventStats {
   messages: number;
   /** Of the messages themselves, without the transport's headers or its compression. */
   bytes: number;
+  /** What the same messages would have taken without deltas. */
+  fullBytes: number;
 }
 
 export class Stats {
-  readonly rest: EventStats = { event: null, messages: 0, bytes: 0 };
+  readonly rest: EventStats = { event: null, messages: 0, bytes: 0, fullBytes: 0 };
   private readonly rows = new Map<unknown, EventStats>();
 
   rowOf({ type, data }: Packet): EventStats {
@@ -25,7 +27,7 @@ export class Stats {
     const isName =
       typeof event === "number" || (typeof event === "string" && event.length <= LONGEST_NAME);
     if (!isName || this.rows.size === MOST_NAMES) return this.rest;
-    row = { event, messages: 0, bytes: 0 };
+    row = { event, messages: 0, bytes: 0, fullBytes: 0 };
     this.rows.set(event, row);
     return row;
   }

@@ -27,6 +27,7 @@ export type DecodeErrorCode =
   | "MAX_ARGUMENTS"
   | "MAX_DEPTH"
   | "MAX_LENGTH"
+  | "NO_ANSWER"
   | "OUT_OF_RANGE"
   | "TEXT_FRAME"
   | "TRAILING_BYTES"

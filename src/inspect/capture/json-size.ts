@@ -1,7 +1,7 @@
 import { Engine, ExtType, resolveSettings } from "../../codec/internal.js";
+import { jsonFrames, NO_JSON_LIMITS } from "../../parser/json/write.js";
 import type { Packet } from "../../parser/packet.js";
 import type { ClientTable } from "../../parser/receiver.js";
-import { jsonFrames, NO_JSON_LIMITS } from "../../server/formats/json/write.js";
 import { MESSAGE_PREFIX } from "../../server/queue/message.js";
 import { readAsClient } from "../report.js";
 import type { Node } from "../tree.js";

@@ -2,9 +2,9 @@
 import { bytesOf, decode, Ext } from "../../codec/internal.js";
 import { Code } from "../../extensions/built-in.js";
 import { Uuid } from "../../extensions/uuid.js";
+import { isRecord } from "../../parser/json/plain.js";
+import { jsonFrames, NO_JSON_LIMITS } from "../../parser/json/write.js";
 import type { Packet } from "../../parser/packet.js";
-import { isRecord } from "../../parser/plain-json.js";
-import { jsonFrames, NO_JSON_LIMITS } from "../../server/formats/json/write.js";
 
 const UUID_SIZE = 16;
 

@@ -2,8 +2,8 @@
 import { engineOf } from "../../codec/internal.js";
 import { isCompressed } from "../../compression/index.js";
 import type { Parser } from "../../parser/configure.js";
+import { JsonReader } from "../../parser/json/read.js";
 import { MAIN_NAMESPACE, type Packet, Type } from "../../parser/packet.js";
-import { JsonReader } from "../../server/formats/json/read.js";
 import { MESSAGE_PREFIX } from "../../server/queue/message.js";
 import type { CapturedFrame, Payload } from "../capture/types.js";
 import type { Received } from "./traffic.js";

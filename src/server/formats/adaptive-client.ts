@@ -21,21 +21,24 @@ export class AdaptiveClient implements Seat {
     format.knownSlots.take(this);
   }
 
-  /** Adds the message's frames for this connection to `frames`, and gives their size. */
-  finish(message: AdaptiveMessage, frames: Message[], mayCompress: boolean): number {
+  /** Adds the message's frames for this connection to `frames`, and counts them. */
+  finish(message: AdaptiveMessage, frames: Message[], mayCompress: boolean): void {
     const frame = (mayCompress && this.deltaOf(message)) || message;
     const untold = untoldOf(this, message.entries);
     if (untold === undefined) {
       frames.push(frame);
-      return frame.size;
+      message.count(frame.size, message.size);
+      return;
     }
     markTold(this, untold);
     const isJoined = frame === message && message.size <= JOIN_UP_TO;
     const definitions = this.definitionsOf(message, untold, isJoined);
     frames.push(definitions);
-    if (isJoined) return definitions.size;
-    frames.push(frame);
-    return definitions.size + frame.size;
+    if (isJoined) message.count(definitions.size, definitions.size);
+    else {
+      frames.push(frame);
+      message.count(definitions.size + frame.size, definitions.size + message.size);
+    }
   }
 
   close(): void {

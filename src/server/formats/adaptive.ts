@@ -9,8 +9,8 @@ import {
   whileWriting,
   writeDefinition,
 } from "../../codec/internal.js";
-import type { ParserSettings } from "../../parser/configure.js";
 import { needsHeadroom } from "../../parser/deep-packets.js";
+import type { ParserSettings } from "../../parser/options.js";
 import { isEventName, MAIN_NAMESPACE, type Packet, Type } from "../../parser/packet.js";
 import type { ServerEncoder } from "../../parser/packet-encoder.js";
 import { UPSTREAM_KEY } from "../../parser/upstream.js";

@@ -1,20 +1,21 @@
 import { toDecodeError } from "../../codec/internal.js";
-import type { Parser, ParserSettings } from "../../parser/configure.js";
+import type { Parser } from "../../parser/configure.js";
+import { JsonReader } from "../../parser/json/read.js";
+import type { ParserSettings } from "../../parser/options.js";
 import type { Packet } from "../../parser/packet.js";
 import type { ServerEncoder } from "../../parser/packet-encoder.js";
-import { type Greeting, greetingOf } from "./greeting.js";
-import type { JsonFormat } from "./json/format.js";
-import { JsonReader } from "./json/read.js";
+import { type Greeting, greetingOf, type Served } from "./greeting.js";
+import type { JsonFormat } from "./json.js";
 
 export interface GreetedDecoder {
   readonly greeting?: Greeting;
 }
 
-/** The parser's decoder, which notes its first frame, and reads JSON if that was text and `json` gives a format. */
+/** The parser's decoder, which notes its first frame, and reads JSON if that was text and JSON is served. */
 export function serverDecoder(
   { Decoder }: Pick<Parser, "Decoder">,
   { engine }: ServerEncoder,
-  json: () => JsonFormat | undefined,
+  served: Served & { readonly json: JsonFormat | undefined },
 ): Parser["Decoder"] {
   const { onError } = engine.settings as ParserSettings;
   return class extends Decoder implements GreetedDecoder {
@@ -23,8 +24,8 @@ export function serverDecoder(
 
     override add(frame: unknown): void {
       if (this.greeting === undefined) {
-        this.greeting = greetingOf(frame);
-        const limits = this.greeting === "JSON" ? json()?.limits : undefined;
+        this.greeting = greetingOf(frame, served);
+        const limits = this.greeting === "JSON" ? served.json?.limits : undefined;
         if (limits) this.jsonReader = new JsonReader(engine, limits.maxAttachments);
       }
       if (this.jsonReader === undefined) super.add(frame);

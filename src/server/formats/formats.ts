@@ -1,7 +1,9 @@
 import { isDeepStrictEqual } from "node:util";
 import { platformView } from "../../codec/internal.js";
-import type { Parser, ParserSettings } from "../../parser/configure.js";
+import type { Parser } from "../../parser/configure.js";
+import type { JsonLimits } from "../../parser/json/write.js";
 import { JSON_VIEWS } from "../../parser/json-views.js";
+import type { ParserSettings } from "../../parser/options.js";
 import { type Packet, Type } from "../../parser/packet.js";
 import type { ServerEncoder } from "../../parser/packet-encoder.js";
 import { announceRecovery } from "../../parser/stored-events.js";
@@ -12,8 +14,7 @@ import type { Stats } from "../stats.js";
 import { AdaptiveFormat } from "./adaptive.js";
 import { serverDecoder } from "./decoder.js";
 import type { Greeting } from "./greeting.js";
-import { JsonFormat } from "./json/format.js";
-import type { JsonLimits } from "./json/write.js";
+import { JsonFormat } from "./json.js";
 import { type Format, type OnFailure, Outgoing } from "./outgoing.js";
 
 export type SockpackParser = Pick<Parser, "Encoder" | "Decoder">;
@@ -59,7 +60,7 @@ export class Formats {
     announceRecovery(io, encoder);
     const internals = internalsOf(io);
     internals.encoder.encode = (packet) => encoder.encode(packet);
-    internals._parser = { ...parser, Decoder: serverDecoder(parser, encoder, () => this.json) };
+    internals._parser = { ...parser, Decoder: serverDecoder(parser, encoder, this) };
     Object.defineProperty(internals.encoder, JSON_VIEWS, { get: () => this.json });
   }
 

@@ -1,4 +1,5 @@
 import { bytesOf, type Decoder, defaultEngine, isArray, isMap } from "../../codec/internal.js";
+import { isTextOffer } from "../../parser/json/read.js";
 import { OFFER_KEY } from "../../parser/packet.js";
 
 /** What a client's first frame shows that it reads. A connection keeps to that. */
@@ -12,9 +13,18 @@ const enum Version {
   CodedDeltas = 4,
 }
 
+/** The formats that a sockpack server has beside its own. They decide what a client with `jsonServers` gets. */
+export interface Served {
+  readonly adaptive: object | undefined;
+  readonly json: object | undefined;
+}
+
 /** Whether the frame is a valid packet is for the parser to say. */
-export function greetingOf(frame: unknown): Greeting {
-  if (typeof frame === "string") return "JSON";
+export function greetingOf(frame: unknown, served: Served | undefined): Greeting {
+  if (typeof frame === "string") {
+    if (served === undefined || !isTextOffer(frame)) return "JSON";
+    return served.adaptive ? "coded deltas" : served.json ? "JSON" : "standard";
+  }
   if (isArray(bytesOf(frame)?.[0] ?? 0)) return "compact";
   try {
     const version = defaultEngine().read(readOffer, frame);

@@ -1,3 +1,5 @@
+import type { Packet } from "../../parser/packet.js";
+import type { Latest } from "../latest.js";
 import { Message } from "../queue/message.js";
 import { type AnyServer, internalsOf } from "../socket-io/server.js";
 import type { WriteOptions } from "../socket-io/transport.js";
@@ -9,10 +11,13 @@ const MOST_RECENT = 32;
 interface Known {
   readonly data: unknown;
   readonly messages: readonly [Message];
+  /** On a packet's first frame, until it is first written. */
+  packet: Packet | undefined;
 }
 
 /** Frames that sockpack did not encode, such as another parser's. All the recipients of one get the same message. */
 export class OtherFrames {
+  latest: Latest | undefined = undefined;
   private recent: Known[] = [];
   private stats: Stats | undefined = undefined;
 
@@ -24,13 +29,14 @@ export class OtherFrames {
     const { encoder } = internalsOf(io);
     const { encode } = encoder;
     encoder.encode = (packet) => {
-      // The default parser changes the packet's type.
+      // The default parser changes the packet's type and data.
       const row = stats.rowOf(packet);
+      const original = this.latest && { ...packet };
       const frames = encode.call(encoder, packet);
       for (let index = 0; index < frames.length; index++) {
-        const message = Message.ofFrame(frames[index], index);
+        const message = Message.ofFrame(frames[index], index, frames);
         message.row = row;
-        this.remember(message);
+        this.remember(message, index === 0 ? original : undefined);
       }
       return frames;
     };
@@ -43,17 +49,20 @@ export class OtherFrames {
       const message = known.messages[0];
       if ((message.options ?? options) !== options || known.data !== data) continue;
       message.options = options;
+      if (known.packet !== undefined)
+        message.topic = this.latest?.topicOf(known.packet, options) ?? undefined;
+      known.packet = undefined;
       return known.messages;
     }
-    const message = Message.ofFrame(data, 0);
+    const message = Message.ofFrame(data);
     message.options = options;
     message.row = this.stats?.rest;
     if (options?.preEncoded === true) this.remember(message);
     return [message];
   }
 
-  private remember(message: Message): void {
-    const count = this.recent.push({ data: message.data, messages: [message] });
+  private remember(message: Message, packet?: Packet): void {
+    const count = this.recent.push({ data: message.data, messages: [message], packet });
     if (count === 1) queueMicrotask(this.forget);
     else if (count === 2 * MOST_RECENT) this.recent = this.recent.slice(MOST_RECENT);
   }

@@ -1,5 +1,5 @@
 import type { Packet } from "../../parser/packet.js";
-import type { Message } from "../queue/message.js";
+import type { Message, Topic } from "../queue/message.js";
 import type { EventStats } from "../stats.js";
 
 /** What one kind of client reads. One instance serves all the connections of its kind. */
@@ -13,6 +13,8 @@ export type OnFailure = (format: Format, thrown: unknown) => void;
 /** A packet on its way out, in each format that a recipient has needed so far. */
 export class Outgoing {
   readonly first: readonly Message[];
+  /** Under `latest`, from its first write on. */
+  topic: Topic | null | undefined = undefined;
   private others: Map<Format, readonly Message[]> | undefined = undefined;
 
   /** Throws if the packet cannot be encoded in `firstFormat`. */

@@ -6,6 +6,14 @@ import type { EventStats } from "../stats.js";
 const PACKET_TYPES = ["open", "close", "ping", "pong", "message", "upgrade", "noop"];
 export const MESSAGE_PREFIX = "4";
 
+/** Under `latest`, a message makes those before it stale that have its namespace and key. */
+export interface Topic {
+  readonly nsp: string;
+  readonly key: unknown;
+  /** False for a packet with an ack. */
+  readonly mayBeDropped: boolean;
+}
+
 /**
  * One packet of Engine.IO. It is made once, however many connections get it, and it refers to none of
  * the app's values, so that a queue holds bytes alone.
@@ -20,6 +28,10 @@ export class Message {
   row: EventStats | undefined = undefined;
   /** Whether it continues the packet before it, and so adds no message to its row. */
   isAttachment = false;
+  /** How many messages after it continue its packet. */
+  attachments = 0;
+  /** Only the first message of a packet has one. */
+  topic: Topic | undefined = undefined;
   /** Whether `bytes` is the app's own memory, which the default parser does not copy. */
   isBorrowed = false;
   protected isDetached = false;
@@ -35,9 +47,10 @@ export class Message {
   }
 
   /** A frame that the default parser would write, or the app. Its binary is not ours. */
-  static ofFrame(data: unknown, indexInPacket: number): Message {
+  static ofFrame(data: unknown, index = 0, frames: readonly unknown[] = [data]): Message {
     const message = new Message(data);
-    message.isAttachment = indexInPacket > 0;
+    message.isAttachment = index > 0;
+    message.attachments = frames.length - 1 - index;
     message.isBorrowed = message.bytes !== undefined;
     return message;
   }
@@ -55,6 +68,15 @@ export class Message {
     this.bytes = copyOf(this.bytes as Uint8Array);
     this.isBorrowed = false;
     this.isDetached = true;
+  }
+
+  /** Adds one delivery to its row. `fullBytes` is what that would take without deltas. */
+  count(bytes: number, fullBytes: number): void {
+    const { row } = this;
+    if (row === undefined) return;
+    row.bytes += bytes;
+    row.fullBytes += fullBytes;
+    if (!this.isAttachment) row.messages++;
   }
 
   /** The payload of its WebSocket frame. */

@@ -33,8 +33,9 @@ import {
   type WriteOptions,
 } from "../socket-io/transport.js";
 import { Cap, type Capped } from "./cap.js";
-import { Message } from "./message.js";
+import { Message, type Topic } from "./message.js";
 import { Pace, WINDOW } from "./pace.js";
+import { WaitingTopics } from "./topics.js";
 import { type Batcher, isExiting, nextTick, type Turns } from "./turns.js";
 import { isChanged, messageIn, type Sender, WriteBuffer } from "./write-buffer.js";
 import { packetOf, SocketWriter, TransportWriter, type Writer } from "./writers.js";
@@ -77,6 +78,9 @@ export class Outbox implements Batcher, Capped, Sender, TransportOwner {
   /** Whether the queue waits for the socket or for the client. */
   private isBlocked = false;
 
+  /** Under `latest`: the topic of each waiting message that may be dropped. */
+  private topics: WaitingTopics | undefined = undefined;
+
   private isDue = false;
   /** Whether the transport was writable at a write of this turn. */
   private wasFree = false;
@@ -106,6 +110,32 @@ export class Outbox implements Batcher, Capped, Sender, TransportOwner {
       this.writeBuffer.write(message, options, callback);
     }
     if (isExiting) this.writeAll();
+  }
+
+  /**
+   * Drops the waiting packet that `newer` makes stale, which is written next. A batch does not count as
+   * waiting, since its client keeps up, unless it is part of a replay.
+   */
+  dropStale(newer: Message, isReplay: boolean): void {
+    this.topics ??= new WaitingTopics();
+    const stale = this.topics.replace(newer.topic as Topic);
+    if (stale === undefined || this.writeBuffer.dropPacket(stale)) return;
+    const { queue } = this;
+    const at =
+      this.isBlocked || isReplay ? queue.findLastIndex(({ topic }) => topic === stale) : -1;
+    if (at < 0) return;
+    const count = 1 + (queue[at] as Message).attachments;
+    const isBypassed = at >= queue.length - this.bypassed;
+    const dropped = queue.splice(at, count);
+    for (const { size } of dropped) this.queuedBytes -= size;
+    if (isBypassed) this.bypassed -= dropped.length;
+    // Engine.IO has handed on the packet's first frame, and still has the others.
+    this.writeBuffer.dropFirst(count - dropped.length);
+  }
+
+  /** Whether messages wait for the client itself, and not for the end of this turn. */
+  isClientBehind(): boolean {
+    return this.isBehind() || (this.isBlocked && !this.wasFree) || this.unsent(WINDOW) >= WINDOW;
   }
 
   /** Whether the transport is not writable merely because of what this turn has written. */
@@ -357,6 +387,7 @@ export class Outbox implements Batcher, Capped, Sender, TransportOwner {
 
   private finish(messages: readonly Message[]): readonly Message[] {
     const { finisher, pace } = this;
+    this.topics?.forget(messages);
     if (finisher.finishUnchanged(messages)) return messages;
     const frames: Message[] = [];
     if (pace?.probesBefore()) frames.push(PROBE);

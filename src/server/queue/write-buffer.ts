@@ -1,6 +1,6 @@
 import { type Connection, interceptFlush } from "../socket-io/connection.js";
 import type { Packet, Transport, WriteOptions } from "../socket-io/transport.js";
-import type { Message } from "./message.js";
+import type { Message, Topic } from "./message.js";
 
 const MESSAGE = Symbol("sockpack message");
 type TaggedPacket = Packet & { [MESSAGE]?: Message };
@@ -69,6 +69,18 @@ export class WriteBuffer {
 
   putBack(packets: Packet[]): void {
     for (const packet of packets) this.connection.writeBuffer.push(packet);
+  }
+
+  /** Removes the frames of the packet with this topic, and gives whether it was here. */
+  dropPacket(topic: Topic): boolean {
+    const packets = this.connection.writeBuffer;
+    const at = packets.findLastIndex((packet) => messageIn(packet)?.topic === topic);
+    if (at >= 0) packets.splice(at, 1 + (messageIn(packets[at] as Packet) as Message).attachments);
+    return at >= 0;
+  }
+
+  dropFirst(count: number): void {
+    this.connection.writeBuffer.splice(0, count);
   }
 
   /** Flushes, though the transport is not writable. */

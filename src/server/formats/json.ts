@@ -1,9 +1,9 @@
-import type { JsonViews } from "../../../parser/json-views.js";
-import type { Packet } from "../../../parser/packet.js";
-import { Message } from "../../queue/message.js";
-import type { Format } from "../outgoing.js";
-import { jsonView } from "./view.js";
-import { type JsonLimits, jsonFrames } from "./write.js";
+import { jsonView } from "../../parser/json/view.js";
+import { type JsonLimits, jsonFrames } from "../../parser/json/write.js";
+import type { JsonViews } from "../../parser/json-views.js";
+import type { Packet } from "../../parser/packet.js";
+import { Message } from "../queue/message.js";
+import type { Format } from "./outgoing.js";
 
 /** What clients on the default parser read. */
 export class JsonFormat implements Format, JsonViews {
@@ -23,6 +23,6 @@ export class JsonFormat implements Format, JsonViews {
     // A recovery offset is added after the view was made.
     const data = view ? [...view, ...items.slice(view.length)] : items;
     const frames = jsonFrames({ ...packet, data }, this.limits);
-    return frames.map((frame, index) => Message.ofFrame(frame, index));
+    return frames.map(Message.ofFrame);
   }
 }

@@ -2,9 +2,9 @@
  * Packets in the default parser's format: https://socket.io/docs/v4/socket-io-protocol/
  * It is written here because socket.io-parser's versions differ, and none says what a client refuses.
  */
-import { fail, failOverLimit } from "../../../codec/internal.js";
-import { MAIN_NAMESPACE, type Packet, Type } from "../../../parser/packet.js";
-import { isPlainJson } from "../../../parser/plain-json.js";
+import { fail, failOverLimit } from "../../codec/internal.js";
+import { MAIN_NAMESPACE, type Packet, Type } from "../packet.js";
+import { isPlainJson } from "./plain.js";
 import { isBinary, jsonView, mapMembers } from "./view.js";
 
 /** What the decoders of JSON clients take. */

@@ -1,4 +1,4 @@
-import type { PlainObject } from "../codec/internal.js";
+import type { PlainObject } from "../../codec/internal.js";
 
 /** The streams adapter's own encoder stops at 100 levels. */
 const DEEPEST_PLAIN = 64;

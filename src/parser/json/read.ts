@@ -14,10 +14,10 @@ import {
   type PlainObject,
   RELAY_LEVELS,
   whileReading,
-} from "../../../codec/internal.js";
-import { checkAuth, checkEcho, mayOutgrowLimits } from "../../../parser/client-checks.js";
-import type { ParserSettings } from "../../../parser/configure.js";
-import { allowHeadroom } from "../../../parser/deep-packets.js";
+} from "../../codec/internal.js";
+import { checkAuth, checkEcho, mayOutgrowLimits } from "../client-checks.js";
+import { allowHeadroom } from "../deep-packets.js";
+import type { ParserSettings } from "../options.js";
 import {
   failPacket,
   HANDSHAKE_FIELDS,
@@ -25,11 +25,18 @@ import {
   MAIN_NAMESPACE,
   type Packet,
   Type,
-} from "../../../parser/packet.js";
-import { isRecord } from "../../../parser/plain-json.js";
+} from "../packet.js";
+import { TEXT_OFFER } from "./client.js";
+import { isRecord } from "./plain.js";
 
 /** The type or `<binary type><attachments>-`, then `<namespace>,` and the id if there are any. */
 const HEADER = /^(?:([0-4])|([56])(?:(\d+)-)?)(?:(\/[^,]*),?)?(\d*)/;
+
+/** Whether this is the CONNECT of a client with `jsonServers`. A later version has more spaces. */
+export function isTextOffer(text: string): boolean {
+  const offer = text.slice(text.lastIndexOf("}") + 1);
+  return text[0] === `${Type.Connect}` && offer.startsWith(TEXT_OFFER) && offer.trim() === "";
+}
 
 /** The frames of one JSON client. */
 export class JsonReader {

@@ -1,5 +1,5 @@
 /** What the default parser makes of a value, and what stands in where it would throw. */
-import { isBoxed, type PlainObject } from "../../../codec/internal.js";
+import { isBoxed, type PlainObject } from "../../codec/internal.js";
 
 /** Printing a bigint takes more than linear time: about a second for a megabyte. */
 const UNPRINTABLE = 1n << 65_536n;

@@ -47,9 +47,14 @@ const foldConstants = {
     }).code,
 };
 
-const bundle = (names, format) =>
+/** The coder's hot loops would otherwise call across chunks, which is slow until they are optimised. */
+const CHUNKS = { groups: [{ name: "compression", test: /[\\/]compression[\\/]/ }] };
+
+const inputsOf = (names) => Object.fromEntries(names.map((name) => [name, `build/${name}.js`]));
+
+const bundle = (input, format, codeSplitting) =>
   build({
-    input: Object.fromEntries(names.map((name) => [name, `build/${name}.js`])),
+    input,
     external: (id) => !/^(\.|\/|build\/|\w:)/.test(id),
     platform: "neutral",
     plugins: [foldConstants],
@@ -63,16 +68,15 @@ const bundle = (names, format) =>
       exports: "named",
       esModule: true,
       chunkFileNames: "shared/[name].js",
-      // The coder's hot loops would otherwise call across chunks, which is slow until they are optimised.
-      codeSplitting: { groups: [{ name: "compression", test: /[\\/]compression[\\/]/ }] },
+      codeSplitting,
     },
   });
 
 // On its own, since it uses parts of every entry point and would cut them into more chunks.
-await bundle(["inspect/bin"], "esm");
+await bundle({ "inspect/bin": "build/cli/bin.js" }, "esm", false);
 for (const [format, type] of Object.entries({ esm: "module", cjs: "commonjs" })) {
   const dir = `dist/${format}`;
-  await bundle([...entries, ...BROWSER_SWAPS.flat()], format);
+  await bundle(inputsOf([...entries, ...BROWSER_SWAPS.flat()]), format, CHUNKS);
   const browser = Object.fromEntries(
     BROWSER_SWAPS.map((pair) => pair.map((name) => `./${name}.js`)),
   );

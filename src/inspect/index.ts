@@ -2,6 +2,8 @@ import type { Bytes } from "../codec/internal.js";
 import { type Report, reportOn } from "./report.js";
 import { render } from "./text.js";
 
+export { type ConnectionReader, readConnection } from "./connection.js";
+
 /** A frame as a tree of offsets, formats and values, safe to print. A broken one shows where it breaks. */
 export function inspect(bytes: Bytes, options?: { json?: false }): string;
 /** The same as data, which `JSON.stringify` takes. */

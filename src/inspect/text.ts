@@ -1,5 +1,5 @@
 import { abridge } from "../codec/internal.js";
-import { quoted } from "./quoting.js";
+import { counted, escapeControls, quoted } from "./quoting.js";
 import type { Report, TopValue } from "./report.js";
 import type { Node } from "./tree.js";
 
@@ -7,16 +7,6 @@ const MOST_NAMED = 6;
 const LONGEST_HEX = 64;
 /** Deeper levels are not indented further, which keeps the output linear. */
 const DEEPEST_INDENT = 40;
-
-/** Escapes what could move a terminal's cursor, reorder its text or hide in it. Valid inside JSON strings. */
-export function escapeControls(text: string): string {
-  return text.replace(/[^\n\P{Cc}]|[\p{Cf}\p{Zl}\p{Zp}]/gu, (control) =>
-    control
-      .split("")
-      .map((unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, "0")}`)
-      .join(""),
-  );
-}
 
 export function render({ size, values, error }: Report): string {
   const lines: string[] = [];
@@ -78,8 +68,4 @@ function nodeText(node: Node): string {
 function valueText({ format, value }: Node): string {
   if (format.includes("str")) return quoted(value as string);
   return /bin|ext/.test(format) ? `<${abridge(value as string, LONGEST_HEX)}>` : String(value);
-}
-
-export function counted(count: number, noun: string): string {
-  return `${count} ${noun}${count === 1 ? "" : "s"}`;
 }

@@ -188,7 +188,7 @@ describe("the adaptive wire", () => {
         'Socket.IO CONNECT on "/" (standard wire)',
         ...[move(), move(), move(", defines 2 slots"), move(", defines 1 slot"), move()],
       ],
-      [expect.stringContaining("it lacks head slot 8, shape slot 0, string slot 0")],
+      ["Builds on earlier frames"],
     ]);
     const size = Buffer.concat(frames).length;
     const jsonSize = 5 * '42["move",{"x":0,"who":"ann"}]'.length;
@@ -276,7 +276,7 @@ describe("deltas", () => {
     const { stdout, status } = await sockpack(captureOf(frames.slice(-1)));
     expect([status, stdout]).toEqual([
       1,
-      expect.stringContaining("inspect its connection from the start"),
+      expect.stringContaining("the capture begins late"),
     ]);
   });
 });

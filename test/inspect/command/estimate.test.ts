@@ -121,7 +121,7 @@ test("a relay is measured in a capture of sockpack, and within the stated margin
   );
 });
 
-test("--json has a row for each event and one for acks, and nothing that was sent", async () => {
+test("--json has a row for each event and one for acks, and what was sent apart", async () => {
   const entry = webSocketOf(['0{"sid":"s"}', "40", "2", '42/a,7["b",1]', '431["done"]', '42["b"]']);
   entry._webSocketMessages.push({ type: "send", opcode: 1, data: '42["up"]' });
   const { total, events, ...others } = await figuresOf(harOf(entry));
@@ -131,7 +131,12 @@ test("--json has a row for each event and one for acks, and nothing that was sen
   ]);
   const sum = (key) => events[0][key] + events[1][key];
   expect(total).toEqual({ json: 37, deflate: sum("deflate"), sockpack: sum("sockpack") });
-  expect(others).toEqual({});
+  expect(others).toEqual({
+    sent: {
+      total: { json: 14, deflate: 16, sockpack: 12, upstream: 13 },
+      events: [{ event: "up", messages: 1, json: 14, deflate: 16, sockpack: 12, upstream: 13 }],
+    },
+  });
 });
 
 test("each connection starts with no history, as does one that has been quiet", async () => {
@@ -255,7 +260,7 @@ describe("input", () => {
     [[], "", /empty/],
     [[], '["a"]\n\n{"event":"b"}', /line 3 is not an event/],
     [[], '["a"]\n["b",', /line 2 is not valid JSON/],
-    [[], '[["a"],["b"]]', /line 1 is not an event.*on each line/],
+    [[], '[["a"],{"b":1}]', /item 2 of the array on line 1 is not an event/],
     [[], '["connect"]', /line 1 is Socket.IO's own event "connect"/],
     [[], '["a",{"$bin":"?"}]', /line 1 .* not base64/],
     [[], Buffer.from('["a"]\n["é"]', "latin1"), /line 2 is not valid UTF-8/],

@@ -1,0 +1,70 @@
+/** `inspect --events`: a line of JSON for each packet of a capture. */
+import { bytesOf, Ext } from "../../codec/internal.js";
+import { BEGINS_LATE } from "../../inspect/connection.js";
+import { counted, escapeControls } from "../../inspect/quoting.js";
+import { PacketType } from "../../parser/packet.js";
+import { standInFor } from "./as-json.js";
+import { type Capture, type Notes, readingsOf, sizeOfAll, typedParser } from "./capture.js";
+
+export function* eventLinesOf({ connections }: Capture, notes: Notes): Iterable<string> {
+  const parser = typedParser(true);
+  const problems: string[] = [];
+  let beginsLate = false;
+  for (const [index, connection] of connections.entries()) {
+    for (const [{ time, direction, payload }, reading, reader] of readingsOf(connection, parser)) {
+      const { packet, payloads = [payload], frame, error, lacksPast } = reading;
+      let fields: object | undefined;
+      try {
+        if (error) throw error;
+        if (packet) {
+          const { type, nsp, id, data } = packet;
+          fields = { type: PacketType[type].toLowerCase(), nsp, id, data: printable(data) };
+        } else if (frame && reader.protocol === "channel") {
+          fields = { type: "value", data: printable(parser.codec.decode(frame)) };
+        }
+      } catch (thrown) {
+        if (lacksPast && !reader.hasStart) beginsLate = true;
+        else problems.push((thrown as Error).message);
+      }
+      if (fields === undefined) continue;
+      const line = {
+        time: time ?? null,
+        direction: direction ?? null,
+        ...fields,
+        bytes: sizeOfAll(payloads),
+      };
+      yield escapeControls(
+        JSON.stringify(connections.length > 1 ? { ...line, connection: index + 1 } : line),
+      );
+    }
+  }
+  if (problems.length > 0)
+    notes.addLoss(
+      `${counted(problems.length, "frame")} could not be read. The first: ${problems[0]}`,
+    );
+  if (beginsLate) notes.addLoss(BEGINS_LATE);
+}
+
+/** A value in JSON's types, with as little lost as can be. An object that has come before is `{ "$ref": n }`. */
+function printable(top: unknown): unknown {
+  const seen = new Map<object, number>();
+
+  function convert(value: unknown): unknown {
+    if (typeof value === "bigint") return `${value}`;
+    if (typeof value === "number" && !Number.isFinite(value)) return `${value}`;
+    if (typeof value !== "object" || value === null) return value;
+    if (seen.has(value)) return { $ref: seen.get(value) };
+    seen.set(value, seen.size);
+    if (value instanceof Ext) return convert(standInFor(value));
+    const bytes = bytesOf(value);
+    if (bytes) return { $bin: Buffer.from(bytes).toString("base64") };
+    if (value instanceof RegExp) return `${value}`;
+    if (value instanceof Date || value instanceof URL) return value;
+    if (Symbol.iterator in value) return Array.from(value as Iterable<unknown>, convert);
+    const fields = value instanceof Error ? { name: value.name, message: value.message } : {};
+    const entries = Object.entries({ ...fields, ...value });
+    return Object.fromEntries(entries.map(([key, member]) => [key, convert(member)]));
+  }
+
+  return convert(top);
+}

@@ -1,0 +1,101 @@
+/** The events and acks that clients received and sent, whatever file they were read from. */
+import { isCompressed } from "../../compression/index.js";
+import {
+  BEGINS_LATE,
+  type DirectionReader,
+  MESSAGE_PREFIX,
+  type Payload,
+} from "../../inspect/connection.js";
+import { counted, quoted } from "../../inspect/quoting.js";
+import type { Parser } from "../../parser/configure.js";
+import { type Packet, Type } from "../../parser/packet.js";
+import {
+  type Capture,
+  type CapturedFrame,
+  type Connection,
+  type Notes,
+  readingsOf,
+  typedParser,
+} from "../capture/capture.js";
+import { otherProtocolNote } from "../input/har.js";
+
+/** An event or an ack. */
+export interface Exchange extends Omit<CapturedFrame, "payload"> {
+  readonly packet: Packet;
+  /** Its messages, if it came in the default parser's format. */
+  readonly asJson?: readonly Payload[];
+  /** Its messages, if it came in a stream of deltas. */
+  readonly asDeltas?: readonly Payload[];
+  /** The share of the file that has been read, up to here. */
+  readonly progress: number;
+}
+
+export interface Traffic {
+  /** How the input was read, in words. */
+  readonly readAs: string;
+  /** A parser that writes the values as they came. */
+  readonly parser: Parser;
+  /** Each is read as it is used, once. */
+  readonly connections: Iterable<Exchange>[];
+}
+
+export function trafficOfCapture(capture: Capture, notes: Notes): Traffic {
+  const ours = capture.connections.filter(({ isEngineIo }) => isEngineIo);
+  for (const { isEngineIo, url = "" } of capture.connections)
+    if (!isEngineIo) notes.add(otherProtocolNote(url));
+  const polled = ours.filter(({ frames }) =>
+    frames.every(({ transport }) => transport === "polling"),
+  );
+  if (polled.length > 0 && !notes.hasLosses) {
+    notes.add(
+      `only polling is recorded for ${counted(polled.length, "connection")}. If your app moves to a WebSocket, export the HAR from Chrome or Edge`,
+    );
+  }
+
+  // Types change what JSON would send, and slow a capture that cannot have them.
+  const parser = typedParser(ours.some(isMessagePack));
+  const total = ours.reduce((sum, { frames }) => sum + frames.length, 0);
+  let done = 0;
+  const connections = ours.map((each) => read(each, parser, notes, () => ++done / total));
+  return { readAs: capture.readAs, parser, connections };
+}
+
+function isMessagePack({ frames }: Connection): boolean {
+  const first = frames.find(
+    ({ direction, payload }) =>
+      direction === "received" &&
+      (typeof payload !== "string" || payload.startsWith(MESSAGE_PREFIX)),
+  );
+  return typeof first?.payload === "object";
+}
+
+function* read(
+  connection: Connection,
+  parser: Parser,
+  notes: Notes,
+  advance: () => number,
+): Iterable<Exchange> {
+  const problems: string[] = [];
+  const readers = new Set<DirectionReader>();
+  const deltaDirections = new Set(
+    connection.frames
+      .filter(({ payload }) => typeof payload !== "string" && isCompressed(payload))
+      .map(({ direction }) => direction),
+  );
+  for (const [frame, reading, reader] of readingsOf(connection, parser)) {
+    const { packet, payloads = [], error, lacksPast } = reading;
+    const progress = advance();
+    readers.add(reader);
+    if (error) problems.push(lacksPast && !reader.hasStart ? BEGINS_LATE : error.message);
+    if (packet?.type !== Type.Event && packet?.type !== Type.Ack) continue;
+    const isJson = typeof payloads[0] === "string";
+    const asDeltas = !isJson && deltaDirections.has(frame.direction) ? payloads : undefined;
+    yield { ...frame, packet, asJson: isJson ? payloads : undefined, asDeltas, progress };
+  }
+  for (const reader of readers)
+    if (reader.awaitsAttachments()) problems.push("The capture ends before its binary.");
+  if (problems.length === 0) return;
+  notes.addLoss(
+    `${counted(problems.length, "message")} from ${quoted(connection.url ?? "")} could not be read. The first: ${problems[0]}`,
+  );
+}

@@ -1,0 +1,187 @@
+/** The one reader of captured connections, under `readConnection` and both commands. */
+import { type Bytes, bytesOf, DecodeError, toDecodeError, Views } from "../codec/internal.js";
+import { isCompressed } from "../compression/index.js";
+import { configure, type Parser } from "../parser/configure.js";
+import { jsonReader } from "../parser/json/client.js";
+import { type Packet, Type } from "../parser/packet.js";
+import { readFrame } from "../parser/read-packet.js";
+import { emptyTable, type ReadJson, type Receiver, rebuild } from "../parser/receiver.js";
+import { deltaIn, isReceipt, MARK } from "../ws/framing.js";
+
+/** A binary message's bytes, or a text message's text. */
+export type Payload = Uint8Array | string;
+
+/** Engine.IO puts this between the packets of a polling body, and this before a packet of Socket.IO's in text. */
+export const RECORD_SEPARATOR = "\x1e";
+export const MESSAGE_PREFIX = "4";
+
+export const BEGINS_LATE =
+  "the capture begins late, so the frames that build on earlier ones cannot be read; it must start with the connection";
+
+/** What one message turns out to be. */
+export interface Reading {
+  /** The MessagePack of a binary message, which is rebuilt if that is a delta. */
+  readonly frame?: Uint8Array | undefined;
+  readonly isAttachment?: boolean;
+  /** The packet that it completes, and all the messages of that packet, definitions included. */
+  readonly packet?: Packet | undefined;
+  readonly payloads?: readonly Payload[];
+  readonly error?: DecodeError;
+  /** Whether the error only follows from a late start, or from an earlier error. */
+  readonly lacksPast?: boolean;
+}
+
+/** Reads one direction of one connection in order, since a frame may depend on those before it. */
+export class DirectionReader {
+  readonly table = emptyTable();
+  /** Whether the handshake is in the capture. */
+  hasStart = false;
+  private readonly receiver: Receiver;
+  private readonly readJson: ReadJson;
+  /** The messages so far of the next packet. */
+  private payloads: Payload[] = [];
+  private hasHadPacket = false;
+  private hasHadDelta = false;
+  /** A history is of no more use after an error. */
+  private deltaError: DecodeError | undefined = undefined;
+
+  constructor(
+    parser: Pick<Parser, "Encoder" | "Decoder">,
+    /** Pasted frames are of either protocol, or are any MessagePack. Their first frames decide. */
+    public protocol: "Socket.IO" | "channel" | "unknown",
+  ) {
+    // Made together, as a client's are, so that neither pairs with another.
+    new parser.Encoder();
+    const { engine, maxArguments } = new parser.Decoder() as unknown as Receiver;
+    const { table } = this;
+    this.receiver = {
+      engine,
+      maxArguments,
+      table,
+      isClient: true,
+      recovers: false,
+      views: Views.None,
+    };
+    this.readJson = jsonReader(this.receiver);
+  }
+
+  awaitsAttachments(): boolean {
+    return typeof this.payloads[0] === "string";
+  }
+
+  read(payload: Payload): Reading {
+    if (typeof payload === "string") {
+      if (this.protocol === "channel" || !payload.startsWith(MESSAGE_PREFIX)) return {};
+      return this.complete(payload, {}, () => this.readJson(payload.slice(MESSAGE_PREFIX.length)));
+    }
+    if (this.awaitsAttachments())
+      return this.complete(payload, { isAttachment: true }, () => this.readJson(payload));
+    if (
+      this.protocol === "unknown" &&
+      !this.hasHadPacket &&
+      payload.length > 1 &&
+      payload[0] === MARK
+    )
+      this.protocol = "channel";
+    if (this.protocol === "channel" && isReceipt(payload)) return {};
+    const delta = this.deltaIn(payload);
+    if (delta !== undefined && this.deltaError !== undefined)
+      return { error: this.deltaError, lacksPast: true };
+    let frame = payload;
+    try {
+      if (delta !== undefined) frame = rebuild(delta, this.table);
+    } catch (thrown) {
+      this.deltaError = thrown as DecodeError;
+      return { error: this.deltaError, lacksPast: !this.hasStart };
+    }
+    if (this.protocol === "channel") return { frame };
+    return this.complete(payload, { frame }, () => readFrame(frame, this.receiver));
+  }
+
+  private deltaIn(payload: Uint8Array): Uint8Array | undefined {
+    let delta: Uint8Array | undefined;
+    if (this.protocol === "channel") delta = deltaIn(payload, !this.hasHadDelta);
+    else if (this.protocol === "Socket.IO" || this.hasHadPacket)
+      delta = payload.length > 1 || this.hasHadDelta ? payload : undefined;
+    if (delta === undefined || !isCompressed(delta)) return undefined;
+    this.hasHadDelta = true;
+    return delta;
+  }
+
+  private complete(payload: Payload, reading: Reading, read: () => Packet | undefined): Reading {
+    const payloads = [...this.payloads, payload];
+    this.payloads = [];
+    try {
+      const packet = read();
+      this.hasHadPacket = true;
+      this.hasStart ||= packet?.type === Type.Connect;
+      if (packet === undefined) this.payloads = payloads;
+      return { ...reading, packet, payloads };
+    } catch (thrown) {
+      const error = thrown instanceof DecodeError ? thrown : toDecodeError(thrown);
+      return { ...reading, error, lacksPast: error.code === "UNKNOWN_SLOT" && !this.hasStart };
+    }
+  }
+}
+
+export interface ConnectionReader {
+  /** Takes a WebSocket message or a polling request's text, and gives the packets that it completes. */
+  sent(data: string | Bytes): Packet[];
+  /** The same for a WebSocket message or a polling response's text that the client received. */
+  received(data: string | Bytes): Packet[];
+}
+
+/**
+ * Follows one Socket.IO connection from its start, as its client saw it, in JSON or in any wire. A frame that
+ * cannot be read is a `DecodeError`. Those that build on it, or on frames before the capture, are then skipped.
+ */
+export function readConnection(
+  parser: Pick<Parser, "Encoder" | "Decoder"> = configure(),
+): ConnectionReader {
+  if (!(parser as Partial<Parser>)?.Decoder || !("engine" in new parser.Encoder()))
+    throw new TypeError("The argument must be a sockpack parser");
+  let hasThrown = false;
+
+  function follow(reader: DirectionReader): ConnectionReader["sent"] {
+    /** A polling body's other packets come with the next call, if one of them throws. */
+    const packets: Packet[] = [];
+    return (data) => {
+      let first: DecodeError | undefined;
+      for (const payload of payloadsIn(data)) {
+        const { packet, error, lacksPast } = reader.read(payload);
+        if (packet) packets.push(packet);
+        if (!error || (lacksPast && hasThrown)) continue;
+        hasThrown = true;
+        first ??= lacksPast ? new DecodeError(`Cannot decode: ${BEGINS_LATE}`, error) : error;
+      }
+      if (first) throw first;
+      return packets.splice(0);
+    };
+  }
+
+  return {
+    sent: follow(new DirectionReader(parser, "Socket.IO")),
+    received: follow(new DirectionReader(parser, "Socket.IO")),
+  };
+}
+
+function payloadsIn(data: string | Bytes): Payload[] {
+  if (typeof data === "string") return data.split(RECORD_SEPARATOR).map(fromRecord);
+  const bytes = bytesOf(data);
+  if (!bytes) throw new TypeError("A message must be a string, a Uint8Array or an ArrayBuffer");
+  return [bytes];
+}
+
+/** Where there is only text, binary goes as `b` and base64. */
+function fromRecord(record: string): Payload {
+  if (record[0] !== "b") return record;
+  try {
+    return Uint8Array.from(atob(record.slice(1)), (character) => character.charCodeAt(0));
+  } catch {
+    throw new DecodeError('Cannot decode a polling packet: it starts with "b", but is not base64', {
+      code: "INVALID_INPUT",
+      path: "",
+      offset: 0,
+    });
+  }
+}

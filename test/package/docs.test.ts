@@ -17,6 +17,7 @@ import { dirname, join, resolve } from "node:path";
 import { afterAll, describe, expect, onTestFinished, test } from "vitest";
 import { startRedis } from "../support/redis.mjs";
 import {
+  chromiumTool,
   describeWith,
   freePort,
   RUNTIMES,
@@ -34,7 +35,11 @@ const PAGES = [
     .filter((name) => name.endsWith(".md"))
     .map((name) => `docs/${name}`),
 ];
-const TOOLS = { "docs/scaling.md": redisTool, "docs/migrating.md": runtimesTool };
+const TOOLS = {
+  "docs/scaling.md": redisTool,
+  "docs/migrating.md": runtimesTool,
+  "docs/testing.md": chromiumTool,
+};
 
 const project = mkdtempSync(join(tmpdir(), "sockpack-docs-"));
 afterAll(() => rmSync(project, { recursive: true }));
@@ -44,7 +49,15 @@ const link = (target, name) =>
 link(".", "sockpack");
 for (const name of ["socket.io", "socket.io-client", "@socket.io", "@types", "ws", "zod", "redis"])
   link(`node_modules/${name}`, name);
-for (const name of ["decimal.js", "bson", "mongoose", "dayjs", "temporal-polyfill"])
+for (const name of [
+  "decimal.js",
+  "bson",
+  "mongoose",
+  "dayjs",
+  "temporal-polyfill",
+  "playwright-core",
+  "prom-client",
+])
   link(`node_modules/${name}`, name);
 for (const name of ["@nestjs", "reflect-metadata"]) link(`${RUNTIMES}/${name}`, name);
 writeFileSync(join(project, "package.json"), '{ "type": "module" }');
@@ -83,8 +96,9 @@ async function writePrograms(page, folder, redisPort) {
 
 function expectPrints({ entry, prints }) {
   const child = spawn(process.execPath, [entry], {
+    cwd: project,
     timeout: 15_000,
-    env: { ...process.env, NO_COLOR: "1" },
+    env: { ...process.env, NO_COLOR: "1", CHROMIUM: chromiumTool.found },
   });
   let output = "";
   return new Promise((resolve, reject) => {

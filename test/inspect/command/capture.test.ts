@@ -274,9 +274,6 @@ describe("deltas", () => {
 
   test("one without its past says so", async () => {
     const { stdout, status } = await sockpack(captureOf(frames.slice(-1)));
-    expect([status, stdout]).toEqual([
-      1,
-      expect.stringContaining("the capture begins late"),
-    ]);
+    expect([status, stdout]).toEqual([1, expect.stringContaining("the capture begins late")]);
   });
 });

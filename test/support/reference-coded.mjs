@@ -103,8 +103,8 @@ function rangeDecoder(input, model) {
   return { bit, tree, uniform, number, signed, isAllRead: () => position >= input.length };
 }
 
-/** `input` is a coded body after its check byte, which is left to the caller. */
-export function readSteps(input, model, frameOf, longest = 2 ** 24) {
+/** `input` is a coded body after its check byte, which is left to the caller. `whole` is the delta's length. */
+export function readSteps(input, model, frameOf, longest = 2 ** 24, whole = 1 + input.length) {
   const { bit, tree, uniform, number, signed, isAllRead } = rangeDecoder(input, model);
   const units = number(1760);
   assert(units * 1024 <= longest, `makes over ${longest} bytes`);
@@ -161,7 +161,11 @@ export function readSteps(input, model, frameOf, longest = 2 ** 24) {
   }
   const frame = output.subarray(0, size);
   assert(units === 0 || uniform(4096) === longCheckOf(frame), "does not match its check byte");
-  assert(floor(size / 1024) === units && isAllRead(), "does not match its check byte");
+  const isFilled = whole <= Math.ceil(size / 100);
+  assert(
+    floor(size / 1024) === units && (isAllRead() || isFilled),
+    "does not match its check byte",
+  );
   return frame;
 }
 
@@ -174,12 +178,12 @@ export function keep(list, frame, mostFrames, mostBytes) {
 }
 
 /** Gives a function that rebuilds each delta of one connection. The caller adds to `long`. */
-export function codedReader(long) {
+export function codedReader(long, windowBytes = 65_536, laneCount = 256) {
   const emptyLane = () => ({ window: [], count: 0, model: undefined });
   const lanes = [];
   let current = 0;
   function enter(lane, frame) {
-    keep(lane.window, frame, 512, 65_536);
+    keep(lane.window, frame, 512, windowBytes);
     lane.count++;
   }
 
@@ -194,6 +198,7 @@ export function codedReader(long) {
 
     if (isNext(0xe0, 0xff)) current = next() - 0xe0;
     else if (takes(0xd5)) current = next();
+    assert(current < laneCount, "names a lane, of which a client has only one");
     if (takes(0xd1) || !lanes[current]) lanes[current] = emptyLane();
     const lane = lanes[current];
     if (takes(0xd2)) lane.model = firstModel();
@@ -212,7 +217,7 @@ export function codedReader(long) {
     if (body < 0x80) {
       assert(body % 4 === lane.count % 4, "follows a frame that is missing");
       const frameOf = (source) => (source === 0 ? base : lane.window[source - 1]);
-      frame = readSteps(rest, lane.model ?? firstModel(), frameOf);
+      frame = readSteps(rest, lane.model ?? firstModel(), frameOf, undefined, input.length);
       assert(body === checkByteOf(frame, lane.count), "does not match its check byte");
     } else {
       assert(body >= 0xc0 && body <= 0xd0, "has an unknown operation");

@@ -68,3 +68,17 @@ export function referenceClient() {
     return rebuilt;
   };
 }
+
+/** The same for what a client sends, by the section "Deltas from a client". */
+export function referenceServer() {
+  const long = [];
+  const read = codedReader(long, 32_768, 1);
+  return (frame) => {
+    const [first] = frame;
+    if (!(first < 0x80 || (first >= 0xa0 && first <= 0xd5) || first >= 0xe0)) return frame;
+    const rebuilt = read(frame);
+    assert(rebuilt.length <= 100 * frame.length, `makes over ${100 * frame.length} bytes`);
+    if (rebuilt.length >= 1024) keep(long, rebuilt, 16, 65_536);
+    return rebuilt;
+  };
+}

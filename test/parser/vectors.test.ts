@@ -1,3 +1,4 @@
+import { once } from "node:events";
 import { readFileSync } from "node:fs";
 import {
   configure,
@@ -11,13 +12,18 @@ import {
   Uuid,
   uuid,
 } from "sockpack";
+import { decode } from "sockpack/codec";
+import { channel, deltas } from "sockpack/ws";
 import { Temporal } from "temporal-polyfill";
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test } from "vitest";
+import { WebSocket, WebSocketServer } from "ws";
+import { door } from "../compression/door.mjs";
 import { adaptiveClient, adaptiveServer } from "../support/adaptive-link.mjs";
 import { bytes, hex } from "../support/bytes.js";
 import { Money, money } from "../support/money.js";
 import { frameOf, readFrame } from "../support/packets.js";
-import { referenceClient } from "../support/reference-deltas.mjs";
+import { referenceClient, referenceServer } from "../support/reference-deltas.mjs";
+import { collect } from "../support/sockets.js";
 
 // Released bytes must decode for good: vectors are added, and never changed.
 const vectors = JSON.parse(readFileSync("docs/vectors.json", "utf8"));
@@ -128,4 +134,38 @@ test.each(vectors.codedDeltas)("deltas of version 4: $name", ({ frames }) => {
     expect(client.decode([bytes(delta)])).toStrictEqual(packet);
     expect(hex(rebuild(bytes(delta)))).toBe(frame);
   }
+});
+
+test.each(vectors.upstreamDeltas)("deltas from a client: $name", ({ frames }) => {
+  for (const read of [door.decompressor(true), referenceServer()])
+    expect(frames.map((each) => hex(read(bytes(each.hex)) ?? bytes(each.hex)))).toEqual(
+      frames.map(({ frame }) => frame),
+    );
+});
+
+test.each(vectors.channelDeltas)("a compressed channel: $name", async ({ from, messages }) => {
+  const values = messages.filter((each) => "value" in each).map(({ value }) => revive(value));
+  const server = new WebSocketServer({ host: "127.0.0.1", port: 0 });
+  await once(server, "listening");
+  const client = new WebSocket(`ws://127.0.0.1:${server.address().port}`);
+  onTestFinished(() => server.close(client.terminate()));
+  const [[accepted]] = await Promise.all([once(server, "connection"), once(client, "open")]);
+  const [writer, reader] = from === "client" ? [client, accepted] : [accepted, client];
+  const seen = collect(channel(reader, { compression: deltas() }), "message");
+  for (const message of messages) writer.send(bytes(message.hex));
+  await expect.poll(() => seen).toStrictEqual(values);
+
+  // By the table in "Compressed channels".
+  const rebuild = from === "client" ? referenceServer() : referenceClient();
+  let hadDelta = false;
+  const frames = messages.flatMap((each) => {
+    const message = bytes(each.hex);
+    const [first] = message;
+    if (each.hex === "c180") return [];
+    hadDelta ||= first === 0xc1;
+    if (first === 0xc1) return [rebuild(message.subarray(1))];
+    const isDelta = hadDelta && message.length > 1 && (first < 0x80 || first >= 0xe0);
+    return [isDelta ? rebuild(message) : message];
+  });
+  expect(frames.map((frame) => decode(frame))).toStrictEqual(values);
 });

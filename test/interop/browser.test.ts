@@ -3,7 +3,7 @@ import { readFileSync } from "node:fs";
 import { createServer } from "node:http";
 import { createRequire } from "node:module";
 import { buildSync } from "esbuild";
-import { configure, Uuid, uuid } from "sockpack";
+import { configure, deltas, Uuid, uuid } from "sockpack";
 import { accelerate, serveAdaptive } from "sockpack/server";
 import { channel } from "sockpack/ws";
 import { expect, onTestFinished, test } from "vitest";
@@ -11,7 +11,7 @@ import { WebSocketServer } from "ws";
 import { SIMULATIONS, traceOf } from "../../bench/workloads/lifelike/index.mjs";
 import { useChromium } from "../support/chromium.js";
 import { Box, box } from "../support/money.js";
-import { joinMany, operationsOf, sizeOf, turn } from "../support/room.js";
+import { joinMany, many, operationsOf, sizeOf, turn } from "../support/room.js";
 import { ifLong } from "../support/size.js";
 import { collect, next, serve } from "../support/sockets.js";
 import { chromiumTool, describeWith } from "../support/tools.js";
@@ -181,6 +181,39 @@ describeWith(chromiumTool, "in a browser, with no unsafe-eval", () => {
       expect(seen).toEqual([...rows, ...rows]);
       // Five bytes of head and record, an id, a string's slot and a timestamp.
       expect(sizes.at(-1)).toBe(5 + 1 + 2 + 10);
+    },
+  );
+
+  test.each([
+    [["polling", "websocket"], false],
+    [["polling"], false],
+    ...ifLong([["websocket"], false], [["websocket"], true]),
+  ])(
+    "a page writes deltas over %j, base64: %s, and a Blob goes whole between them",
+    async (transports, forceBase64) => {
+      const upstream = configure({ wire: "adaptive", upstream: deltas() });
+      const { io, page } = await openKit((server) => serveAdaptive(server, upstream));
+      const [seen, frames] = [[], []];
+      io.on("connection", (socket) => {
+        socket.conn.on("data", (frame) => frames.push(frame));
+        socket.on("e", (value, ack) => ack(seen.push(value)));
+      });
+      const text = randomBytes(1500).toString("base64");
+      await page.evaluate(
+        async ([transports, forceBase64, text]) => {
+          const parser = kit.configure({ wire: "adaptive", upstream: kit.deltas() });
+          const socket = kit.io({ parser, transports, forceBase64 });
+          for (let n = 0; n < 30; n++) {
+            const file = n % 10 === 5 ? new Blob([`file ${n}`]) : Uint8Array.of(n);
+            await socket.emitWithAck("e", { n, text, file });
+          }
+        },
+        [transports, forceBase64, text],
+      );
+      const fileOf = (n) => (n % 10 === 5 ? Buffer.from(`file ${n}`) : Buffer.of(n));
+      expect(seen).toEqual(many(30, (n) => ({ n, text, file: fileOf(n) })));
+      const long = frames.flatMap(({ length }, n) => (length > 50 ? [n] : []));
+      expect(long).toEqual([0, 5, 15, 25]);
     },
   );
 

@@ -2,8 +2,9 @@
 import assert from "node:assert";
 import { random } from "../../bench/workloads/events.mjs";
 import { door } from "../compression/door.mjs";
+import { ANY, scriptOf } from "../compression/traffic.mjs";
 import { checkByteOf, firstModel, MODES, readSteps } from "../support/reference-coded.mjs";
-import { runSteps } from "../support/reference-deltas.mjs";
+import { referenceServer, runSteps } from "../support/reference-deltas.mjs";
 import { writeSteps } from "../support/reference-writer.mjs";
 
 const PREFIX = "it is a delta that ";
@@ -27,7 +28,7 @@ export function applyPlainSteps(...args) {
   return output;
 }
 
-/** Gives, for each version, a function that compares the product with the reference on one delta, and names the outcome. */
+/** Gives, for each version and for a client's stream, a function that compares the product with the reference on one delta, and names the outcome. */
 export function deltaFuzzers(seed) {
   const next = random(seed);
   const int = (below) => Math.floor(next() * below);
@@ -98,7 +99,8 @@ export function deltaFuzzers(seed) {
     const settings = { sources: frames, model: copyOf(theirModel) };
     if (int(20) === 0) settings.units = int(pick([3, 40]));
     const crafted = writeSteps(Array.from({ length: int(6) }, codedStep), settings);
-    const steps = damage([...crafted.subarray(1)]);
+    const filling = int(8) ? [] : Array(int(60)).fill(0);
+    const steps = damage([...crafted.subarray(1), ...filling]);
     const longest = pick([int(100), int(3000), 50_000, 50_000]);
     const theirs = outcomeOf(() => readSteps(steps, theirNext, sourceOf, longest));
     const check = checkByteOf(Buffer.from(theirs.bytes ?? "", "hex"), 0);
@@ -110,5 +112,46 @@ export function deltaFuzzers(seed) {
     return judge(isSame, ours, theirs, { steps, longest });
   }
 
-  return { 3: plain, 4: coded };
+  // A client's true stream. One delta in a few is changed, and a refusal or a wrong frame starts a new stream.
+  let [script, compress, readers, isIntact] = [[]];
+
+  function upstream() {
+    if (script.length === 0) {
+      isIntact = true;
+      const lengths = int(8) ? ANY.slice(0, -3) : ANY;
+      script = scriptOf(int(2 ** 30), { events: 40, readers: 1, rooms: 1, lengths, upsets: 0 });
+      [compress, readers] = [
+        door.upstreamCompressor(),
+        [door.decompressor(true), referenceServer()],
+      ];
+    }
+    const { bytes } = script.shift();
+    const frame = int(20) ? bytes : Buffer.alloc(int(70_000), bytes.subarray(0, 4));
+    const sound = compress(frame);
+    if (sound === undefined) return "is whole";
+    const operation = pick([
+      [0xe0],
+      [0xe1],
+      [0xd5, int(2)],
+      [0xd1],
+      [0xd4, 4 * int(64)],
+      [0xa0 + int(32)],
+    ]);
+    const changes = [
+      damage,
+      (all) => [...operation, ...all],
+      (all) => [...all, 0],
+      (all) => all.slice(0, -1),
+    ];
+    const steps = Buffer.from(int(8) ? sound : pick(changes)([...sound]));
+    const [ours, theirs] = readers.map((read) => outcomeOf(() => read(steps) ?? steps));
+    const isRight = ours.bytes === frame.toString("hex");
+    isIntact &&= steps.equals(sound);
+    if (!isRight) script = [];
+    return judge(ours.bytes === theirs.bytes && (isRight || !isIntact), ours, theirs, {
+      steps,
+    });
+  }
+
+  return { 3: plain, 4: coded, upstream };
 }

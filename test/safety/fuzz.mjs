@@ -277,7 +277,7 @@ async function fuzz({ inputs: count, seed, minutes }) {
       );
       throw error;
     }
-    const version = pick([3, 4]);
+    const version = int(10) ? pick([3, 4]) : "upstream";
     const ofDelta = `delta ${version} ${checkDelta[version]()}`;
     outcomes[ofDelta] = (outcomes[ofDelta] ?? 0) + 1;
     if (++done % REPORT_EVERY !== 0) continue;

@@ -58,6 +58,7 @@ function asJson({ maps, int64, floats, rawStrings, oldSpec, undefinedAsNil, ...o
 
 const client = fc.record({
   speaksJson: fc.boolean(),
+  writesDeltas: fc.boolean(),
   // In place of the adaptive wire, where that is the server's.
   wire: sometimes("standard", "compact"),
   transports: fc.constantFrom(["websocket"], ["polling"], ["polling", "websocket"]),
@@ -73,6 +74,7 @@ export const setUps = (adapters) =>
     emitsFromListeners: fc.boolean(),
     sharesFrames: fc.boolean(),
     learnsStrings: fc.boolean(),
+    readsDeltas: fc.boolean(),
     recovers: fc.boolean(),
     bystanders: fc.tuple(client, client, client),
   });
@@ -84,9 +86,10 @@ export const crowdedSetUps = (adapters) =>
     options: { ...setUp.options, wire: "adaptive" },
     accelerates: true,
     bystanders: [
-      ...setUp.bystanders,
+      ...setUp.bystanders.map((each) => ({ ...each, writesDeltas: true })),
       ...Array.from({ length: setUp.adapter === "none" ? 6 : 12 }, (_, at) => ({
         isOld: at % 3 === 0,
+        writesDeltas: at % 3 === 1,
         transports: ["websocket"],
       })),
     ],
@@ -183,6 +186,11 @@ export const hostileGraph = fc.record({
   values: graphValues,
   isGraph: fc.constant(true),
 });
+
+/** A message whose delta has one byte changed, by its place and the bits to flip. */
+export const hostileDelta = fc
+  .tuple(hostileMessage, fc.nat(20), fc.integer({ min: 1, max: 255 }))
+  .map(([message, ...damage]) => ({ ...message, damage }));
 
 export const hostileAuth = fc.record({
   speaksJson: fc.boolean(),

@@ -16,6 +16,7 @@ import {
 } from "sockpack/server";
 import { expect } from "vitest";
 import WebSocket from "ws";
+import { door } from "../compression/door.mjs";
 import { importReleased } from "../support/released.mjs";
 import { many, noteOperations } from "../support/room.js";
 import { listen } from "../support/sockets.js";
@@ -64,17 +65,20 @@ export class Relay {
   relayed = 0;
   refused = 0;
   hostile = undefined;
-  /** What the frames to its clients have started with. */
+  /** What the frames to its clients have started with, and "upstream" once a bystander has sent a delta. */
   operations = new Set();
 
   constructor(setUp, redisUrl) {
     Object.assign(this, { setUp, redisUrl, prefix: `run${runs++}` });
     this.recovers = setUp.recovers && ["none", "streams"].includes(setUp.adapter);
     this.isAdaptive = setUp.options.wire === "adaptive";
-    this.parserOn = (wire = setUp.options.wire, build = current) =>
+    this.parserOn = (wire = setUp.options.wire, build = current, hasUpstream = setUp.readsDeltas) =>
       build.configure({
         ...setUp.options,
         wire,
+        ...(hasUpstream &&
+          wire === "adaptive" &&
+          build === current && { upstream: build.deltas() }),
         extensions: extensionsOf(build)[setUp.extensions],
         onError() {},
       });
@@ -88,10 +92,10 @@ export class Relay {
       await until(() => io.sockets.adapter.serverCount()).toBe(this.nodes.length);
     for (const [
       index,
-      { speaksJson, wire, transports, isOld },
+      { speaksJson, wire, transports, isOld, writesDeltas = false },
     ] of this.setUp.bystanders.entries()) {
       const build = isOld ? await importReleased("parser", "1.2.0") : current;
-      const ours = this.isAdaptive ? this.parserOn(wire, build) : this.parser;
+      const ours = this.isAdaptive ? this.parserOn(wire, build, writesDeltas) : this.parser;
       const parser = speaksJson && this.setUp.acceptsJson ? undefined : ours;
       const node = this.nodes[index % this.nodes.length];
       const client = connect(node.url, { parser, transports, forceNew: true, reconnection: false });
@@ -158,7 +162,9 @@ export class Relay {
 
   serve(io, socket) {
     mayBeOverLimit(() => socket.emit("auth", socket.handshake.auth));
-    socket.on("say", (n) => {
+    socket.on("say", (n, state) => {
+      expect(String(state)).toBe(String(stateOf(n)));
+      if (socket.client.decoder.upstream?.lastSize) this.operations.add("upstream");
       if (this.setUp.emitsFromListeners) this.interject(io, n);
       // Long enough for a delta, and within the lowest maxStrLength.
       for (const target of n % 2 ? [socket.broadcast, socket] : [io])
@@ -196,14 +202,17 @@ export class Relay {
 
   /** Sends packets as the hostile client, and resolves with whether it is still connected. */
   async sendAsHostile(packets, isAnswer) {
-    const { socket, speaksJson } = this.hostile;
+    const { socket, speaksJson, compress } = this.hostile;
     const answered = new Promise((resolve) => {
       socket.on("message", (frame) => isAnswer(frame) && resolve(true));
       socket.on("close", () => resolve(false));
     });
-    for (const { isGraph, ...each } of packets) {
+    for (const { isGraph, damage, ...each } of packets) {
       const frames = isGraph ? [writeGraph(each)] : speaksJson ? jsonFrames(each) : [write(each)];
-      for (const frame of frames) socket.send(typeof frame === "string" ? `4${frame}` : frame);
+      const delta = each.type === 2 && compress?.(frames[0]);
+      if (delta && damage) delta[damage[0] % delta.length] ^= damage[1];
+      for (const frame of delta ? [delta] : frames)
+        socket.send(typeof frame === "string" ? `4${frame}` : frame);
     }
     const isConnected = await answered;
     socket.removeAllListeners("message").removeAllListeners("close");
@@ -216,12 +225,14 @@ export class Relay {
     const socket = new WebSocket(
       `ws://127.0.0.1:${this.nodes[0].port}/socket.io/?EIO=4&transport=websocket`,
     );
-    this.hostile = { socket: socket.on("error", () => {}), speaksJson };
+    const writesDeltas = this.isAdaptive && this.setUp.readsDeltas && !speaksJson;
+    const compress = writesDeltas ? door.upstreamCompressor() : undefined;
+    this.hostile = { socket: socket.on("error", () => {}), speaksJson, compress };
     await once(socket, "message");
     await this.sendAsHostile([{ type: 0, adaptive: 2, data: auth }], () => true);
   }
 
-  async intrude({ name, values, isGraph }) {
+  async intrude({ name, values, isGraph, damage }) {
     if (this.hostile?.socket.readyState !== WebSocket.OPEN) {
       await this.rejoin({ speaksJson: this.setUp.acceptsJson && this.refused % 3 === 1, auth: {} });
     }
@@ -229,7 +240,7 @@ export class Relay {
     const isAck = (frame) => frame.includes(String(id)) || frame.includes("7abcdef1", "hex");
     await this.sendAsHostile(
       [
-        { type: 2, data: [name, ...values], isGraph },
+        { type: 2, data: [name, ...values], isGraph, damage },
         { type: 2, data: ["sync"], id },
       ],
       isAck,
@@ -240,7 +251,7 @@ export class Relay {
   async speak(index) {
     await this.comeBack(this.bystanders[index]);
     this.spoken.push(this.spoken.length);
-    this.bystanders[index].client.emit("say", this.spoken.at(-1));
+    this.bystanders[index].client.emit("say", this.spoken.at(-1), stateOf(this.spoken.at(-1)));
     for (const bystander of this.bystanders.filter(({ isAway }) => !isAway)) {
       await until(() => [bystander.drops, bystander.heard]).toEqual([[], this.spoken]);
     }

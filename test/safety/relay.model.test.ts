@@ -9,6 +9,7 @@ import { describeWith, freePort, redisTool } from "../support/tools.js";
 import {
   crowdedSetUps,
   hostileAuth,
+  hostileDelta,
   hostileGraph,
   hostileMessage,
   setUps,
@@ -35,6 +36,7 @@ const commands = fc.commands(
     intrude,
     intrude,
     hostileGraph.map(command("graph", (relay, message) => relay.intrude(message))),
+    hostileDelta.map(command("damage", (relay, message) => relay.intrude(message))),
     hostileAuth.map(command("rejoin", (relay, auth) => relay.rejoin(auth))),
     bystander.map(command("speak", (relay, index) => relay.speak(index))),
     bystander.map(command("leave", (relay, index) => relay.leave(index))),
@@ -74,7 +76,7 @@ async function check(worlds, redisUrl) {
 
 async function checkCrowd(adapters, redisUrl) {
   expect(await check(crowdedSetUps(adapters), redisUrl)).toEqual(
-    expect.arrayContaining(["coded", "lane", "skip", "base", "version 3"]),
+    expect.arrayContaining(["coded", "lane", "skip", "base", "version 3", "upstream"]),
   );
 }
 

@@ -12,6 +12,7 @@ import { parseArgs } from "node:util";
 import { Server } from "socket.io";
 import { io } from "socket.io-client";
 import * as current from "sockpack";
+import { encode } from "sockpack/codec";
 import { accelerate, serveAdaptive } from "sockpack/server";
 import WebSocket from "ws";
 import { importReleased } from "../support/released.mjs";
@@ -26,6 +27,8 @@ const RELAY_EVERY = 20;
 const WIRES = ["adaptive", "standard", "adaptive", "compact"];
 /** In version 4, these start a room's frame that follows one which its reader was not sent. */
 const [LANE, SKIP] = [0xe0, 0xd3];
+const OFFER = encode({ type: 0, nsp: "/", adaptive: 4 });
+const STORED = Buffer.concat([Buffer.of(0xd2, 0xd0), encode([2, ["e", Buffer.alloc(8000)]])]);
 const checksum = (body) => createHash("md5").update(JSON.stringify(body)).digest("hex");
 const roomOf = (index) => Math.floor(index / ROOM);
 /** By turns it is short, long, and too long for a window. */
@@ -33,12 +36,16 @@ const stateOf = (room, turn) =>
   Array.from({ length: [3, 40, 300][turn % 3] }, (_, row) => checksum([room, row]));
 
 async function serve() {
-  let refused = 0;
+  let [refused, refusedDeltas, uploads] = [0, 0, 0];
   const http = createServer();
   const parser = current.configure({
     wire: "adaptive",
+    upstream: current.deltas(),
     extensions: [current.uuid()],
-    onError: () => refused++,
+    onError({ code }) {
+      refused++;
+      if (code === "INVALID_DELTA") refusedDeltas++;
+    },
   });
   const server = new Server(http, { parser, pingTimeout: 60_000 });
   serveAdaptive(server, parser, { strings: true });
@@ -49,6 +56,7 @@ async function serve() {
     });
     const room = `room ${socket.handshake.auth.room}`;
     socket.join(room);
+    socket.conn.on("data", ([first]) => (uploads += +(first < 0x80)));
     socket.on("message", (message) => {
       if (message.body.state) socket.to(room).emit("relayed", message);
       // Some connections take the long way through Engine.IO, and are written to from inside it.
@@ -64,7 +72,7 @@ async function serve() {
     gc();
     gc();
     const { heapUsed, arrayBuffers } = process.memoryUsage();
-    process.send({ megabytes: (heapUsed + arrayBuffers) / 1e6, refused });
+    process.send({ megabytes: (heapUsed + arrayBuffers) / 1e6, refused, refusedDeltas, uploads });
   });
   process.send(http.address().port);
 }
@@ -77,7 +85,15 @@ async function vandalise(port, seed, isOver) {
       () => {},
     );
     await once(socket, "message");
-    for (let count = int(4); count > 0; count--) socket.send(next());
+    // Every other one is accepted first, so that the server reads its deltas and keeps a history.
+    const isAccepted = int(2) === 0;
+    if (isAccepted) {
+      socket.send(OFFER);
+      await once(socket, "message");
+      socket.send(STORED);
+    }
+    for (let count = int(4); count > 0; count--)
+      socket.send(isAccepted ? Buffer.concat([Buffer.of(int(128)), next()]) : next());
     // A header that promises 100 bytes, and then only some.
     socket._socket.write(Buffer.concat([Buffer.of(0x82, 0x80 + 100), next().subarray(0, 50)]), () =>
       socket.terminate(),
@@ -109,7 +125,13 @@ async function soak({ clients: clientCount, messages, minutes }) {
   const parsers = new Map(
     [current, old].map((build) => [
       build,
-      WIRES.map((wire) => build.configure({ wire, extensions: [build.uuid()] })),
+      WIRES.map((wire, at) =>
+        build.configure({
+          wire,
+          extensions: [build.uuid()],
+          ...(at === 0 && build === current && { upstream: build.deltas() }),
+        }),
+      ),
     ]),
   );
   const clients = [];
@@ -186,14 +208,16 @@ async function soak({ clients: clientCount, messages, minutes }) {
   // The key caches fill and empty, so single samples differ by their size.
   const peak = (from, to) => Math.max(...samples.slice(from, to).map(({ megabytes }) => megabytes));
   const [early, late] = [peak(1, SAMPLES / 2), peak(SAMPLES / 2, SAMPLES)];
-  const { refused } = samples.at(-1);
+  const { refused, refusedDeltas, uploads } = samples.at(-1);
   assert(frames.coded > total / 10, "Few messages came as deltas of version 4");
   assert(frames.old > total / 20, "Few messages came as deltas of version 3");
   assert(frames.skips > 0, "No relay was shared by its room");
+  assert(uploads > total / 10, "Few messages went to the server as deltas");
+  assert(refusedDeltas > 0, "No garbage reached the reader of deltas");
   assert(refused > 0, "No garbage reached the parser");
   assert(late < early * 1.1 + 3, `Memory grew from ${early} MB to ${late} MB`);
   console.log(
-    `${total} messages of ${clientCount} clients came back whole and in order, and so did ${relayed} in rooms, ${frames.coded + frames.skips + frames.old} frames as deltas; ${refused} bad frames were refused.`,
+    `${total} messages of ${clientCount} clients came back whole and in order, and so did ${relayed} in rooms, ${frames.coded + frames.skips + frames.old} frames as deltas; ${uploads} went up as deltas; ${refused} bad frames were refused.`,
   );
   process.exit();
 }

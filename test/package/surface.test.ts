@@ -12,10 +12,10 @@ const list = (names) => names.split(/\s+/).sort();
 const TYPES =
   "DecodeError EncodeError Ext Timestamp Uuid bigint error extension map references regExp richTypes set temporal timestamp typedArrays undefinedValue url uuid";
 const EXPORTS = {
-  parser: `configure default Decoder Encoder PacketType protocol ${TYPES}`,
+  parser: `configure default deltas Decoder Encoder PacketType protocol ${TYPES}`,
   codec: `createCodec decode encode Reader Writer ${TYPES}`,
   stream: "decodeArrayStream decodeAsync decodeStream DecoderStream EncoderStream",
-  ws: "broadcast channel ChannelError",
+  ws: "broadcast channel ChannelError deltas",
   server: "accelerate acceptJsonClients serveAdaptive shareBroadcastFrames validateEvents",
   cluster: "redisParser withCodec",
   inspect: "inspect",
@@ -77,7 +77,7 @@ test("the members of public objects", () => {
 test("the options are taken, and are in the manual", () => {
   const manual = readFileSync("docs/api.md", "utf8");
   for (const name of list(OPTIONS)) createCodec({ [name]: undefined });
-  for (const name of list(`${OPTIONS} wire maxArguments onError`)) {
+  for (const name of list(`${OPTIONS} wire upstream maxArguments onError`)) {
     configure({ [name]: undefined });
     expect(manual).toContain(`\`${name}\``);
   }

@@ -242,7 +242,7 @@ describe("a handler may overwrite its binaries", () => {
     [100, "bin"],
     [2000, "bin"],
     [20_000, "bin"],
-    [2000, "ext"],
+    [20_000, "ext"],
   ])("of %i bytes, from a %s, and they show no other message", async (size, format) => {
     const server = await upstreamServer({}, { extensions: [raw] });
     const { client, socket, sent } = await sender(server, {

@@ -1,9 +1,14 @@
+/** What the built-in types share: their codes, their options, and payloads of text. */
 import {
+  checkTextSize,
   type Extension,
   fail,
   type Handler,
   type Rule,
   resolveOptions,
+  utf8Bytes,
+  type ValueReader,
+  type ValueWriter,
   wholeNumber,
 } from "../codec/internal.js";
 
@@ -41,4 +46,23 @@ export function builtIn<Options extends BuiltInOptions>(
 
 export function failPayload(name: string, expected: string): never {
   fail("INVALID_EXTENSION", `the payload of ${name} must be ${expected}`);
+}
+
+export function writeTextPayload(writer: ValueWriter, type: number, text: string): void {
+  const bytes = utf8Bytes(text);
+  writer.startExt(type, bytes.length);
+  writer.writeBytes(bytes);
+}
+
+export function parseOrRefuse<T>(name: string, parse: () => T): T {
+  try {
+    return parse();
+  } catch {
+    failPayload(name, "valid text");
+  }
+}
+
+/** Parsing adds escapes, and what was read must still fit the limit when it is sent on. */
+export function checkRewritable({ settings: { maxExtLength } }: ValueReader, text: string): void {
+  checkTextSize(text, maxExtLength, "Ext");
 }

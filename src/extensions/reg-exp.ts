@@ -7,9 +7,16 @@ import {
   type ValueReader,
   type ValueWriter,
 } from "../codec/internal.js";
-import { type BuiltInOptions, builtIn, Code, failPayload } from "./built-in.js";
+import {
+  type BuiltInOptions,
+  builtIn,
+  Code,
+  checkRewritable,
+  failPayload,
+  parseOrRefuse,
+  writeTextPayload,
+} from "./built-in.js";
 import { patternCost } from "./pattern-cost.js";
-import { checkRewritable, parseOrRefuse, writeTextPayload } from "./text-payload.js";
 
 interface RegExpOptions extends BuiltInOptions {
   /** Take patterns however slow they are to parse, for bytes of your own. Default `false`. */

@@ -1,6 +1,12 @@
 import { type Extension, fail, type ValueReader, type ValueWriter } from "../codec/internal.js";
-import { type BuiltInOptions, builtIn, Code } from "./built-in.js";
-import { checkRewritable, parseOrRefuse, writeTextPayload } from "./text-payload.js";
+import {
+  type BuiltInOptions,
+  builtIn,
+  Code,
+  checkRewritable,
+  parseOrRefuse,
+  writeTextPayload,
+} from "./built-in.js";
 
 /** Parsing an international host name is quadratic. */
 const LONGEST_ORIGIN = 1024;

@@ -139,7 +139,9 @@ export function configure<Context = unknown>(options?: ParserOptions<Context>): 
     /** A client reuses its decoder. It keeps `recovers`, since missed events come before the next CONNECT. */
     destroy(): void {
       const { hasAsked } = this;
+      // An app may hold a socket long after it has closed.
       this.table = undefined;
+      if (this.upstream) this.upstream = undefined;
       if (!hasAsked) return;
       this.hasAsked = false;
       if (this.closes++ === MOST_UNANSWERED && !jsonServers)

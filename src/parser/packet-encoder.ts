@@ -6,7 +6,7 @@ import { type Envelope, type IsOffset, writePacket } from "./write-packet.js";
 
 export interface PacketEncoder {
   /**
-   * One frame: a `Buffer` in Node; in a browser a `Uint8Array`, or a `Blob` if the packet has one.
+   * One frame: a `Buffer` in Node; a `Uint8Array` in a browser or for a delta; a `Blob` if the packet has one.
    * When recovery replays an event that could not be encoded, there is none. Under `jsonServers`,
    * a client gives the default parser's frames until its server has answered in MessagePack.
    */

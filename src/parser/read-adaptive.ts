@@ -14,9 +14,9 @@ import {
   TableSlots,
   whileReading,
 } from "../codec/internal.js";
+import { readField } from "./envelope.js";
 import { failPacket, isEventName, MAIN_NAMESPACE, type Packet, Type } from "./packet.js";
 import { checkCount, failName, readAfterName } from "./read-arguments.js";
-import { readField } from "./read-field.js";
 import type { ClientTable, Head, Receiver } from "./receiver.js";
 
 /** Whether the frame is an array that does not start with a packet's type, as a compact one does. */

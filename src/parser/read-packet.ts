@@ -11,7 +11,7 @@ import {
 } from "../codec/internal.js";
 import { partsOf } from "../deltas/option.js";
 import { type Carrier, DEEP_KEY, withHeadroom } from "./deep-packets.js";
-import { Word } from "./envelope.js";
+import { readField, skipAbsent, Word } from "./envelope.js";
 import type { ParserSettings } from "./options.js";
 import {
   failPacket,
@@ -23,7 +23,6 @@ import {
 } from "./packet.js";
 import { isAdaptive, readAdaptive } from "./read-adaptive.js";
 import { readArguments } from "./read-arguments.js";
-import { readField, skipAbsent } from "./read-field.js";
 import type { Receiver } from "./receiver.js";
 import { serving } from "./serving.js";
 import { UPSTREAM_KEY } from "./upstream.js";

@@ -7,9 +7,9 @@ import {
 } from "../codec/internal.js";
 import { DEFAULT_HISTORY_BYTES } from "../compression/index.js";
 import { type Delivery, deliveryOf } from "./delivery.js";
-import type { JsonClients } from "./json-clients.js";
 import { isLatestOption, type LatestOption } from "./latest.js";
 import { linkOf } from "./link.js";
+import type { JsonClients } from "./lower-level.js";
 import {
   type AccelerateSettings,
   isRepeat,

@@ -2,9 +2,8 @@
 
 import { Histories } from "../compression/index.js";
 import { hasRecovery } from "../parser/stored-events.js";
-import type { GreetedDecoder } from "./formats/decoder.js";
 import { Formats, type SockpackParser } from "./formats/formats.js";
-import { greetingOf } from "./formats/greeting.js";
+import { type GreetedDecoder, greetingOf } from "./formats/greeting.js";
 import { OtherFrames } from "./formats/other-frames.js";
 import { type UpstreamDecoder, UpstreamReader } from "./formats/upstream.js";
 import { Latest } from "./latest.js";

@@ -40,10 +40,15 @@ export function upstreamCompressor(): Compress {
     }
     const effort = fullEffortFor(length);
     const steps = findSteps(frame, sources, true, effort);
-    const coded = stepEncoder().encode(frame, steps, count, model, length - 1, effort);
+    // A frame that just fits the reader's transport must fit as a delta too.
+    const longest = length - Math.max(ops.length, 1);
+    const coded = stepEncoder().encode(frame, steps, count, model, longest, effort);
     steps.release();
     if (!coded && length > Upstream.LongBytes) return undefined;
 
+    // A stored frame uses neither a model nor a base.
+    if (coded) isFirst = false;
+    else ops.length = 0;
     const isStoredArray = !coded && ((frame[0] as number) & ~OP_ARGUMENT) === ARRAY;
     if (!coded && !isStoredArray) ops.push(Op.Stored);
     const body = coded ?? frame;
@@ -54,7 +59,6 @@ export function upstreamCompressor(): Compress {
     delta.set(ops);
     delta.set(body, ops.length);
     if (isStoredArray) (delta[ops.length] as number) += Op.StoredArray - ARRAY;
-    isFirst = false;
     if (length >= SHORTEST_LONG) {
       long.unshift(new Uint8Array(frame));
       dropSurplus(long, Upstream.LongBytes);

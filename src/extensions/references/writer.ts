@@ -1,4 +1,5 @@
 import {
+  bytesOf,
   type Encoder,
   Format,
   isScalar,
@@ -11,7 +12,6 @@ import {
 } from "../../codec/internal.js";
 import type { ReferenceHandler } from "./format.js";
 import { Growth, OPEN, Scope } from "./scope.js";
-import { isUnchanged, type Snapshot, snapshotOf } from "./snapshot.js";
 
 /** The most that a header grows by once its content is known. */
 const HEADER_GROWTH = 4;
@@ -184,4 +184,28 @@ export function writingReferences(Base: typeof Encoder): typeof Encoder {
       }
     }
   };
+}
+
+export type Snapshot = ArrayLike<unknown>;
+
+/** What an object holds, one level deep. It runs no getter, since a writer reads each member once. */
+export function snapshotOf(value: object): Snapshot {
+  if (ArrayBuffer.isView(value) || value instanceof ArrayBuffer)
+    return new Uint8Array(bytesOf(value) as Uint8Array);
+  if (value instanceof Date) return [value.getTime()];
+  if (value instanceof Map) return [...value].flat();
+  if (value instanceof Set) return [...value];
+  const held: unknown[] = [];
+  for (const name of Object.getOwnPropertyNames(value)) {
+    const property = Object.getOwnPropertyDescriptor(value, name);
+    held.push(name, property?.get ?? property?.value);
+  }
+  return held;
+}
+
+export function isUnchanged(value: object, before: Snapshot): boolean {
+  const now = snapshotOf(value);
+  let index = 0;
+  while (index < now.length && Object.is(now[index], before[index])) index++;
+  return index === now.length && index === before.length;
 }

@@ -12,8 +12,7 @@ import { Message } from "../queue/message.js";
 import { type AnyServer, internalsOf } from "../socket-io/server.js";
 import type { Stats } from "../stats.js";
 import { AdaptiveFormat } from "./adaptive.js";
-import { serverDecoder } from "./decoder.js";
-import type { Greeting } from "./greeting.js";
+import { type Greeting, serverDecoder } from "./greeting.js";
 import { JsonFormat } from "./json.js";
 import { type Format, type OnFailure, Outgoing } from "./outgoing.js";
 

@@ -1,6 +1,18 @@
-import { bytesOf, type Decoder, defaultEngine, isArray, isMap } from "../../codec/internal.js";
-import { isTextOffer } from "../../parser/json/read.js";
-import { OFFER_KEY } from "../../parser/packet.js";
+/** A connection's first frame, which decides its format in both directions. */
+import {
+  bytesOf,
+  type Decoder,
+  defaultEngine,
+  isArray,
+  isMap,
+  toDecodeError,
+} from "../../codec/internal.js";
+import type { Parser } from "../../parser/configure.js";
+import { isTextOffer, JsonReader } from "../../parser/json/read.js";
+import type { ParserSettings } from "../../parser/options.js";
+import { OFFER_KEY, type Packet } from "../../parser/packet.js";
+import type { ServerEncoder } from "../../parser/packet-encoder.js";
+import type { JsonFormat } from "./json.js";
 
 /** What a client's first frame shows that it reads. A connection keeps to that. */
 export type Greeting =
@@ -46,4 +58,43 @@ function readOffer(decoder: Decoder): number {
     decoder.skipValue();
   }
   return 0;
+}
+
+export interface GreetedDecoder {
+  readonly greeting?: Greeting;
+}
+
+/** The parser's decoder, which notes its first frame, and reads JSON if that was text and JSON is served. */
+export function serverDecoder(
+  { Decoder }: Pick<Parser, "Decoder">,
+  { engine }: ServerEncoder,
+  served: Served & { readonly json: JsonFormat | undefined },
+): Parser["Decoder"] {
+  const { onError } = engine.settings as ParserSettings;
+  return class extends Decoder implements GreetedDecoder {
+    greeting: Greeting | undefined = undefined;
+    private jsonReader: JsonReader | undefined = undefined;
+
+    override add(frame: unknown): void {
+      if (this.greeting === undefined) {
+        this.greeting = greetingOf(frame, served);
+        const limits = this.greeting === "JSON" ? served.json?.limits : undefined;
+        if (limits) this.jsonReader = new JsonReader(engine, limits.maxAttachments);
+      }
+      if (this.jsonReader === undefined) super.add(frame);
+      else this.addJson(this.jsonReader, frame);
+    }
+
+    private addJson(reader: JsonReader, frame: unknown): void {
+      let packet: Packet | undefined;
+      try {
+        packet = reader.read(frame);
+      } catch (thrown) {
+        const error = toDecodeError(thrown);
+        onError?.(error);
+        throw error;
+      }
+      if (packet) this.emit("decoded", packet);
+    }
+  };
 }

@@ -59,7 +59,9 @@ export function connectionsOf({ clients = {} }: EngineServer): Connection[] {
 
 export function maxHttpBufferSizeOf({ server }: Connection, io: AnyServer): number {
   const { opts } = (server ?? io.engine) as { opts?: { maxHttpBufferSize?: number } };
-  return opts?.maxHttpBufferSize ?? DEFAULT_MAX_HTTP_BUFFER_SIZE;
+  if (!opts || !("maxHttpBufferSize" in opts)) return DEFAULT_MAX_HTTP_BUFFER_SIZE;
+  // Engine.IO hands on an explicit `undefined` or 0, which `ws` takes for no limit.
+  return opts.maxHttpBufferSize || Infinity;
 }
 
 /** Calls `use` with the server's engine: now if it is attached, and whenever it is later. */

@@ -2,8 +2,14 @@ import type { Verdict } from "../../schema/schema.js";
 import { refusal, verdictOf } from "../../schema/verdict.js";
 import { Queue } from "../../ws/queue.js";
 import { ackOf, type EventPacket, interceptEvents } from "../socket-io/validation.js";
-import { isOvergrown, passHeadroom, TOO_MANY_REPEATS } from "./received.js";
-import { measurePackets, sizeOf } from "./sizes.js";
+import {
+  isOvergrown,
+  measurePackets,
+  passHeadroom,
+  readsDeltas,
+  sizeOf,
+  TOO_MANY_REPEATS,
+} from "./received.js";
 import type { AnySocket, Rules } from "./types.js";
 
 /** What a waiting event counts as at least, since its values take more than its frame did. */
@@ -22,6 +28,8 @@ export class Gate {
     private readonly rules: Rules,
   ) {
     this.pass = interceptEvents(socket, (packet) => this.receive(packet));
+    // One read of deltas can hold megabytes, all decoded before the first of them waits.
+    if (readsDeltas(socket)) measurePackets(socket);
   }
 
   private receive(packet: EventPacket): void {

@@ -1,6 +1,12 @@
-/** What the parser has noted on the data of a client's packet. */
+/** What is known of a client's packet beside its values: the parser's notes on it, and its size. */
 import { OVERGROWN } from "../../codec/internal.js";
 import { PASS_HEADROOM } from "../../parser/deep-packets.js";
+import type { ParserSettings } from "../../parser/options.js";
+import type { Receiver } from "../../parser/receiver.js";
+import type { UpstreamDecoder } from "../formats/upstream.js";
+import type { Client } from "../socket-io/server.js";
+import { onDecoded } from "../socket-io/validation.js";
+import type { AnySocket } from "./types.js";
 
 interface Notes {
   readonly [OVERGROWN]?: true;
@@ -22,4 +28,38 @@ export function passHeadroom(data: object, output: unknown): void {
   } catch {
     // A getter of the output has thrown, so it could not be sent on at any depth.
   }
+}
+
+const measured = new WeakSet<object>();
+const sizes = new WeakMap<object, number>();
+
+/**
+ * From now on, notes the size of each packet on the socket's connection. Other namespaces share
+ * it, and a packet may take several frames, so only the decoder knows which bytes are whose. A delta
+ * counts as what it rebuilds.
+ */
+export function measurePackets(socket: AnySocket): void {
+  const { conn, client } = socket;
+  if (measured.has(conn)) return;
+  measured.add(conn);
+  let bytes = 0;
+  conn.on("packet", ({ type, data }: { type: string; data?: string | Uint8Array }) => {
+    if (type === "message") bytes += Buffer.byteLength(data ?? "");
+  });
+  onDecoded(client, (packet) => {
+    const { upstream } = (client as unknown as Client).decoder as UpstreamDecoder;
+    sizes.set(packet, upstream?.lastSize || bytes);
+    bytes = 0;
+  });
+}
+
+/** Whether the socket's parser has `upstream`. */
+export function readsDeltas({ client }: AnySocket): boolean {
+  const { engine } = (client as unknown as Client).decoder as Partial<Receiver>;
+  return (engine?.settings as ParserSettings | undefined)?.upstream !== undefined;
+}
+
+/** 0 for a packet that was decoded before its connection was measured. */
+export function sizeOf(packet: object): number {
+  return sizes.get(packet) ?? 0;
 }

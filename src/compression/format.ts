@@ -39,14 +39,14 @@ export const enum Limit {
   WindowFrames = 512,
   WindowBytes = 65_536,
   LongFrames = 16,
-  /** For all long frames together, and so for one. */
+  /** The most bytes of all long frames together, and so of any one frame. */
   LongBytes = 16 * 2 ** 20,
 }
 
 /** The narrower limits for what a client writes, since a server reads it from strangers. It has one lane. */
 export const enum Upstream {
   WindowBytes = 32_768,
-  /** For all long frames together. A longer one is rebuilt, and not kept. */
+  /** The most bytes of all long frames together. A longer frame is rebuilt, and not kept. */
   LongBytes = 65_536,
   /** A frame is at most this many times as long as its delta. */
   MostGrowth = 100,
@@ -90,7 +90,7 @@ export const enum Source {
 
 export const MODE_BITS = 3;
 export const DIGITS_BITS = 3;
-/** A longer run of literals says whether it is raw. */
+/** A run of more literals than this has a flag that says whether it is raw. */
 export const LONGEST_UNFLAGGED = 3;
 /** The remainder of a distance by this is not modelled. */
 export const DISTANCE_UNIT = 16;
@@ -99,7 +99,7 @@ export const SIZE_UNIT = 1024;
 /** A long frame ends with one of this many further checks. */
 export const LONG_CHECKS = 4096;
 
-/** A shorter copy would save nothing. */
+/** The least length of a copy, below which it would save nothing. */
 export function shortestCopy(mode: Mode): number {
   return mode < Mode.Shift ? 2 : 4;
 }

@@ -66,7 +66,7 @@ export function lengthCell(mode: Mode, literals: number): number {
   return Cell.Length + Width.Number * (mode === Mode.Same ? Math.min(literals, 3) : mode + 3);
 }
 
-/** After such a copy, the first literal is most often a changed number, and is coded as a difference. */
+/** Whether the last copy kept about its place. The next literal is then most often a changed number, and is coded as a difference. */
 export function isInStep(state: Mode | State): boolean {
   return state < Mode.Seek;
 }

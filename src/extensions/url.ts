@@ -10,7 +10,7 @@ import {
 
 /** Parsing an international host name is quadratic. */
 const LONGEST_ORIGIN = 1024;
-/** So is resolving `..`, which no `href` has in its path. */
+/** Resolving `..` is slow too, which no `href` has in its path. */
 const LONGEST_UNRESOLVED = 16_384;
 const PARENT_SEGMENT = /^[^?#]*[/\\](\.|%2e){2}[/\\]/i;
 

@@ -18,7 +18,7 @@ import { writeMapStart } from "./write-packet.js";
 
 export const DEEP_KEY = "deep";
 
-/** As it is read, before the packet inside is. */
+/** A packet as first read, which may carry a deep packet's frame. */
 export type Carrier = Packet & { [DEEP_KEY]?: Uint8Array };
 
 /**

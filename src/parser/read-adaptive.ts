@@ -132,7 +132,7 @@ function readShape(decoder: Decoder): ReadKey[] {
   return keys;
 }
 
-/** Of an array that is not empty. */
+/** Reads the length of an array, which must not be empty. */
 function readArrayHeader(decoder: Decoder): number {
   const format = decoder.readUint8();
   const length = isArray(format) ? decoder.readLength(format) : 0;

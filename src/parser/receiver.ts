@@ -29,7 +29,7 @@ export interface ClientTable extends ToldTable<ReadKey[]> {
   isFromSockpack?: boolean;
   /** Under `jsonServers`, from the server's first frame on: the reader if that was text, and else false. */
   readJson?: ReadJson | false;
-  /** Set once a server has said that it reads deltas, if this end writes them. */
+  /** The writer of this client's deltas, once its server has said that it reads them. */
   sender?: UpstreamSender | undefined;
 }
 
@@ -50,7 +50,7 @@ export function rebuild<Input>(input: Input, { decompress }: ClientTable): Input
 export interface Receiver {
   readonly engine: Engine;
   readonly maxArguments: number;
-  /** Of the frame that is being read. */
+  /** Whether the app may get views of the frame that is being read. */
   views: Views;
   /** Known from this end's own acts, never from what the peer sends. */
   isClient: boolean;
@@ -60,8 +60,8 @@ export interface Receiver {
   recovers: boolean;
   /** On a server, the time by which the client's slow values so far are paid for. */
   paidUntil?: number;
-  /** Only on a client that has offered the adaptive wire on this connection. */
+  /** The slots and the history of a client that has offered the adaptive wire on this connection. */
   table: ClientTable | undefined;
-  /** Only on a server that reads this client's deltas. `lastSize` is that of a frame that was rebuilt, or 0. */
+  /** On a server, the reader of this client's deltas. `lastSize` is the last frame's rebuilt size, or 0. */
   upstream?: { rebuild(frame: unknown): unknown; readonly lastSize: number } | undefined;
 }

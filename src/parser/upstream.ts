@@ -5,7 +5,7 @@ import { type Packet, Type } from "./packet.js";
 /** A server's answer to a CONNECT has this key if it reads deltas. */
 export const UPSTREAM_KEY = "upstream";
 
-/** In rebuilt bytes. These bound what one connection can make a server rebuild in a turn of the event loop. */
+/** Bounds the bytes that one connection can make a server rebuild in a turn of the event loop. */
 export const enum Allowance {
   /** A client writes no delta while this much has had no receipt. */
   Window = 2 ** 20,

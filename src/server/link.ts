@@ -174,7 +174,7 @@ export class Link implements Finisher {
     return true;
   }
 
-  /** With recovery, every other event comes through the adapter. */
+  /** Whether a write is a missed event. With recovery, every other event comes through the adapter, and so is `preEncoded`. */
   private isReplay(options: WriteOptions | undefined): boolean {
     return this.replays !== undefined && this.replays.open > 0 && options?.preEncoded !== true;
   }

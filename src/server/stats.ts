@@ -9,7 +9,7 @@ export interface EventStats {
   /** Null in the one row for the rest: acks, handshakes, and events past the first 256 names. */
   event: string | number | null;
   messages: number;
-  /** Of the messages themselves, without the transport's headers or its compression. */
+  /** The size of the messages themselves, without the transport's headers or its compression. */
   bytes: number;
   /** What the same messages would have taken without deltas. */
   fullBytes: number;

@@ -41,7 +41,7 @@ export class Decoder extends ScalarReader implements ValueReader {
   spellsBinary = false;
   /** Whether an extension has read part of this message. */
   hasReadExtension = false;
-  /** Of the deepest container or ext that was checked, as all that are near `maxDepth` are. */
+  /** The depth of the deepest container or ext that was checked, as all that are near `maxDepth` are. */
   checkedDepth = -1;
   /** Under `values: "json"`, where the last `undefined` of notepack.io began. It was read as null. */
   undefinedAt = -1;

@@ -48,7 +48,7 @@ export class ReadKey {
 
   constructor(
     readonly name: string,
-    /** Of its bytes and its place. */
+    /** The hash of its bytes and its place. */
     readonly hash: number,
     readonly mapSize: number,
   ) {

@@ -22,7 +22,7 @@ export class Table {
   /** Undefined unless strings are learnt. */
   readonly strings: Slots | undefined;
   private frames = 0;
-  /** Or a client whose values are echoed could choose ones that share a bucket. */
+  /** The seed is random, or a client whose values are echoed could choose ones that share a bucket. */
   private readonly seed = (Math.random() * 2 ** 32) | 0;
 
   constructor(learnsStrings: boolean, onEviction: (column: number) => void) {

@@ -7,27 +7,27 @@ import type { Histories } from "./histories.js";
 /** After this many broadcasts in a turn, the writer is in a hurry. Up to the lower count, it is at leisure. */
 const BROADCASTS_IN_HURRY = 64;
 const BROADCASTS_AT_LEISURE = 4;
-/** A shorter broadcast would lose a byte at best, and may need one to name its lane. */
+/** A broadcast below this length would save a byte at best, and may need one to name its lane. */
 const SHORTEST_BROADCAST = 6;
-/** In a hurry, a shorter one would cost more to compress than to send. */
+/** In a hurry, a broadcast below this length would cost more to compress than to send. */
 const SHORTEST_IN_HURRY = 24;
 /** Up to this many readers each get a frame as their own, which takes fewer bytes and no further window. */
 const SMALL_AUDIENCE = 4;
-/** Up to this many get a short frame as their own if they may not stay together, since a new window is empty. */
+/** Up to this many readers get a short frame as their own if they may not stay together, since a new window is empty. */
 const MODEST_AUDIENCE = 32;
 /** Once a kind of frame has gone to this many new audiences, the next gets a window only after some frames. */
 const MANY_AUDIENCES = 4;
 const FRAMES_TO_LAST = 8;
 /** This many readers that lack some of a window, such as those who send to it, get a coding of their own. */
 const OWN_CODINGS = 4;
-/** At leisure, more may have one for new text, as in a chat, until their frames come to this many bytes. */
+/** At leisure, more readers may have a coding of their own for new text, as in a chat, until their frames come to this many bytes. */
 const SPARE_BYTES = 8192;
 
 /** Who a broadcast is for. */
 export interface Audience {
   /** A short string that is the same for broadcasts with mostly the same readers, such as a room's name. */
   readonly key: string;
-  /** At least the number of readers. */
+  /** The number of readers, or an estimate that is too high. */
   readonly size: number;
   /** Whether the readers are listed anew for each broadcast, and so may differ though the key does not. */
   readonly isListed?: boolean;

@@ -43,7 +43,7 @@ export interface Choice {
 export abstract class Compressor implements Sweepable {
   quietSweeps = -1;
   protected long: LongFrames | undefined = undefined;
-  /** By lane. A lane that has been used is never dropped from it, since it must be cleared for its next use. */
+  /** The member of each lane. A lane that has been used keeps its place, since the reader must clear it for its next use. */
   private members: readonly (Member | undefined)[] = NO_MEMBERS;
   private own: Member | undefined = undefined;
 
@@ -271,7 +271,7 @@ export abstract class Compressor implements Sweepable {
     return member;
   }
 
-  /** For a lane whose model has been taken back, which the reader must then forget too. */
+  /** Gives up the reader's own lane once its model has been evicted, since the reader must forget that model too. */
   private leaveOwn(own: Member): void {
     this.leave(own);
     this.members = this.members.map((member) => (member === own ? undefined : member));

@@ -163,7 +163,7 @@ class RangeEncoder {
 
 let shared: StepEncoder | undefined;
 
-/** One serves all streams, since a frame is coded in one go. */
+/** One encoder serves all streams, since a frame is coded in one go. */
 export function stepEncoder(): StepEncoder {
   shared ??= new StepEncoder();
   return shared;

@@ -20,7 +20,7 @@ export class Coding {
 
 /** What was worked out for a broadcast's earlier readers, which the next most often needs too. */
 class Cache {
-  /** By the version, and by a view's key or a base. */
+  /** The codings so far, by format version and then by a view's key or a base. */
   readonly codings: Map<number | KeptFrame | undefined, Coding>[] = [];
   likeness: Map<KeptFrame, number> | undefined = undefined;
   /** The frame for readers of version 4 and of version 3, if it does not shrink. */
@@ -30,7 +30,7 @@ class Cache {
 
 /** Bytes on their way to one reader, or to many. */
 export class Frame implements Broadcast {
-  /** Set for a broadcast that is coded once. */
+  /** The audience's group, if the frame is a broadcast that is coded once. */
   group: Group | undefined = undefined;
   /** About how many readers it has. */
   readers = 1;

@@ -171,7 +171,7 @@ export class Member {
     this.startAt(number);
   }
 
-  /** For a lane that is empty. */
+  /** Starts over with a lane that is empty. */
   startAt(number: number): void {
     this.since = this.next = number;
     this.holes = NO_HOLES;

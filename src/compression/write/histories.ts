@@ -16,7 +16,7 @@ const MOST_SIGHTINGS = 4096;
 /** Windows grow only while this share of the budget stays free for newcomers. */
 const RESERVE = 1 / 4;
 
-/** In the units of `fullEffortFor`. */
+/** Amounts of work, in the units of `fullEffortFor`. */
 const enum Work {
   /** Once a turn of the event loop has had this much, only frames that take little are still compressed. */
   ForTurn = 4_000_000,

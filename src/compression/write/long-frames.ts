@@ -29,7 +29,7 @@ const MOST_PAUSED_KINDS = 16;
 export interface Held {
   readonly length: number;
   kept: KeptFrame;
-  /** Where it entered a window, if it did. */
+  /** The group whose window the frame entered, if any, and its number there. */
   readonly group: Group | undefined;
   readonly number: number;
   /** How many frames of its kind in a row, up to this one, have had no origin. */

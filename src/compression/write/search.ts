@@ -25,11 +25,11 @@ interface Level {
   readonly longest: number;
   /** How many earlier places in the frame are compared. */
   readonly depth: number;
-  /** Only the first of them may be further back than this. */
+  /** Only the first of those places may be further back than this. */
   readonly reach: number;
-  /** A shorter copy waits to see if the next position has a better one. */
+  /** A copy below this length waits to see if the next position has a better one. */
   readonly lazy: number;
-  /** The inside of a longer copy is not indexed. */
+  /** The inside of a copy over this length is not indexed. */
   readonly indexed: number;
   /** A block of a blob is poor if its copies save fewer bits for each byte. Those of text save about 3. */
   readonly poorGain: number;
@@ -50,7 +50,7 @@ const LEVELS: readonly Level[] = [
   { longest: Infinity, depth: 1, reach: 1, lazy: 0, indexed: 0, poorGain: 2.75 },
 ];
 
-/** A shorter frame cannot shrink. */
+/** A frame below this length cannot shrink. */
 export const SHORTEST_FRAME = 4;
 /** How many frames of the window are compared at a position. */
 const WINDOW_DEPTH = 4;
@@ -503,7 +503,7 @@ class Search {
   }
 }
 
-/** Of eight bytes, since four recur too often in a long frame to tell its parts apart. */
+/** Hashes eight bytes, since four recur too often in a long frame to tell its parts apart. */
 function longHashAt(memory: DataView, at: number): number {
   const first = hashOfWord(memory.getInt32(at, true));
   return Math.imul(first ^ (hashOfWord(memory.getInt32(at + WORD, true)) >>> 9), 0x85ebca6b);

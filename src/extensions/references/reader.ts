@@ -45,7 +45,7 @@ export function readingReferences(Base: typeof Decoder): typeof Decoder {
     private scope: ReadScope | undefined = undefined;
     /** By the low bits of where a value starts, its likely index, which saves searching for it. */
     private readonly hints = new Int32Array(HINTS);
-    /** Or the short cut for pairs of floats would pass `readValue` by. */
+    /** Turns off the short cut for pairs of floats, which would pass `readValue` by. */
     protected override uncheckedDepth = 0;
 
     override startValue(): void {
@@ -173,13 +173,13 @@ export function readingReferences(Base: typeof Decoder): typeof Decoder {
 }
 
 /** For an ext whose handler claims this class. One with fields gets its prototype later. */
-export function standInFor(claimed: unknown): object {
+function standInFor(claimed: unknown): object {
   if (claimed === Map) return new Map();
   if (claimed === Set) return new Set();
   return claimed === Error ? new Error() : {};
 }
 
-export function fillStandIn(standIn: object, built: object): object {
+function fillStandIn(standIn: object, built: object): object {
   if (standIn instanceof Map !== built instanceof Map) {
     fail("INVALID_EXTENSION", "it is in a cycle, and too large to tell from a plain object");
   } else if (standIn instanceof Map) {

@@ -186,10 +186,10 @@ export function writingReferences(Base: typeof Encoder): typeof Encoder {
   };
 }
 
-export type Snapshot = ArrayLike<unknown>;
+type Snapshot = ArrayLike<unknown>;
 
 /** What an object holds, one level deep. It runs no getter, since a writer reads each member once. */
-export function snapshotOf(value: object): Snapshot {
+function snapshotOf(value: object): Snapshot {
   if (ArrayBuffer.isView(value) || value instanceof ArrayBuffer)
     return new Uint8Array(bytesOf(value) as Uint8Array);
   if (value instanceof Date) return [value.getTime()];
@@ -203,7 +203,7 @@ export function snapshotOf(value: object): Snapshot {
   return held;
 }
 
-export function isUnchanged(value: object, before: Snapshot): boolean {
+function isUnchanged(value: object, before: Snapshot): boolean {
   const now = snapshotOf(value);
   let index = 0;
   while (index < now.length && Object.is(now[index], before[index])) index++;

@@ -5,7 +5,7 @@ import type { AdaptiveFormat } from "./adaptive.js";
 import type { AdaptiveMessage } from "./adaptive-message.js";
 import { markTold, type Row, type Seat, untoldOf } from "./known-slots.js";
 
-/** A longer frame follows its definitions in a message of its own, and is not copied for each recipient. */
+/** A frame over this length follows its definitions in a message of its own, and is not copied for each recipient. */
 const JOIN_UP_TO = 16 * 1024;
 
 /** What one connection on the adaptive wire has been written: the slots that it knows, and its history. */

@@ -11,7 +11,7 @@ const MOST_RECENT = 32;
 interface Known {
   readonly data: unknown;
   readonly messages: readonly [Message];
-  /** On a packet's first frame, until it is first written. */
+  /** The packet that this frame starts, until `latest` has found its topic. */
   packet: Packet | undefined;
 }
 

@@ -13,7 +13,7 @@ export type OnFailure = (format: Format, thrown: unknown) => void;
 /** A packet on its way out, in each format that a recipient has needed so far. */
 export class Outgoing {
   readonly first: readonly Message[];
-  /** Under `latest`, from its first write on. */
+  /** The packet's topic under `latest`, or null for none. It is found at the first write. */
   topic: Topic | null | undefined = undefined;
   private others: Map<Format, readonly Message[]> | undefined = undefined;
 

@@ -35,7 +35,7 @@ export class UpstreamReader {
     const isAwaited = this.unreceipted >= Allowance.Receipt;
     this.lastSize = frame.length;
     this.unreceipted += frame.length;
-    // Not at once, or one request could rebuild a hundred times its size before any handler has run.
+    // Receipts wait for the turn's end, or one request could rebuild a hundred times its size before any handler has run.
     if (!isAwaited && this.unreceipted >= Allowance.Receipt) afterTurn(() => this.sendReceipts());
     return frame;
   }

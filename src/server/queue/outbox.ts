@@ -267,7 +267,7 @@ export class Outbox implements Batcher, Capped, Sender, TransportOwner {
     return messages;
   }
 
-  /** There is none for polling, which is the only transport that a connection ever leaves. */
+  /** Gives no writer for polling, which is the only transport that a connection ever leaves. */
   private writerFor(send: Transport["send"]): Writer | undefined {
     const { connection, writer } = this;
     const { transport } = connection;
@@ -370,7 +370,7 @@ export class Outbox implements Batcher, Capped, Sender, TransportOwner {
     return this.finish(part);
   }
 
-  /** For polling, and for a transport whose sends cannot be held back. There, a client that is behind gets whole frames. */
+  /** Sends on polling, or on a transport whose sends cannot be held back. On the latter, a client that is behind gets whole frames. */
   private sendUnqueued(packets: Packet[], send: Transport["send"]): void {
     const { connection } = this;
     if (this.finisher.compresses && this.pace === undefined) {

@@ -15,7 +15,7 @@ export class WaitingTopics {
     return stale;
   }
 
-  /** These are being written. */
+  /** Forgets the topics of messages that are being written. */
   forget(messages: readonly Message[]): void {
     for (const { topic } of messages) {
       const topics = topic && this.namespaces.get(topic.nsp);

@@ -28,7 +28,7 @@ export function isChanged({ data, options }: Packet, message: Message): boolean 
  * app may see, change or remove.
  */
 export class WriteBuffer {
-  /** At least the bytes that it holds. It is too high after the app has removed packets, until `size` counts. */
+  /** The bytes in the buffer. The figure is too high after the app has removed packets, until `size` counts. */
   private added = 0;
   /** The message that Engine.IO is making a packet of. */
   private entering: Message | undefined = undefined;
@@ -92,7 +92,7 @@ export class WriteBuffer {
     connection.flush();
   }
 
-  /** Never too low, and exact if it is over `threshold`. */
+  /** The bytes in the buffer: never too low, and exact if it is over `threshold`. */
   size(threshold: number): number {
     const packets = this.connection.writeBuffer;
     if (packets.length === 0) return 0;
@@ -114,7 +114,7 @@ export class WriteBuffer {
       engineFlush.call(connection);
       return;
     }
-    // Only for this call, since @socket.io/cluster-engine gives a transport another `send` for each poll.
+    // `send` is replaced only for this call, since @socket.io/cluster-engine gives a transport another `send` for each poll.
     const { send } = transport;
     let isOver = false;
     // A listener may wrap this function, and so keep it.

@@ -18,7 +18,7 @@ const LONGEST_COPIED = 2048;
 const LONGEST_COPIED_AT_CLOSE = 128;
 /** TLS finishes no write in the turn that began it, so it must be given more than one at a time. */
 const ROOM_IN_TLS = 2 ** 20;
-/** A longer write is not remembered for the next connection, which would keep it alive. */
+/** A write over this length is not remembered for the next connection, which would keep it alive. */
 const LONGEST_REMEMBERED = 2 ** 17;
 const NO_BYTES = new Uint8Array(0);
 

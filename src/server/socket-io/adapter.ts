@@ -14,7 +14,7 @@ interface AdapterInternals {
   apply?(options: BroadcastOptions, callback: unknown): void;
 }
 
-/** For an adapter that finds its sockets in another way. Its broadcasts all share one window. */
+/** The audience under an adapter that finds its sockets in another way. Its broadcasts all share one window. */
 const UNKNOWN: Audience = { key: "", size: Infinity, sender: undefined };
 
 /** A user with a few tabs open still counts as a sender. */

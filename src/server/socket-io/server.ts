@@ -97,7 +97,7 @@ export function aroundJoining(
   }
   const { _nsps } = internalsOf(io);
   for (const namespace of _nsps.values()) watch(namespace);
-  // Not by the event `new_namespace`, since an app may remove all listeners.
+  // New namespaces are not found by the event `new_namespace`, since an app may remove all listeners.
   const { set } = _nsps;
   _nsps.set = (name, namespace) => {
     watch(namespace);

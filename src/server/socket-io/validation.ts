@@ -36,7 +36,7 @@ interface NamespaceInternals {
   emitReserved(event: string, ...args: unknown[]): boolean;
 }
 
-/** Of a dynamic namespace. */
+/** The parent of dynamic namespaces. */
 interface ParentInternals {
   readonly children: Set<AnyNamespace>;
   /** The child copies its parent's middleware and listeners. */

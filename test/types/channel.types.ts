@@ -1,5 +1,5 @@
 import { decodeAsync, decodeStream } from "sockpack/stream";
-import { broadcast, channel } from "sockpack/ws";
+import { broadcast, channel, deltas } from "sockpack/ws";
 import * as v from "valibot";
 import { expectTypeOf } from "vitest";
 import type { WebSocket as NodeWebSocket, WebSocketServer } from "ws";
@@ -20,6 +20,16 @@ const typed = channel<string, number>(socket);
 typed.send(1);
 // @ts-expect-error: that is the other direction's type
 typed.send("text");
+
+const compressed = channel(socket, { compression: deltas(), schema: v.string() });
+compressed.on("message", (message) => expectTypeOf(message).toBeString());
+compressed.send("secret", { compress: false });
+channel(socket, { compression: socket.protocol === "deltas" ? deltas() : undefined });
+broadcast([socket, typed, compressed], 1, { compress: false });
+// @ts-expect-error: it must be called
+channel(socket, { compression: deltas });
+// @ts-expect-error: a flag would put the compressor in every bundle
+channel(socket, { compression: true });
 
 decodeStream(process.stdin);
 decodeAsync(new Blob([]).stream());

@@ -1,11 +1,19 @@
 // Loops and listeners come and go on a live channel. MODEL_RUNS and MODEL_SEED make a longer run.
 import { setImmediate as turn } from "node:timers/promises";
 import fc from "fast-check";
-import { encode } from "sockpack/codec";
+import { createCodec, encode, extension } from "sockpack/codec";
 import { channel } from "sockpack/ws";
 import { expect, test } from "vitest";
 import { rounds } from "../support/size.js";
-import { all, connect, describeEachWs, range, sendTogether, serve } from "./loopback.js";
+import {
+  all,
+  compressed,
+  connect,
+  describeEachWs,
+  range,
+  sendTogether,
+  serve,
+} from "./loopback.js";
 
 const numRuns = Number(process.env.MODEL_RUNS || rounds(150));
 const seed = Number(process.env.MODEL_SEED || 20261220);
@@ -17,6 +25,21 @@ const SCHEMAS = {
   async: async (value) => ({ value }),
   mixed: (value) => (value % 3 ? { value } : turn({ value })),
 };
+
+/** A number that is long enough to be sent as a delta, and arrives as the number. */
+class Padded {
+  constructor(readonly value: number) {}
+}
+const codec = createCodec({
+  extensions: [
+    extension({
+      type: 1,
+      class: Padded,
+      serialize: ({ value }) => [value, "some padding"],
+      deserialize: ([value]) => value,
+    }),
+  ],
+});
 
 /** The peer sends 0, 1, 2 and so on. This records who got what, and which promises that broke. */
 class Model {
@@ -134,11 +157,7 @@ const hasLoop = (model) => model.loops.length > 0;
 const send = command(
   "send",
   fc.integer({ min: 1, max: 12 }),
-  (model, { peer }, count) =>
-    sendTogether(
-      peer,
-      range(count).map(() => encode(model.sent++)),
-    ),
+  (model, { sendAll }, count) => sendAll(range(count).map(() => model.sent++)),
   isOpen,
 );
 
@@ -191,14 +210,24 @@ const commands = [
 describeEachWs((ws) => {
   test("each message goes to its consumers once, in order", { timeout: 0 }, async () => {
     const served = await serve(ws);
-    const holds = async (schemaKind, maxBufferedBytes, steps) => {
+    const holds = async (schemaKind, maxBufferedBytes, isCompressed, steps) => {
       const { socket, peer } = await connect(served, ws);
       try {
         const validate = SCHEMAS[schemaKind];
         const schema = validate && { "~standard": { validate } };
-        const ours = channel(socket, { schema, maxBufferedBytes });
+        const options = { schema, maxBufferedBytes, codec };
+        const ours = isCompressed ? compressed(socket, options) : channel(socket, options);
+        const theirs = isCompressed && compressed(peer, { codec });
+        const sendAll = (values) => {
+          if (!theirs)
+            return sendTogether(
+              peer,
+              values.map((value) => encode(value)),
+            );
+          for (const value of values) theirs.send(new Padded(value), { compress: value % 5 > 0 });
+        };
         const model = new Model();
-        await fc.asyncModelRun(() => ({ model, real: { ours, peer } }), steps);
+        await fc.asyncModelRun(() => ({ model, real: { ours, peer, sendAll } }), steps);
 
         await model.settle();
         model.isClosing = true;
@@ -225,6 +254,7 @@ describeEachWs((ws) => {
         fc.constantFrom(...Object.keys(SCHEMAS)),
         // At 500, four messages pause the socket.
         fc.constantFrom(undefined, 500),
+        fc.boolean(),
         fc.commands(commands, { maxCommands: 40, size: "max" }),
         holds,
       ),

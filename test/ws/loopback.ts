@@ -1,5 +1,6 @@
 import { once } from "node:events";
 import { createRequire } from "node:module";
+import { channel, deltas } from "sockpack/ws";
 import { describe, onTestFinished } from "vitest";
 import * as newest from "ws";
 import { describeWith, OLDEST, oldestTool, run } from "../support/tools.js";
@@ -30,6 +31,16 @@ export async function connect({ server, url }, ws = newest) {
   return { socket, peer };
 }
 
+export const compressed = (socket, options = {}) =>
+  channel(socket, { compression: deltas(), ...options });
+
+/** The messages that a `ws` socket gets from now on, as they travelled. */
+export function framesTo(socket) {
+  const frames = [];
+  socket.on("message", (data) => frames.push(Buffer.from(data)));
+  return frames;
+}
+
 /** Writes the messages at once, so that they arrive in as few chunks as can be. */
 export function sendTogether(socket, messages) {
   socket._socket.cork();
@@ -37,9 +48,9 @@ export function sendTogether(socket, messages) {
   socket._socket.uncork();
 }
 
-/** What a script prints, in a Node that has `channel` and the standard `WebSocket`. */
+/** What a script prints, in a Node that has `channel`, `deltas` and the standard `WebSocket`. */
 export async function printedBy(script) {
-  const source = `const { channel } = require("sockpack/ws"); (async () => { ${script} })()`;
+  const source = `const { channel, deltas } = require("sockpack/ws"); (async () => { ${script} })()`;
   const flags = globalThis.WebSocket ? [] : ["--experimental-websocket"];
   const args = [...flags, "--no-warnings", "--input-type=commonjs", "-e", source];
   const { stdout, stderr } = await run(process.execPath, args, { timeout: 10_000 });
@@ -53,3 +64,20 @@ export async function all(iterable) {
 }
 
 export const range = (length) => [...Array(length).keys()];
+
+/** The next so many values of a channel. */
+export async function take(iterable, count) {
+  const values = [];
+  for await (const value of iterable) if (values.push(value) === count) break;
+  return values;
+}
+
+/** A message that has much in common with those of other numbers. */
+export const note = (index) => ({
+  index,
+  user: "Ada Lovelace",
+  text: "the engine weaves patterns",
+});
+
+/** A message of about this size, of which a delta is tiny. */
+export const bulky = (index, size = 1e6) => [index, "abcdefghij".repeat(size / 10)];

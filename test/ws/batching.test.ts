@@ -1,0 +1,119 @@
+import { once } from "node:events";
+import { setImmediate as turn } from "node:timers/promises";
+import { encode } from "sockpack/codec";
+import { broadcast, channel } from "sockpack/ws";
+import { expect, onTestFinished, test, vi } from "vitest";
+import { start } from "../support/tools.js";
+import {
+  all,
+  bulky,
+  compressed,
+  connect,
+  describeEachWs,
+  note,
+  range,
+  serve,
+  take,
+} from "./loopback.js";
+
+/** Counts the writes that reach the system. */
+function countWrites({ _socket: tcp }) {
+  const spies = [vi.spyOn(tcp, "_write"), vi.spyOn(tcp, "_writev")];
+  return () => spies[0].mock.calls.length + spies[1].mock.calls.length;
+}
+
+describeEachWs((ws, wsPath) => {
+  async function pair(options) {
+    const { socket, peer } = await connect(await serve(ws), ws);
+    return { socket, peer, ours: compressed(socket, options), theirs: compressed(peer) };
+  }
+
+  test("what either end is sent in a turn leaves in one write", async () => {
+    const { socket, peer, ours, theirs } = await pair();
+    const counts = [socket, peer].map(countWrites);
+    for (const turns of [1, 2]) {
+      for (const index of range(20)) {
+        await ours.send(note(index));
+        await theirs.send(note(index));
+        broadcast([ours, theirs], bulky(index, 1000), { compress: false });
+      }
+      await turn();
+      expect(counts.map((count) => count())).toEqual([turns, turns]);
+    }
+  });
+
+  test("without compression, each message leaves at once, and as it is", async () => {
+    const { socket, peer } = await connect(await serve(ws), ws);
+    const [ours, writes] = [channel(socket), countWrites(socket)];
+    ours.send(note(0));
+    broadcast([ours], note(1));
+    expect(writes()).toBe(2);
+    expect((await once(peer, "message"))[0]).toEqual(encode(note(0)));
+  });
+
+  test.each(["close", "terminate"])("the app's own send and %s keep their order", async (end) => {
+    const { socket, ours, theirs } = await pair();
+    ours.send(note(0));
+    socket.send(encode("own"));
+    ours.send(note(1));
+    socket[end]();
+    expect(await all(theirs)).toEqual([note(0), "own", note(1)]);
+  });
+
+  test("messages on both sides of the longest short frame arrive", async () => {
+    const { ours, theirs } = await pair();
+    const texts = range(10).map((index) => "a".repeat(119 + index));
+    for (const text of texts) ours.send(text, { compress: false });
+    ours.close();
+    expect(await all(theirs)).toEqual(texts);
+  });
+
+  test.each([
+    ["send", (ours, value) => ours.send(value)],
+    ["broadcast", (ours, value) => broadcast([ours], value, { maxBufferedBytes: 1000 })],
+  ])("what %s holds for the turn's end does not pass a small maxBufferedBytes", async (_, send) => {
+    const { ours, theirs } = await pair({ maxBufferedBytes: 1000 });
+    for (const index of range(500)) await send(ours, note(index));
+    ours.close();
+    expect(await all(theirs)).toEqual(range(500).map(note));
+  });
+
+  test("process.exit loses nothing, even what a listener for exit sends", async () => {
+    const script = `
+      const { channel, deltas } = require("sockpack/ws");
+      const server = new (require(${JSON.stringify(wsPath)}).Server)({ host: "127.0.0.1", port: 0 });
+      server.on("listening", () => console.log(server.address().port));
+      server.on("connection", (socket) => {
+        const peer = channel(socket, { compression: deltas() });
+        peer.on("message", (value) => {
+          peer.send(value);
+          if (value.index) process.on("exit", () => peer.send("farewell"));
+          process.exit();
+        });
+      });`;
+    for (const [index, more] of [[], ["farewell"]].entries()) {
+      const port = await start(process.execPath, ["--input-type=commonjs", "-e", script]);
+      const client = compressed(new ws.WebSocket(`ws://127.0.0.1:${port}`));
+      client.send(note(index));
+      expect(await all(client)).toEqual([note(index), ...more]);
+    }
+  });
+});
+
+test("deltas keep their order behind a Blob that the app sends itself", async () => {
+  const { socket, peer } = await connect(await serve());
+  const [ours, theirs] = [compressed(socket), compressed(peer)];
+  const values = ["own", range(300), note(0), note(1)];
+  socket.send(new Blob([encode("own")]));
+  for (const value of values.slice(1)) ours.send(value);
+  ours.close();
+  expect(await all(theirs)).toEqual(values);
+});
+
+test("an app's fake timers do not hold messages back", async () => {
+  const { socket, peer } = await connect(await serve());
+  vi.useFakeTimers();
+  onTestFinished(() => void vi.useRealTimers());
+  compressed(socket).send(note(0));
+  expect(await take(compressed(peer), 1)).toEqual([note(0)]);
+});

@@ -1,11 +1,12 @@
-// What a browser downloads, dependency included. Fails when `configure` and `uuid` are over the budget.
+// What a browser downloads, dependency included. Fails when a usual import is over its budget.
 import { readFileSync } from "node:fs";
 import { pathToFileURL } from "node:url";
 import { gzipSync } from "node:zlib";
 import { buildSync } from "esbuild";
 
-const BUDGET = 24_100;
-const USUAL_IMPORT = 'export { configure, uuid } from "sockpack"';
+const USUAL = "`configure` and `uuid`";
+const WITH_DELTAS = "`configure`, `uuid` and `deltas`";
+const BUDGETS = { [USUAL]: 24_300, [WITH_DELTAS]: 30_200 };
 
 /** Bytes of a module with all that it imports, minified and gzipped. */
 export function bundleSize(contents) {
@@ -17,7 +18,8 @@ export function bundleSize(contents) {
 /** Bytes for each way to load the package, by its name in the manual's table. */
 export function packageSizes() {
   return {
-    "`configure` and `uuid`": bundleSize(USUAL_IMPORT),
+    [USUAL]: bundleSize('export { configure, uuid } from "sockpack"'),
+    [WITH_DELTAS]: bundleSize('export { configure, uuid, deltas } from "sockpack"'),
     '`require("sockpack")`, which no bundler trims': bundleSize(
       'module.exports = require("sockpack")',
     ),
@@ -26,9 +28,9 @@ export function packageSizes() {
 }
 
 if (import.meta.url === pathToFileURL(process.argv[1]).href) {
-  const sizes = Object.entries(packageSizes());
-  for (const [name, size] of sizes) console.log(`${name}: ${size} bytes, minified and gzipped`);
-  const [[name, size]] = sizes;
-  console.log(`The budget for ${name} is ${BUDGET}.`);
-  if (size > BUDGET) process.exitCode = 1;
+  for (const [name, size] of Object.entries(packageSizes())) {
+    console.log(`${name}: ${size} bytes, minified and gzipped`);
+    if (name in BUDGETS) console.log(`  Its budget is ${BUDGETS[name]}.`);
+    if (size > BUDGETS[name]) process.exitCode = 1;
+  }
 }

@@ -2,8 +2,10 @@
 import { once } from "node:events";
 import { connect } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
+import { constants, deflateRawSync } from "node:zlib";
 import { io } from "socket.io-client";
 import * as json from "socket.io-parser";
+import { dialPlain, framed } from "./channels.mjs";
 import { SET_UPS } from "./servers.mjs";
 import { median, nodeOf, onOneCore, progress, startWorker } from "./turns.mjs";
 import { workloads } from "./workloads/events.mjs";
@@ -12,46 +14,114 @@ const CLIENTS = 200;
 const LONGEST_DELAY_MS = 50;
 const STEP_MS = 700;
 const PROBE_EVERY_MS = 4;
+/** Bare clients send this many different streams of cursors. */
+const STREAMS = 20;
 const SERVER = new URL("live-worker.mjs", import.meta.url);
-const HANDSHAKE = [
-  "GET /socket.io/?EIO=4&transport=websocket HTTP/1.1",
-  "Host: 127.0.0.1",
-  "Connection: Upgrade",
-  "Upgrade: websocket",
-  "Sec-WebSocket-Version: 13",
-  `Sec-WebSocket-Key: ${Buffer.alloc(16).toString("base64")}\r\n\r\n`,
-].join("\r\n");
+/** The first byte of a WebSocket frame. */
+const [TEXT, BINARY, DEFLATED_TEXT] = [0x81, 0x82, 0xc1];
+const CURSORS = workloads().cursor;
+
+const handshake = (path, ...headers) =>
+  [
+    `GET ${path} HTTP/1.1`,
+    "Host: 127.0.0.1",
+    "Connection: Upgrade",
+    "Upgrade: websocket",
+    "Sec-WebSocket-Version: 13",
+    ...headers,
+    `Sec-WebSocket-Key: ${Buffer.alloc(16).toString("base64")}\r\n\r\n`,
+  ].join("\r\n");
 
 /** A short WebSocket frame from a client, whose mask is all zeros. */
-function clientFrame(encoder, packet) {
-  const [data] = encoder.encode({ nsp: "/", ...packet });
-  const isText = typeof data === "string";
-  const payload = Buffer.from(isText ? `4${data}` : data);
-  return Buffer.from([isText ? 0x81 : 0x82, 0x80 + payload.length, 0, 0, 0, 0, ...payload]);
+function clientFrame(data, first = typeof data === "string" ? TEXT : BINARY) {
+  const payload = Buffer.from(data);
+  return Buffer.from([first, 0x80 + payload.length, 0, 0, 0, 0, ...payload]);
+}
+
+/**
+ * How to talk to a contender. `dial` gives a real client. A bare one writes each of the `greetings`, and
+ * then its cursors through a function that `framer` gives.
+ */
+function socketIo(contender) {
+  const { parser } = SET_UPS[contender];
+  const encoder = new (parser ?? json).Encoder();
+  const frameOf = (packet) => {
+    const [data] = encoder.encode({ nsp: "/", ...packet });
+    return clientFrame(typeof data === "string" ? `4${data}` : data);
+  };
+  return {
+    settings: { role: "relay server", contender },
+    greetings: [handshake("/socket.io/?EIO=4&transport=websocket"), frameOf({ type: 0 })],
+    framer: () => (data) => frameOf({ type: 2, data }),
+    async dial(port) {
+      const options = { parser, transports: ["websocket"], forceNew: true };
+      const client = io(`http://127.0.0.1:${port}`, options);
+      await once(client, "connect");
+      return client;
+    },
+  };
+}
+
+/** The same with no Socket.IO. */
+function plain(contender) {
+  const isDeflated = contender === "deflate";
+  const extensions = isDeflated ? ["Sec-WebSocket-Extensions: permessage-deflate"] : [];
+  const deflated = (text) =>
+    deflateRawSync(text, { finishFlush: constants.Z_SYNC_FLUSH }).subarray(0, -4);
+  const library = contender === "uWebSockets.js" ? contender : "ws";
+  return {
+    settings: { role: `${library} relay server`, contender },
+    greetings: [handshake("/", ...extensions)],
+    firstRate: isDeflated ? 1000 : undefined,
+    framer() {
+      let data;
+      const recorder = { url: "ws:", readyState: 1, bufferedAmount: 0, addEventListener() {} };
+      const { send } = framed({ ...recorder, send: (sent) => (data = sent) }, contender);
+      return (cursor) => {
+        send(cursor);
+        return isDeflated ? clientFrame(deflated(data), DEFLATED_TEXT) : clientFrame(data);
+      };
+    },
+    async dial(port) {
+      const socket = await dialPlain(port, contender);
+      const { send, receive } = framed(socket, contender);
+      return {
+        emit: (...message) => send(message),
+        on: (_, listener) => receive(([, cursor]) => listener(cursor)),
+        disconnect: () => socket.terminate(),
+      };
+    },
+  };
+}
+
+/**
+ * The frames of a stream of cursors, by their index. They are made in order, since a delta follows from
+ * those before, and once for all the clients that share the stream.
+ */
+function streamOf(frameOf, place) {
+  const frames = [];
+  const cursorAt = (index) => CURSORS[(index * STREAMS + place) % CURSORS.length];
+  return (index) => (frames[index] ??= frameOf(cursorAt(index)));
 }
 
 /** It drops what it reads unparsed, so that the clients' core is not the limit. */
-async function bareClient(port, hello) {
-  let onRead;
+async function bareClient(port, greetings, stream) {
+  let [onRead, sent] = [undefined, 0];
   const onread = { buffer: Buffer.allocUnsafe(65536), callback: () => void onRead() };
   const socket = connect({ port, host: "127.0.0.1", noDelay: true, onread }).on("error", () => {});
-  for (const bytes of [HANDSHAKE, hello]) {
+  for (const bytes of greetings) {
     socket.write(bytes);
     await new Promise((resolve) => (onRead = resolve));
   }
-  return socket;
+  return { send: () => socket.write(stream(sent++)), close: () => socket.destroy() };
 }
 
-async function withServer(contender, roomSize, nodeMajor, use) {
-  const settings = { role: "relay server", contender, count: roomSize };
+async function withServer({ settings, dial }, roomSize, nodeMajor, use) {
   const execPath = nodeOf(nodeMajor);
-  const server = await onOneCore(() => startWorker(SERVER, settings, { execPath }));
-  const options = { parser: SET_UPS[contender].parser, transports: ["websocket"], forceNew: true };
-  const pair = [];
-  while (pair.length < 2) {
-    pair.push(io(`http://127.0.0.1:${server.ready}`, options));
-    await once(pair.at(-1), "connect");
-  }
+  const server = await onOneCore(() =>
+    startWorker(SERVER, { ...settings, count: roomSize }, { execPath }),
+  );
+  const pair = [await dial(server.ready), await dial(server.ready)];
   try {
     return await onOneCore(() => use(server, pair), "last");
   } finally {
@@ -60,15 +130,19 @@ async function withServer(contender, roomSize, nodeMajor, use) {
   }
 }
 
+export const measureCapacity = (contender, ...rest) => capacityOf(socketIo(contender), ...rest);
+export const measurePlainCapacity = (contender, ...rest) => capacityOf(plain(contender), ...rest);
+
 /** `points` are `[messages a second, the delay of the 99th in 100]`, as the load rises. */
-export function measureCapacity(contender, roomSize, nodeMajor = 26) {
+function capacityOf(protocol, roomSize, nodeMajor = 26) {
+  const { settings, greetings, framer, firstRate = 10_000 } = protocol;
+  const { contender } = settings;
   progress(`capacity: ${contender}, rooms of ${roomSize}`);
-  return withServer(contender, roomSize, nodeMajor, async (server, [speaker, listener]) => {
-    const encoder = new (SET_UPS[contender].parser ?? json).Encoder();
-    const hello = clientFrame(encoder, { type: 0 });
-    const frames = workloads().cursor.map((data) => clientFrame(encoder, { type: 2, data }));
+  return withServer(protocol, roomSize, nodeMajor, async (server, [speaker, listener]) => {
+    const streams = Array.from({ length: STREAMS }, (_, place) => streamOf(framer(), place));
     const others = [];
-    while (others.length < CLIENTS - 2) others.push(await bareClient(server.ready, hello));
+    while (others.length < CLIENTS - 2)
+      others.push(await bareClient(server.ready, greetings, streams[others.length % STREAMS]));
     let [delays, total] = [[], 0];
     listener.on("cursor", ({ due }) => due && delays.push(performance.now() - due));
 
@@ -78,7 +152,7 @@ export function measureCapacity(contender, roomSize, nodeMajor = 26) {
       const start = performance.now();
       for (let now = 0; now < STEP_MS; now = performance.now() - start) {
         for (; sent * (roomSize - 1) < (rate * now) / 1000; sent++)
-          others[(sent * 37) % others.length].write(frames[sent % frames.length]);
+          others[(sent * 37) % others.length].send();
         // A probe counts from when it was due, or a stalled sender would hide the delay.
         for (; probes * PROBE_EVERY_MS < now; probes++)
           speaker.emit("cursor", { due: start + probes * PROBE_EVERY_MS });
@@ -96,20 +170,20 @@ export function measureCapacity(contender, roomSize, nodeMajor = 26) {
     }
 
     const points = [];
-    await delayAt(10_000);
-    for (let rate = 10_000; (points.at(-1)?.[1] ?? 0) <= LONGEST_DELAY_MS; ) {
+    await delayAt(firstRate);
+    for (let rate = firstRate; (points.at(-1)?.[1] ?? 0) <= LONGEST_DELAY_MS; ) {
       const first = await delayAt(rate);
       points.push([rate, first <= LONGEST_DELAY_MS ? first : Math.min(first, await delayAt(rate))]);
       rate *= points.at(-1)[1] < 4 ? 1.5 : 1.2;
     }
-    for (const socket of others) socket.destroy();
+    for (const client of others) client.close();
     return { points, held: points.at(-2)?.[0] ?? 0 };
   });
 }
 
 /** The median milliseconds for one message to go through an idle server. */
 export function measureIdleDelay(contender) {
-  return withServer(contender, 2, 26, async (_, [speaker, listener]) => {
+  return withServer(socketIo(contender), 2, 26, async (_, [speaker, listener]) => {
     const times = [];
     for (let count = 0; count < 3000; count++) {
       if (count > 2000) await sleep(1);

@@ -1,10 +1,9 @@
 // One end of a live benchmark: a Socket.IO or ws server, or its clients. All on loopback.
 import { once } from "node:events";
-import { Packr } from "msgpackr";
 import { io } from "socket.io-client";
-import { channel } from "sockpack/ws";
-import { WebSocket, WebSocketServer } from "ws";
-import { SET_UPS, startServer } from "./servers.mjs";
+import { WebSocket } from "ws";
+import { framed, sendToAll, servePlain } from "./channels.mjs";
+import { SET_UPS, serveUWebSockets, startServer } from "./servers.mjs";
 import { answer, memoryInUse, workerSettings } from "./turns.mjs";
 import { workloads } from "./workloads/events.mjs";
 
@@ -18,26 +17,6 @@ for (const kilobytes of [16, 100, 900]) {
   messages[`${kilobytes} kB`] = [["chunk", { file: "upload.bin", index: 7, bytes }]];
 }
 const parser = SET_UPS[contender]?.parser;
-const packr = new Packr({ useRecords: false });
-
-/** A plain socket's `send` and `receive`, as an app would write them. */
-function framed(socket) {
-  if (contender === "sockpack") {
-    const peer = channel(socket);
-    return {
-      send: (value) => peer.send(value),
-      receive: (listener) => peer.on("message", listener),
-    };
-  }
-  const [write, read] =
-    contender === "JSON"
-      ? [JSON.stringify, JSON.parse]
-      : [(value) => packr.pack(value), (data) => packr.unpack(data)];
-  return {
-    send: (value) => socket.send(write(value)),
-    receive: (listener) => socket.on("message", (data) => listener(read(data))),
-  };
-}
 
 /** Keeps each end busy for one slice, and answers with the microseconds that a round trip took. */
 function echoThrough(ends) {
@@ -133,22 +112,58 @@ const roles = {
   },
 
   async "ws server"() {
-    const server = new WebSocketServer({ host: "127.0.0.1", port: 0 }).on(
-      "connection",
-      (socket) => {
-        const { send, receive } = framed(socket);
-        receive(send);
-      },
-    );
-    await once(server, "listening");
+    const server = await servePlain(contender);
+    server.on("connection", (socket) => {
+      const { send, receive } = framed(socket, contender);
+      receive(send);
+    });
     answer(server.address().port, () => {});
+  },
+
+  /** As the relay server, with no Socket.IO. */
+  async "ws relay server"() {
+    const server = await servePlain(contender);
+    let [newest, relayed] = [[], 0];
+    server.on("connection", (socket) => {
+      if (newest.length === count) newest = [];
+      const room = newest;
+      room.push(socket);
+      framed(
+        socket.on("error", () => {}),
+        contender,
+      ).receive((message) => {
+        sendToAll(
+          room.filter((other) => other !== socket),
+          message,
+          contender,
+        );
+        relayed++;
+      });
+    });
+    answer(server.address().port, () => relayed);
+  },
+
+  async "uWebSockets.js relay server"() {
+    let [members, relayed] = [0, 0];
+    const behavior = {
+      idleTimeout: 0,
+      open(socket) {
+        socket.room = `room ${Math.floor(members++ / count)}`;
+        socket.subscribe(socket.room);
+      },
+      message(socket, data) {
+        socket.publish(socket.room, JSON.stringify(JSON.parse(Buffer.from(data))));
+        relayed++;
+      },
+    };
+    answer(await serveUWebSockets((app) => app.ws("/*", behavior)), () => relayed);
   },
 
   async "ws clients"() {
     const connect = async () => {
       const socket = new WebSocket(`ws://127.0.0.1:${port}`);
       await once(socket, "open");
-      return framed(socket);
+      return framed(socket, contender);
     };
     echoThrough(await several(CONNECTIONS, connect));
   },

@@ -45,6 +45,21 @@ class Pair {
     return costs;
   }
 
+  /** What each message costs, when `count` new clients each send a trace of this `length`. */
+  async upload(name, { count, length, isChecked }) {
+    const messages = count * length;
+    await this.clients("open", { count });
+    await this.server("expect", { count, checked: isChecked && name });
+    const before = await this.clients("bytes");
+    await this.server("cpu");
+    await this.clients("emit", { name, count });
+    await this.server("receive", messages);
+    const server = (await this.server("cpu")) / messages;
+    const { written } = await this.clients("bytes");
+    await this.close(count);
+    return { bytes: (written - before.written) / messages, server };
+  }
+
   /**
    * What a delivery costs, when a trace is broadcast to `count` new connections. `senders` says whom each
    * message leaves out. The bytes are those of the newest connection, which is sender 0.

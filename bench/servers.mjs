@@ -4,7 +4,7 @@ import { createServer } from "node:http";
 import { createRequire } from "node:module";
 import { instrument } from "@socket.io/admin-ui";
 import { Server } from "socket.io";
-import { configure } from "sockpack";
+import { configure, deltas } from "sockpack";
 import { accelerate, serveAdaptive, shareBroadcastFrames, validateEvents } from "sockpack/server";
 import { z } from "zod";
 
@@ -30,6 +30,10 @@ export const SET_UPS = {
   adaptive: adaptive(false),
   strings: adaptive(true),
   accelerate: { parser: configure({ wire: "adaptive" }), prepare: (io) => accelerate(io) },
+  upstream: {
+    parser: configure({ wire: "adaptive", upstream: deltas() }),
+    prepare: (io) => accelerate(io),
+  },
   "accelerate, no deltas": {
     parser: configure({ wire: "adaptive" }),
     prepare: (io) => accelerate(io, { deltas: false }),
@@ -58,18 +62,18 @@ export async function startServer(contender) {
   io.on("connection", (socket) =>
     socket.on("echo", (...data) => socket.emit("echo", ...check(data))),
   );
-  if (isOnUWebSockets) return { io, port: await attachUWebSockets(io) };
+  if (isOnUWebSockets) return { io, port: await serveUWebSockets((app) => io.attachApp(app)) };
   const http = createServer();
   io.attach(http);
   await once(http.listen(0, "127.0.0.1"), "listening");
   return { io, port: http.address().port };
 }
 
-/** It is not on the npm registry, so this is a repackaged build, which runs on Node 20 and no later. */
-async function attachUWebSockets(io) {
+/** Gives the port. It is not on the npm registry, so this is a repackaged build, for Node 20 and no later. */
+export async function serveUWebSockets(prepare) {
   const load = createRequire(new URL("data/", import.meta.url));
   const { App, us_socket_local_port } = load("@trufflesuite/uws-js-unofficial");
   const app = App();
-  io.attachApp(app);
+  prepare(app);
   return us_socket_local_port(await new Promise((resolve) => app.listen("127.0.0.1", 0, resolve)));
 }

@@ -127,14 +127,15 @@ async function server() {
       return stalls.max / 1e6;
     },
 
-    expect(name) {
-      let at = 0;
-      sockets()
-        .at(-1)
-        .onAny((...message) => {
-          check(message, name, at++);
+    /** The newest `count` connections compare what they receive with the trace named `checked`. */
+    expect({ count, checked }) {
+      for (const socket of sockets().slice(-count)) {
+        let at = 0;
+        socket.onAny((...message) => {
+          if (checked) check(message, checked, at++);
           received++;
         });
+      }
     },
 
     hold: (count) => until(() => io.engine.clientsCount === count),
@@ -207,9 +208,10 @@ function clients() {
       written: total("bytesWritten", newest),
     }),
 
-    async emit(name) {
+    /** Each of the newest `count` sends the trace. */
+    async emit({ name, count }) {
       for (const message of traces[name]) {
-        ends.at(-1).client.emit(...message);
+        for (const { client } of ends.slice(-count)) client.emit(...message);
         await nextTurn();
       }
     },

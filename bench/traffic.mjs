@@ -11,7 +11,7 @@ const BUSY = 150;
 const ROOM = 40;
 const SENDERS = 5;
 
-async function allTraces() {
+export async function allTraces() {
   const script = new URL("frameworks/worker.mjs", import.meta.url);
   const { ready: recorded, stop } = await startWorker(script, { length: LENGTH });
   stop();
@@ -21,16 +21,19 @@ async function allTraces() {
   return { ...Object.fromEntries(simulated), ...recorded };
 }
 
-/** The bytes of each message, when a client sends the trace. */
-async function bytesSent(pair, name) {
-  await pair.clients("open", { count: 1 });
-  await pair.server("expect", name);
-  const before = await pair.clients("bytes");
-  await pair.clients("emit", name);
-  await pair.server("receive", LENGTH);
-  const { written } = await pair.clients("bytes");
-  await pair.close(1);
-  return (written - before.written) / LENGTH;
+/** The `bytes` and `server` CPU of each trace, when clients send it. */
+function compareUploads(traces) {
+  const [cases, contenders] = [Object.keys(traces), ["JSON", "deflate", "upstream"]];
+  return withPairs(contenders, traces, async (pairs) => {
+    for (const pair of Object.values(pairs))
+      for (const name of cases)
+        await pair.upload(name, { count: 2, length: LENGTH, isChecked: true });
+    const measure = (contender, name) =>
+      pairs[contender].upload(name, { count: 6, length: LENGTH });
+    return costsByKind(
+      await takeTurns({ label: "upload", warmUp: 1, rounds: ROUNDS, cases, contenders, measure }),
+    );
+  });
 }
 
 async function heapOfConnection(pair, name) {
@@ -77,11 +80,9 @@ export async function compareTraffic() {
   const traces = await allTraces();
   const [cases, contenders] = [Object.keys(traces), TRAFFIC_CONTENDERS];
   const found = await withPairs(contenders, traces, async (pairs) => {
-    const [sent, heap] = [{}, {}];
-    for (const [contender, pair] of Object.entries(pairs)) {
+    const heap = {};
+    for (const pair of Object.values(pairs))
       for (const name of cases) await pair.replay(name, { count: 2, to: LENGTH, isChecked: true });
-      sent[contender] = await bytesSent(pair, "drawing");
-    }
     const measure = (contender, name) => pairs[contender].replay(name, { count: 6, to: LENGTH });
     const label = "traffic";
     const results = await takeTurns({
@@ -102,9 +103,9 @@ export async function compareTraffic() {
       const [ours, json] = [pairs.accelerate, pairs.JSON];
       heap[name] = (await heapOfConnection(ours, name)) - (await heapOfConnection(json, name));
     }
-    return { own: costsByKind(results), room, relay, sent, heap };
+    return { own: costsByKind(results), room, relay, heap };
   });
   const rss = {};
   for (const contender of contenders) rss[contender] = await rssOfConnection(contender, traces);
-  return { ...found, rss };
+  return { ...found, upload: await compareUploads(traces), rss };
 }

@@ -3,7 +3,8 @@ import { writeFileSync } from "node:fs";
 import { availableParallelism, cpus, platform } from "node:os";
 import { bundleSize, packageSizes } from "../../scripts/bundle-size.mjs";
 import { compareInBrowser } from "../browser.mjs";
-import { measureCapacity, measureIdleDelay } from "../capacity.mjs";
+import { measureCapacity, measureIdleDelay, measurePlainCapacity } from "../capacity.mjs";
+import { compareChannelBytes } from "../channels.mjs";
 import { barChart, delayChart } from "../chart.mjs";
 import { compareCodecs } from "../codec.mjs";
 import { compareTables } from "../deltas.mjs";
@@ -28,7 +29,7 @@ import {
   versionOf,
   whole,
 } from "../tables.mjs";
-import { compareTraffic } from "../traffic.mjs";
+import { allTraces, compareTraffic } from "../traffic.mjs";
 import { geometricMean, onOneCore } from "../turns.mjs";
 
 const ADAPTIVE = "sockpack adaptive";
@@ -46,6 +47,15 @@ function drawCodecs(rows) {
   );
 }
 
+async function measureEach(measure, names, ...settings) {
+  const runs = [];
+  for (const name of names) runs.push(await measure(name, ...settings));
+  return runs;
+}
+
+const capacityCells = (runs, json) =>
+  runs.map(({ held }) => `${whole(held / 1000)}k (${(held / json.held).toFixed(1)}×)`);
+
 export const sections = {
   machine: () => [
     `Measured on ${availableParallelism()} cores of ${cpus()[0].model}, ${platform()}, with Node ${versionOf()} unless a table says otherwise.`,
@@ -57,14 +67,8 @@ export const sections = {
       "accelerate, JSON": "`accelerate`, JSON",
       JSON: "JSON",
     };
-    const thousands = ({ held }) => `${Math.round(held / 1000).toLocaleString("en")}k`;
-    const cellsOf = (runs) =>
-      runs.map((run) => `${thousands(run)} (${(run.held / runs[2].held).toFixed(1)}×)`);
-    const measureAll = async (names, size, major) => {
-      const runs = [];
-      for (const name of names) runs.push(await measureCapacity(name, size, major));
-      return runs;
-    };
+    const cellsOf = (runs) => capacityCells(runs, runs[2]);
+    const measureAll = (names, size, major) => measureEach(measureCapacity, names, size, major);
     const body = [];
     for (const size of [2, 20, 200]) {
       const runs = await measureAll(Object.keys(titles), size, 26);
@@ -106,15 +110,16 @@ export const sections = {
   },
 
   async traffic() {
-    const { own, room, relay, sent, heap, rss } = await compareTraffic();
+    const { own, room, relay, upload, heap, rss } = await compareTraffic();
     const over = (rows, theirs, ours) => rows.map(({ leads }) => leads[theirs][ours]);
     const meanOf = (ratios) => fixed(geometricMean(ratios));
     const { bytes, server, client } = own;
     const names = bytes.map(({ name }) => name);
-    const cpuOf = (contender) => ({
+    const cpuOf = (contender, uploader = contender) => ({
       "server: own": over(server, "JSON", contender),
       room: over(room.server, "JSON", contender),
       relay: over(relay.server, "JSON", contender),
+      upload: over(upload.server, "JSON", uploader),
       client: over(client, "JSON", contender),
     });
     const kilobytes = (size) => whole(size / 1000);
@@ -125,13 +130,13 @@ export const sections = {
         "÷ deflate's: own": over(bytes, "deflate", "accelerate"),
         room: over(room.bytes, "deflate", "accelerate"),
         relay: over(relay.bytes, "deflate", "accelerate"),
+        upload: over(upload.bytes, "deflate", "upstream"),
       }),
-      costTable("CPU ÷ JSON's", names, cpuOf("accelerate"), [
+      costTable("CPU ÷ JSON's", names, cpuOf("accelerate", "upstream"), [
         ["deflate's mean", ...Object.values(cpuOf("deflate")).map(meanOf)],
       ]),
       [
         `- A busy connection adds ${kilobytes(rss.JSON)} kB to the server's RSS with JSON, ${kilobytes(rss.deflate)} kB with deflate, and ${kilobytes(rss.accelerate)} kB with sockpack. Of sockpack's, at most ${kilobytes(Math.max(...Object.values(heap)))} kB is heap and buffers that JSON does not need.`,
-        `- When a client sends the drawing, a message takes ${whole(sent.JSON)} bytes as JSON, ${whole(sent.deflate)} with deflate, and ${whole(sent.accelerate)} with sockpack.`,
         `- Deflate on top of sockpack gives ${meanOf(over(bytes, "accelerate", both))} times the bytes, for ${meanOf(over(server, "accelerate", both))} times the server's CPU.`,
       ].join("\n"),
     ];
@@ -222,7 +227,31 @@ export const sections = {
   },
 
   async ws() {
+    const titles = {
+      compressed: "`deltas()`",
+      sockpack: "plain `channel`",
+      JSON: "JSON",
+      deflate: "deflate",
+      "uWebSockets.js": "uWebSockets.js",
+    };
+    const names = Object.keys(titles);
+    const rowOf = async (title, contenders, major) => {
+      const runs = await measureEach(measurePlainCapacity, contenders, 20, major);
+      return [title, ...capacityCells(runs, runs[2])];
+    };
     return [
+      costTable(
+        "bytes with `deltas()` ÷ deflate's",
+        [],
+        await compareChannelBytes(await allTraces()),
+      ),
+      table(
+        ["messages a second", ...Object.values(titles)],
+        [
+          [...(await rowOf("rooms of 20", names.slice(0, -1), 26)), ""],
+          await rowOf("rooms of 20, Node 20", names, 20),
+        ],
+      ),
       ratioTable("echoes a second", await compareEchoes("ws"), [
         against("sockpack", "JSON"),
         against("sockpack", "msgpackr"),

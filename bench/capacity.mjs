@@ -170,10 +170,13 @@ function capacityOf(protocol, roomSize, nodeMajor = 26) {
     }
 
     const points = [];
+    // The probes are relayed to a room too.
+    const probeRate = (1000 / PROBE_EVERY_MS) * (roomSize - 1);
     await delayAt(firstRate);
     for (let rate = firstRate; (points.at(-1)?.[1] ?? 0) <= LONGEST_DELAY_MS; ) {
       const first = await delayAt(rate);
-      points.push([rate, first <= LONGEST_DELAY_MS ? first : Math.min(first, await delayAt(rate))]);
+      const delay = first <= LONGEST_DELAY_MS ? first : Math.min(first, await delayAt(rate));
+      points.push([rate + probeRate, delay]);
       rate *= points.at(-1)[1] < 4 ? 1.5 : 1.2;
     }
     for (const client of others) client.close();

@@ -88,6 +88,20 @@ describeEachWs((ws) => {
     expect(await Promise.all(ends.map(echo))).toEqual([24, 24]);
   });
 
+  test("an end that is paused does not wait for receipts, which it could not hear", async () => {
+    const [socket, peer] = await sockets();
+    const [ours, theirs] = [compressed(socket), compressed(peer)];
+    const loop = ours[Symbol.asyncIterator]();
+    for (const index of range(3)) theirs.send(bulky(index, 1e5));
+    await expect.poll(() => socket._socket.isPaused()).toBe(true);
+    // What is left is too little to pause the socket, and too much to resume it.
+    await loop.next();
+    const received = take(theirs, 6);
+    for (const index of range(6)) await ours.send(bulky(index));
+    expect(indexes(await received)).toEqual(range(6));
+    expect(socket._socket.isPaused()).toBe(true);
+  });
+
   test("two ends that send before they read do not deadlock once they read ahead", async () => {
     const both = await sockets();
     const ends = both.map((socket) => compressed(socket));

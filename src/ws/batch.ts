@@ -17,7 +17,7 @@ interface Internals extends NodeSocket {
   readonly _isServer?: boolean;
   /** In eiows, this is only an address. */
   readonly _socket?: TcpSocket | null;
-  readonly _sender?: { readonly _socket?: unknown } | null;
+  readonly _sender?: { readonly _socket?: unknown; readonly _state?: number } | null;
   terminate(): void;
 }
 
@@ -53,7 +53,7 @@ export function batchFor(socket: Internals): Batch | undefined {
   return new Batch(socket, tcp);
 }
 
-/** It corks the TCP socket, so the app's own `send` and `close` keep their order, and `bufferedAmount` its meaning. */
+/** A batch corks the TCP socket, so the app's own `send` and `close` keep their order, and `bufferedAmount` its meaning. */
 export class Batch {
   private isCorked = false;
   /** Whether frames need no mask and no deflate. */
@@ -77,7 +77,8 @@ export class Batch {
       this.tcp.cork();
       if (due.push(this) === 1) afterTurn(endTurn);
     }
-    if (!this.isPlain || message.length > LONGEST_SHORT) {
+    // While `ws` reads a Blob of the app's, later messages wait in its queue.
+    if (!this.isPlain || message.length > LONGEST_SHORT || this.socket._sender?._state) {
       this.socket.send(message);
       return;
     }

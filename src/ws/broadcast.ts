@@ -1,8 +1,7 @@
 import { type Codec, codecOption, oneOf } from "../codec/internal.js";
 import type { ServerCompressor } from "../deltas/serving.js";
-import { closeWith } from "./closing.js";
 import { type Outbox, outboxOf } from "./outbox.js";
-import { bufferRule, CloseCode, ReadyState, type Socket } from "./socket.js";
+import { bufferRule, CloseCode, closeWith, ReadyState, type Socket } from "./socket.js";
 import type { Channel, SendOptions } from "./types.js";
 
 interface BroadcastOptions extends SendOptions {
@@ -31,7 +30,7 @@ export function broadcast(
     const outbox = outboxOf(recipient);
     const socket = outbox?.socket ?? (recipient as Socket);
     if (socket.readyState !== ReadyState.Open) continue;
-    if ((outbox?.waitingBytes() ?? socket.bufferedAmount) > maxBufferedBytes) {
+    if (outbox?.isOver(maxBufferedBytes) ?? socket.bufferedAmount > maxBufferedBytes) {
       closeWith(socket, CloseCode.PolicyViolation, "BUFFER_FULL");
       continue;
     }

@@ -1,13 +1,21 @@
 import { codecOption, type EncodeError } from "../codec/internal.js";
 import { type Deltas, deltasRule, partsOf } from "../deltas/option.js";
 import { isSchema, type Schema } from "../schema/schema.js";
-import { checkCloseArguments, closeWith } from "./closing.js";
 import { Compression } from "./compression.js";
 import { channelError, type Failure } from "./errors.js";
 import { Listeners } from "./listeners.js";
 import { handled, OUTBOX, Outbox, outboxOf, refusedAsClosed } from "./outbox.js";
 import { Receiver } from "./receiver.js";
-import { bufferRule, CloseCode, isNodeSocket, listen, ReadyState, type Socket } from "./socket.js";
+import {
+  bufferRule,
+  CloseCode,
+  checkCloseArguments,
+  closeWith,
+  isNodeSocket,
+  listen,
+  ReadyState,
+  type Socket,
+} from "./socket.js";
 import type { Channel, ChannelOptions, Closing, Events, SendOptions } from "./types.js";
 
 /** Sends and receives values on a WebSocket, one in each binary message. */
@@ -83,10 +91,7 @@ class SocketChannel<Incoming, Outgoing> implements Channel<Incoming, Outgoing> {
   send(value: Outgoing, options?: SendOptions): Promise<void> {
     if (this.closing) return refusedAsClosed();
     const { encode, maxBufferedBytes } = this.settings;
-    if (
-      this.outbox.waitingBytes() > maxBufferedBytes &&
-      this.socket.readyState <= ReadyState.Open
-    ) {
+    if (this.outbox.isOver(maxBufferedBytes) && this.socket.readyState <= ReadyState.Open) {
       const error = channelError(
         "BUFFER_FULL",
         "More than maxBufferedBytes is waiting to be sent; await send()",

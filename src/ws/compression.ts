@@ -10,7 +10,7 @@ import { afterTurn } from "./batch.js";
 import { deltaIn, isUnmarkedDelta, MARK, RECEIPT } from "./framing.js";
 import { isClient, isNodeSocket, maxPayloadOf, ReadyState, type Socket } from "./socket.js";
 
-/** Both are in rebuilt bytes. A sender is this far ahead before it waits, which is about what TCP allows. */
+/** A sender may be this many rebuilt bytes ahead before it waits, which is about what TCP allows. */
 const WINDOW = 4 * 2 ** 20;
 const BYTES_IN_RECEIPT = 2 ** 20;
 
@@ -27,7 +27,7 @@ function withMark(delta: Uint8Array): Message {
 }
 
 export class Compression {
-  /** Only a `ws` server's end has one. Any other end writes as a client does. */
+  /** The compressor of a `ws` server's end. Any other end writes as a client does. */
   readonly server: ServerCompressor | undefined;
   private client: Compress | undefined = undefined;
   private decompress: Decompress | undefined = undefined;
@@ -37,6 +37,8 @@ export class Compression {
   private rebuilt = 0;
   /** A socket that is paused hears no receipts, and so only TCP paces what it sends. */
   private isDeaf = false;
+  /** An end also does not wait while it withholds receipts, since its peer may be waiting for those. */
+  private isBehind = false;
   private room: Promise<void> | undefined = undefined;
   private onRoom: (() => void) | undefined = undefined;
 
@@ -54,7 +56,7 @@ export class Compression {
     if (this.server === undefined) this.client ??= this.parts.upstreamCompressor();
     const delta = this.client ? this.client(message) : this.server?.compress(message, shared);
     if (delta === undefined) return message;
-    if (!this.isDeaf) this.sent += message.length;
+    if (!this.isDeaf && !this.isBehind) this.sent += message.length;
     if (this.hasSent && isUnmarkedDelta(delta)) return delta as Message;
     this.hasSent = true;
     if (shared === undefined) return withMark(delta);
@@ -80,6 +82,11 @@ export class Compression {
   setPaused(isPaused: boolean): void {
     this.isDeaf = isPaused;
     if (isPaused) this.setSent(0);
+  }
+
+  setBehind(isBehind: boolean): void {
+    this.isBehind = isBehind;
+    if (isBehind) this.setSent(0);
   }
 
   /** Gives the bytes that a delta stands for, which are part of the history. A value stands for itself. */
@@ -113,6 +120,11 @@ export class Compression {
     this.server?.close();
     this.client = undefined;
     this.setSent(0);
+  }
+
+  /** Frees what reading needs, after the last message. */
+  end(): void {
+    this.decompress = undefined;
   }
 
   private setSent(sent: number): void {

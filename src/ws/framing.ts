@@ -3,7 +3,7 @@ import { Format } from "../codec/internal.js";
 
 /** The byte that starts no MessagePack. */
 export const MARK: number = Format.NeverUsed;
-/** After `MARK`. It starts no delta. */
+/** The byte after `MARK` in a receipt. No delta starts with it. */
 export const RECEIPT = 0x80;
 
 /** A fixint with bytes after it is no MessagePack either, so most deltas need no mark. */

@@ -13,7 +13,7 @@ const SENT = /* @__PURE__ */ Promise.resolve();
 
 type Message = Uint8Array<ArrayBuffer>;
 
-/** On a channel, and on the socket of one with compression. Registered, so that both copies of the package find it. */
+/** The key of an outbox on its channel, and with compression on its socket too. Registered, so that both copies of the package find it. */
 export const OUTBOX = /* @__PURE__ */ Symbol.for("sockpack.outbox");
 
 export function outboxOf(holder: object): Outbox | undefined {
@@ -30,7 +30,7 @@ interface EarlySend {
 export class Outbox {
   private readonly early = new Queue<EarlySend>();
   private drained: Promise<void> | undefined;
-  /** Only with compression. It is null until the socket's first write. */
+  /** The batch of a `ws` socket with compression. It is null until the first write, when the socket is open. */
   private batch: Batch | null | undefined;
 
   constructor(
@@ -40,9 +40,13 @@ export class Outbox {
     this.batch = compression && isNodeSocket(socket) ? null : undefined;
   }
 
-  /** With compression, this counts at full size what the peer is behind by. */
-  waitingBytes(): number {
-    return this.early.bytes + Math.max(this.socket.bufferedAmount, this.compression?.excess() ?? 0);
+  /** Whether more than this is waiting. With compression, what the peer is behind by counts at full size. */
+  isOver(limit: number): boolean {
+    const { socket } = this;
+    // What only waits for the end of the turn is no fault of the peer's.
+    if (socket.bufferedAmount > limit) this.batch?.flush();
+    const unsent = Math.max(socket.bufferedAmount, this.compression?.excess() ?? 0);
+    return this.early.bytes + unsent > limit;
   }
 
   hasEarly(): boolean {

@@ -9,6 +9,9 @@ import { CloseCode, isNodeSocket, onMessage, type Socket } from "./socket.js";
 import { Throttle } from "./throttle.js";
 import { UnreadLimit } from "./unread-limit.js";
 
+/** A socket that cannot be paused is behind with this much unread. Its peer may wait for it from 3 MiB on. */
+const BEHIND_AT = 2 * 2 ** 20;
+
 /** The receiving half of a channel. A message passes the limit, then the intake, then the inbox. */
 export class Receiver<Value> {
   readonly inbox = new Inbox<Value>(() => {
@@ -40,11 +43,12 @@ export class Receiver<Value> {
           setPaused: (isPaused) => compression?.setPaused(isPaused),
         })
       : undefined;
-    // The last messages do not wait for a reader, unless small deltas could then fill any memory.
-    const fullAtEnd = compression ? maxBufferedBytes : Infinity;
+    // The last messages do not wait for a reader, nor do those of a socket that cannot be paused, unless
+    // small deltas could then fill any memory.
+    const most = compression ? maxBufferedBytes : Infinity;
     this.intake = new Intake(settings, compression, {
       isFull: (isEnding) =>
-        inbox.unreadBytes() > (isEnding ? fullAtEnd : (this.throttle?.pauseAt ?? Infinity)),
+        inbox.unreadBytes() > (isEnding ? most : (this.throttle?.pauseAt ?? most)),
       accept: (value, size) => inbox.put(value, size),
       refuse: fail,
     });
@@ -53,7 +57,9 @@ export class Receiver<Value> {
 
   /** Pauses or resumes the socket, to suit its state and what is unread. It also sends receipts. */
   regulate(): void {
-    this.compression?.sendReceipts(this.inbox.unreadBytes());
+    const unreadBytes = this.inbox.unreadBytes();
+    this.compression?.sendReceipts(unreadBytes);
+    this.compression?.setBehind(unreadBytes > (this.throttle?.pauseAt ?? BEHIND_AT));
     this.throttle?.regulate();
   }
 
@@ -71,7 +77,10 @@ export class Receiver<Value> {
 
   /** Ends the loops, once they have had every message. */
   end(): void {
-    this.intake.afterMessages(() => this.inbox.end());
+    this.intake.afterMessages(() => {
+      this.compression?.end();
+      this.inbox.end();
+    });
   }
 
   private receive(bytes: Uint8Array | undefined): void {

@@ -1,4 +1,3 @@
-import { type Pausable, pausable } from "./pausing.js";
 import { type NodeSocket, ReadyState } from "./socket.js";
 
 /** A `ws` socket is paused while this much is unread. */
@@ -63,4 +62,38 @@ export class Throttle {
     if (hasReadAhead && this.readsAhead && socket.bufferedAmount === 0) socket.pong?.();
     this.regulate();
   }
+}
+
+interface Pausable {
+  pause(): void;
+  resume(): void;
+}
+
+/** The private fields of `ws` 8.0 to 8.2. Those releases will not change, so they can be relied on. */
+interface OldSocket extends NodeSocket {
+  readonly _socket?: (Pausable & { on(event: "resume", listener: () => void): void }) | null;
+  readonly _receiver?: { readonly _writableState: { readonly needDrain: boolean } } | null;
+}
+
+/** The socket itself, or for a `ws` too old to have `pause`, the same thing done to its TCP socket. */
+function pausable(socket: NodeSocket): Pausable {
+  if (socket.pause) return socket as Pausable;
+  const old: OldSocket = socket;
+  let isPaused = false;
+  let isWatching = false;
+  const holdBack = (): void => {
+    if (isPaused && socket.readyState === ReadyState.Open) old._socket?.pause();
+  };
+  return {
+    pause() {
+      // `ws` resumes the TCP socket each time that it has parsed a large chunk.
+      if (!isWatching) old._socket?.on("resume", holdBack);
+      isWatching = isPaused = true;
+      holdBack();
+    },
+    resume() {
+      isPaused = false;
+      if (!old._receiver?._writableState.needDrain) old._socket?.resume();
+    },
+  };
 }

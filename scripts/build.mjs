@@ -47,8 +47,13 @@ const foldConstants = {
     }).code,
 };
 
-/** The coder's hot loops would otherwise call across chunks, which is slow until they are optimised. */
-const CHUNKS = { groups: [{ name: "compression", test: /[\\/]compression[\\/]/ }] };
+/**
+ * All of compression that a client uses is one chunk. The coder's hot loops would otherwise call across
+ * chunks, which is slow until they are optimised.
+ */
+const CHUNKS = {
+  groups: [{ name: "compression", test: /[\\/](decompressor|upstream-compressor)\.js$/ }],
+};
 
 const inputsOf = (names) => Object.fromEntries(names.map((name) => [name, `build/${name}.js`]));
 

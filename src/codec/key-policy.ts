@@ -1,3 +1,5 @@
+/** Every codec in a process shares the key caches. They hold no option or type, so they affect speed alone. */
+
 /** The most keys that each key cache holds. At this count it starts again. */
 export const MOST_KEYS = 8192;
 const ADMIT_EVERY = 16;

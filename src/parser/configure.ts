@@ -88,14 +88,17 @@ export function configure<Context = unknown>(options?: ParserOptions<Context>): 
   class Decoder extends Emitter<never, { decoded: Listener }> implements Receiver {
     readonly engine = engine;
     readonly maxArguments = maxArguments;
-    /** Node cuts frames from a pool. On a server, which pairs no decoder, other clients' messages are in it. */
+    /**
+     * Node cuts frames from a pool. A client, whose decoder is paired, must only not keep much of that alive. On
+     * a server, other clients' messages are in it.
+     */
     readonly viewsOfFrames = pairing.unpaired ? Views.OfSnugBuffer : Views.OfOwnBuffer;
     views = Views.None;
     isClient = false;
     recovers = false;
     declare hasAsked?: boolean;
-    /** The connections that have closed since the last frame came, the one that had it included. */
-    private closes = 1;
+    /** The count includes the connection that had the last frame, and so starts at 1. */
+    private closesSinceLastFrame = 1;
     table: Receiver["table"] = undefined;
     declare upstream?: Receiver["upstream"];
     /** Where `Emitter` keeps its listeners. */
@@ -109,7 +112,7 @@ export function configure<Context = unknown>(options?: ParserOptions<Context>): 
 
     add(frame: unknown): void {
       let packet: Packet | undefined;
-      this.closes = 0;
+      this.closesSinceLastFrame = 0;
       try {
         packet = this.read(frame);
       } catch (thrown) {
@@ -144,7 +147,7 @@ export function configure<Context = unknown>(options?: ParserOptions<Context>): 
       if (this.upstream) this.upstream = undefined;
       if (!hasAsked) return;
       this.hasAsked = false;
-      if (this.closes++ === MOST_UNANSWERED && !jsonServers)
+      if (this.closesSinceLastFrame++ === MOST_UNANSWERED && !jsonServers)
         onError(toDecodeError(new Fault("NO_ANSWER", PROBLEMS.NO_ANSWER)));
     }
   }

@@ -18,7 +18,7 @@ const EXPORTS = {
   ws: "broadcast channel ChannelError deltas",
   server: "accelerate acceptJsonClients serveAdaptive shareBroadcastFrames validateEvents",
   cluster: "redisParser withCodec",
-  inspect: "inspect",
+  inspect: "inspect readConnection",
 };
 const OPTIONS = `binary context copyBinary extensions floats int64 integersAsFloats maps maxArrayLength maxBinLength
   maxDepth maxExtLength maxMapLength maxStrLength oldSpec rawStrings sortKeys undefinedAsNil unknownExtensions values`;
@@ -26,7 +26,7 @@ const CODES = {
   EncodeErrorCode:
     "BIGINT_RANGE CALLBACK_FAILED CIRCULAR EXTENSION_FAILED INVALID_EXTENSION INVALID_KEY MAX_DEPTH MAX_LENGTH OUT_OF_RANGE UNSUPPORTED_BLOB WRONG_TYPE",
   DecodeErrorCode: `BUFFER_FULL ENGINE_LIMIT EXTENSION_FAILED INVALID_DELTA INVALID_EXTENSION INVALID_FORMAT INVALID_INPUT INVALID_KEY INVALID_PACKET INVALID_RECORD
-    MAX_ARGUMENTS MAX_DEPTH MAX_LENGTH OUT_OF_RANGE TEXT_FRAME TRAILING_BYTES TRUNCATED UNKNOWN_EXTENSION UNKNOWN_SLOT WRONG_TYPE`,
+    MAX_ARGUMENTS MAX_DEPTH MAX_LENGTH NO_ANSWER OUT_OF_RANGE TEXT_FRAME TRAILING_BYTES TRUNCATED UNKNOWN_EXTENSION UNKNOWN_SLOT WRONG_TYPE`,
   ChannelErrorCode: "BUFFER_FULL CLOSED INVALID_MESSAGE SOCKET_ERROR TEXT_FRAME",
 };
 
@@ -77,7 +77,7 @@ test("the members of public objects", () => {
 test("the options are taken, and are in the manual", () => {
   const manual = readFileSync("docs/api.md", "utf8");
   for (const name of list(OPTIONS)) createCodec({ [name]: undefined });
-  for (const name of list(`${OPTIONS} wire upstream maxArguments onError`)) {
+  for (const name of list(`${OPTIONS} wire upstream jsonServers maxArguments onError`)) {
     configure({ [name]: undefined });
     expect(manual).toContain(`\`${name}\``);
   }
@@ -85,12 +85,12 @@ test("the options are taken, and are in the manual", () => {
 
 test("the options and the result of accelerate", () => {
   const manual = readFileSync("docs/accelerate.md", "utf8");
-  const names = list("deltas jsonClients maxBufferedBytes maxDelay onError");
+  const names = list("deltas jsonClients latest maxBufferedBytes maxDelay maxHistoryBytes onError");
   const result = accelerate(
     new Server(),
     Object.fromEntries(names.map((name) => [name, undefined])),
   );
-  expect(Object.keys(result).sort()).toEqual(list("formatOf stats"));
+  expect(Object.keys(result).sort()).toEqual(list("formatOf stats status"));
   for (const name of names) expect(manual).toContain(`\`${name}\``);
 });
 

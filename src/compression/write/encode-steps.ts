@@ -37,7 +37,7 @@ const SURE_GAIN = 3;
 /** From this length on, a sample of a run of literals shows whether it is noise. */
 const SHORTEST_SAMPLED = 48;
 const SAMPLE_SIZE = 256;
-/** Bytes are noise if two of them are equal less often than one time in this many. */
+/** Bytes are noise if two of them are equal less often than one time in this many. Leaving noise raw saves only time. */
 const NOISE_ODDS = 150;
 /** The coder models this many bytes of long runs in a frame, which is enough for a megabyte of base64. */
 const MOST_EFFORT = 1_400_000;

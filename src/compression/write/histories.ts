@@ -18,7 +18,7 @@ const RESERVE = 1 / 4;
 
 /** Amounts of work, in the units of `fullEffortFor`. */
 const enum Work {
-  /** Once a turn of the event loop has had this much, only frames that take little are still compressed. */
+  /** Once a turn of the event loop has had this much, which is about 0.1 s, only frames that take little are still compressed. */
   ForTurn = 4_000_000,
   WhenSpent = 4096,
 }

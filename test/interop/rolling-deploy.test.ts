@@ -1,5 +1,6 @@
 import { once } from "node:events";
 import { createServer } from "node:http";
+import { isDeepStrictEqual } from "node:util";
 import { createAdapter } from "@socket.io/redis-adapter";
 import { createClient } from "redis";
 import { Server } from "socket.io";
@@ -45,6 +46,9 @@ async function startNode(redis, stage, saw = () => {}) {
     });
     if (isAccelerated) accelerate(io);
     serveApp(io, saw);
+    io.of("/load").on("connection", (socket) =>
+      socket.on("state", (state, ack) => ack(socket.nsp.emit("state", state))),
+    );
     await sub.ping();
     await once(http.listen(node.port, "127.0.0.1"), "listening");
     const { port } = http.address();
@@ -77,20 +81,20 @@ async function startNode(redis, stage, saw = () => {}) {
 /** A client that reconnects by itself. `ship` replaces it with one that has the parser or lacks it. */
 function startClient(node, transports, auth, saw) {
   const client = { node, transports, bytes: 0, ship };
-  function ship(hasParser) {
+  function ship(hasParser, options) {
     client.socket?.disconnect();
     const socket = dial(node.url, {
       ...RETRIES,
       transports,
       auth,
-      ...(hasParser && { parser: newParser() }),
+      ...(hasParser && { parser: newParser(options) }),
     });
     socket.io.on("open", () =>
       socket.io.engine.on("data", (frame) => {
         client.bytes += Buffer.byteLength(frame);
       }),
     );
-    Object.assign(client, { socket, hasParser, act: joinApp(socket, saw) });
+    Object.assign(client, { socket, hasParser, options, act: joinApp(socket, saw) });
   }
   ship(false);
   return client;
@@ -119,10 +123,10 @@ async function startCluster() {
     });
     seen = {};
     for (const { act } of clients) await act();
-    for (const { node, hasParser } of clients.filter((_, at) => at % 3 === 0)) {
+    for (const { node, hasParser, options } of clients.filter((_, at) => at % 3 === 0)) {
       const stranger = dial(node.url, {
         auth: { token: "a guess" },
-        ...(hasParser && { parser: newParser() }),
+        ...(hasParser && { parser: newParser(options) }),
       });
       const { message, data } = await next(stranger, "connect_error");
       saw("stranger", "refusal", [message, data]);
@@ -167,6 +171,44 @@ describeWith(redisTool, "a rolling deploy of the three steps", () => {
     // Steps 1 and 2 in one release.
     await rollNodes(STEP_2);
     expect(nodes.flatMap(({ errors }) => errors)).toEqual([]);
+  });
+
+  test("with jsonServers, takes the steps in any order and undoes each, under load", async () => {
+    const { nodes, clients, play } = await startCluster();
+    const before = await play();
+    const faults = [];
+    const stateOf = (n) => ({ n, text: "state ".repeat(200), file: Buffer.from(`${n}`) });
+    // Each client broadcasts without a pause, in a second namespace of its connection.
+    const loads = clients.map((client) => {
+      client.ship(true, { jsonServers: true, onError: (error) => faults.push(error) });
+      const load = { socket: client.socket.io.socket("/load"), count: 0 };
+      const send = () => load.socket.emit("state", stateOf(load.count++), send);
+      onTestFinished(() => void load.socket.disconnect());
+      load.socket.on("connect", send).on("state", (state) => {
+        if (!isDeepStrictEqual(state, stateOf(state.n))) faults.push(state);
+      });
+      client.socket.io.on("open", () =>
+        client.socket.io.engine.once("data", (frame) => {
+          load.isText = typeof frame === "string";
+        }),
+      );
+      return load;
+    });
+    // Node 0 goes from each stage to each other one, and node 1 is out of step with it.
+    const path = [STEP_2, PLAIN, STEP_1, STEP_2, STEP_1, PLAIN];
+    const moves = path.flatMap((stage, at) => [
+      [0, stage],
+      [1, path.at(at - 2)],
+    ]);
+    for (const [at, stage] of moves) {
+      await nodes[at].deploy(stage);
+      const own = loads.slice(3 * at, 3 * at + 3);
+      const counts = own.map(({ count }) => count);
+      await until(() => expect(own.every(({ count }, at) => count > counts[at] + 3)).toBe(true));
+      expect(await play(), `node ${at} at ${JSON.stringify(stage)}`).toStrictEqual(before);
+      expect(own.map(({ isText }) => isText)).toEqual(own.map(() => !stage.hasParser));
+    }
+    expect([faults, nodes.flatMap(({ errors }) => errors)]).toEqual([[], []]);
   });
 
   test("step 1 saves writes, step 2 changes neither count, and step 3 saves bytes", async () => {

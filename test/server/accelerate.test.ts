@@ -13,9 +13,12 @@ import {
   allSee,
   countWrites,
   join,
+  joinMany,
   many,
   parser,
   parserOn,
+  stall,
+  stateOf,
   turn,
 } from "../support/room.js";
 import { collect, dial, next, serve } from "../support/sockets.js";
@@ -127,6 +130,37 @@ test("validateEvents guards it, and emit throws at once", async () => {
   expect(() => server.io.emit("e", 2n ** 70n)).toThrow(EncodeError);
 });
 
+test.each([
+  ["sockpack", {}, {}, { json: 1, msgpack: 1, deltas: 2 }],
+  ["deltas: false", {}, { deltas: false }, { json: 1, msgpack: 3, deltas: 0 }],
+  ["the default parser", { parser: undefined }, {}, { json: 2, msgpack: 0, deltas: 0 }],
+])("status() counts each connection once, with %s", async (_, serverOptions, options, clients) => {
+  const server = await accelerated(serverOptions, options);
+  const idle = { clients: { json: 0, msgpack: 0, deltas: 0 }, behind: 0, historyBytes: 0 };
+  expect(server.status()).toEqual(idle);
+  const parsers = [undefined, parserOn("adaptive", { jsonServers: true })];
+  if (clients.msgpack > 0) parsers.push(parserOn("standard"), parser);
+  const ends = [];
+  for (const parser of parsers) ends.push(await join(server, { parser }));
+  server.io.of("/other");
+  const other = ends[0].client.io.socket("/other");
+  await next(other, "connect");
+  server.io.emit("e", stateOf(0, 20_000));
+  await allSee(ends, [stateOf(0, 20_000)]);
+  const { historyBytes, ...rest } = server.status();
+  expect([rest, historyBytes >= 20_000]).toEqual([{ clients, behind: 0 }, clients.deltas > 0]);
+  for (const client of [other, ...ends.map(({ client }) => client)]) client.disconnect();
+  await expect.poll(() => server.status()).toEqual(idle);
+});
+
+test("status() counts a client that has stopped polling as behind", async () => {
+  const server = await accelerated();
+  const { client } = await join(server, { transports: ["polling"] });
+  client.io.engine.transport.doPoll = () => {};
+  for (let n = 0; n < 20; n++) await turn(server.io.emit("e", stateOf(n, 500_000)));
+  expect(server.status().behind).toBe(1);
+});
+
 describe.each([[parser], [undefined]])("counts %#", (own) => {
   const sizeOf = (frames) => frames.reduce((sum, frame) => sum + Buffer.byteLength(frame), 0);
 
@@ -147,6 +181,37 @@ describe.each([[parser], [undefined]])("counts %#", (own) => {
       [7, 5],
     ]);
     expect(rows[0].bytes + rows[2].bytes).toBe(sizeOf(ends.flatMap(({ frames }) => frames)));
+  });
+
+  test("fullBytes is what the same server writes without deltas", async () => {
+    async function rowWith(deltas) {
+      const server = await accelerated({ parser: own }, { deltas });
+      const ends = await joinMany(server, 6, { parser: own });
+      ends.push(await join(server, { parser: undefined }));
+      // A definition goes with a short message, and before a long one.
+      const values = many(6, (n) => ({
+        [`key ${n % 3}`]: stateOf(n, 30 ** (1 + (n % 3))),
+        file: Buffer.of(n),
+      }));
+      for (const value of values) server.io.emit("e", value);
+      await allSee(ends, values);
+      return server.stats()[0];
+    }
+    const [row, whole] = [await rowWith(true), await rowWith(false)];
+    expect([row.fullBytes, whole.fullBytes]).toEqual([whole.bytes, whole.bytes]);
+    expect(row.bytes < row.fullBytes).toBe(own !== undefined);
+  });
+
+  test("status() counts a connection as behind while its messages wait", async () => {
+    const server = await accelerated({ parser: own });
+    const ends = await joinMany(server, 2, { parser: own });
+    server.io.emit("e", 0);
+    expect(server.status().behind).toBe(0);
+    const resume = stall(ends[0]);
+    for (let n = 0; n < 30; n++) server.io.emit("e", stateOf(n, 500_000));
+    await expect.poll(() => [ends[1].seen.length, server.status().behind]).toEqual([31, 1]);
+    resume();
+    await expect.poll(() => [ends[0].seen.length, server.status().behind]).toEqual([31, 0]);
   });
 
   test("its names are bounded", async () => {

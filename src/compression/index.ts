@@ -4,7 +4,7 @@
  */
 export { Upstream } from "./format.js";
 export { type Decompress, decompressor, isCompressed } from "./read/decompressor.js";
-export { type Audience, address } from "./write/audience.js";
+export { type Audience, assignToAudience } from "./write/audience.js";
 export { CodedCompressor } from "./write/coded-compressor.js";
 export type { Compressor } from "./write/compressor.js";
 export { Frame } from "./write/frame.js";

@@ -4,7 +4,7 @@
  */
 import {
   type Audience,
-  address,
+  assignToAudience,
   CodedCompressor,
   DEFAULT_HISTORY_BYTES,
   Frame,
@@ -47,7 +47,7 @@ export class ServerCompressor {
   share(message: Uint8Array, recipients: readonly ServerCompressor[]): Frame | undefined {
     const frame = new Frame(message, undefined);
     const audience = ServerCompressor.audienceOf(recipients);
-    return address(frame, audience, histories as Histories) ? frame : undefined;
+    return assignToAudience(frame, audience, histories as Histories) ? frame : undefined;
   }
 
   close(): void {

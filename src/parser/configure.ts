@@ -40,7 +40,7 @@ const PROBLEMS = {
   TEXT_FRAME:
     "the peer sends text with the JSON parser; pass sockpack as its `parser` option, or call accelerate or acceptJsonClients on the server",
   NO_ANSWER:
-    "the server keeps closing the connection unanswered, as one on the JSON parser does; pass sockpack as its `parser` option, or set jsonServers here",
+    "the server keeps closing the connection unanswered, as one with another parser does; pass sockpack as its `parser` option, or set jsonServers here if it reads JSON",
 };
 /** A client reports this many connections in a row that have closed unanswered. */
 const MOST_UNANSWERED = 3;
@@ -147,7 +147,7 @@ export function configure<Context = unknown>(options?: ParserOptions<Context>): 
       if (this.upstream) this.upstream = undefined;
       if (!hasAsked) return;
       this.hasAsked = false;
-      if (this.closesSinceLastFrame++ === MOST_UNANSWERED && !jsonServers)
+      if (this.closesSinceLastFrame++ === MOST_UNANSWERED)
         onError(toDecodeError(new Fault("NO_ANSWER", PROBLEMS.NO_ANSWER)));
     }
   }

@@ -8,7 +8,7 @@ export interface PacketEncoder {
   /**
    * One frame: a `Buffer` in Node; a `Uint8Array` in a browser or for a delta; a `Blob` if the packet has one.
    * When recovery replays an event that could not be encoded, there is none. Under `jsonServers`,
-   * a client gives the default parser's frames until its server has answered in MessagePack.
+   * a client gives the default parser's frames for a CONNECT, and for a server that answers in JSON.
    */
   encode(packet: Packet): [Uint8Array];
 }
@@ -54,13 +54,17 @@ export class ClientEncoder implements PacketEncoder {
       if (pairing.wire === "adaptive") partner.table ??= emptyTable();
     }
     const table = partner?.table;
-    if (table && pairing.jsonServers && table.readJson !== false) return writeJson(packet) as never;
+    if (table && pairing.jsonServers) {
+      if (packet.type === Type.Connect || table.readJson) return writeJson(packet) as never;
+      // Before the first answer, this can only be an ack for an earlier connection.
+      if (table.readJson === undefined) return [] as never;
+    }
     const frames = this.framesOf(packet);
     return table?.sender ? [table.sender.send(frames[0], packet)] : frames;
   }
 
   protected framesOf(packet: Packet): [Uint8Array] {
-    if (this.isAnswer(packet))
+    if (this.isConnectReply(packet))
       console.warn("sockpack was bundled for browsers, and lacks a server's checks");
     const frame = this.engine.write(
       (encoder, _, depth) => writePacket(encoder, packet, depth, this.envelopeOf(packet)),
@@ -73,11 +77,11 @@ export class ClientEncoder implements PacketEncoder {
   protected envelopeOf(packet: Packet): Envelope {
     const { wire } = this.pairing;
     if (wire !== "adaptive") return wire === "compact" ? "array" : "map";
-    if (packet.type === Type.Connect) return this.isAnswer(packet) ? "map" : "offer";
+    if (packet.type === Type.Connect) return this.isConnectReply(packet) ? "map" : "offer";
     return this.partner?.table?.isFromSockpack ? "array" : "map";
   }
 
-  private isAnswer({ data }: Packet): unknown {
+  private isConnectReply({ data }: Packet): unknown {
     return !this.partner && (data as { sid?: unknown } | undefined)?.sid;
   }
 }

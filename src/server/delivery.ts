@@ -1,5 +1,6 @@
 /** A server's way out. It derives its parts from the settings, and gives each connection a link. */
 
+import { inspect } from "node:util";
 import { Histories } from "../compression/index.js";
 import { hasRecovery } from "../parser/stored-events.js";
 import { Formats, type SockpackParser } from "./formats/formats.js";
@@ -20,7 +21,7 @@ import {
   missingForBatches,
   onFirstMessage,
 } from "./socket-io/connection.js";
-import { CompressibleEvents, namesSession } from "./socket-io/recovery.js";
+import { CompressibleEvents, namesSession, Offsets } from "./socket-io/recovery.js";
 import {
   type AnyServer,
   aroundJoining,
@@ -117,11 +118,14 @@ export class Delivery implements Shared {
     if (this.missingField === undefined)
       this.otherFrames.countIn(this.stats, this.io, formats !== undefined);
     if (accelerate.latest !== undefined)
-      this.latest ??= new Latest(accelerate.latest, hasRecovery(this.io), (thrown) =>
-        reporter.warnOnce(
-          "latest",
-          `The function given as latest has thrown, so that event has no key: ${thrown}`,
-        ),
+      this.latest ??= new Latest(
+        accelerate.latest,
+        hasRecovery(this.io) ? new Offsets() : undefined,
+        (thrown) =>
+          reporter.warnOnce(
+            "latest",
+            `The function given as latest has thrown, so that event has no key: ${inspect(thrown)}`,
+          ),
       );
     this.otherFrames.latest = this.latest;
     if (accelerate.deltas)
@@ -177,6 +181,7 @@ export class Delivery implements Shared {
     keepVolatile(client);
     if (this.histories !== undefined) this.audiences.watch(namespace);
     if (!hasRecovery(this.io)) return join();
+    this.latest?.offsets?.watch(namespace);
     if (this.histories !== undefined) this.compressibleEvents.watch(namespace);
     return namesSession(auth) ? link.recover(namespace, join) : join();
   };

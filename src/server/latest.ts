@@ -1,6 +1,7 @@
 /** The `latest` option: which waiting messages a newer one makes stale. The outbox drops them. */
 import { type Packet, Type } from "../parser/packet.js";
 import type { Topic } from "./queue/message.js";
+import type { Offsets } from "./socket-io/recovery.js";
 import type { WriteOptions } from "./socket-io/transport.js";
 
 // biome-ignore lint/suspicious/noExplicitAny: an event of the app's, with any arguments
@@ -14,7 +15,8 @@ export function isLatestOption(value: unknown): boolean {
 export class Latest {
   constructor(
     private readonly option: LatestOption,
-    private readonly hasRecovery: boolean,
+    /** Undefined without recovery. */
+    readonly offsets: Offsets | undefined,
     private readonly onThrown: (thrown: unknown) => void,
   ) {}
 
@@ -29,16 +31,10 @@ export class Latest {
     const { option } = this;
     const items = packet.data as [string, ...unknown[]];
     if (typeof option !== "function") return option.includes(items[0]) ? items[0] : undefined;
-    const hasOffset =
-      this.hasRecovery &&
-      packet.id == null &&
-      !options?.volatile &&
-      typeof items.at(-1) === "string";
+    const hasOffset = this.offsets?.has(packet, options);
     let key: unknown;
     try {
-      key = option(
-        ...((hasOffset && items.length > 1 ? items.slice(0, -1) : items) as typeof items),
-      );
+      key = option(...((hasOffset ? items.slice(0, -1) : items) as typeof items));
     } catch (thrown) {
       // Other recipients may have the packet by now, and nothing catches while recovery replays.
       this.onThrown(thrown);

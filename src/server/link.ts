@@ -52,7 +52,7 @@ export function linkOf(connection: object): Link | undefined {
 }
 
 export class Link implements Finisher {
-  /** Undefined for a connection that has said nothing since it was found. */
+  /** Undefined for a connection that has said nothing since it got its link. */
   greeting: Greeting | undefined = undefined;
   compresses = false;
   /** Undefined on an engine that is too unlike Engine.IO. Messages are then finished as they are written. */
@@ -148,7 +148,7 @@ export class Link implements Finisher {
       message.broadcastTo(audiences.current(), histories as Histories);
   }
 
-  changed(original: Message, { data, options }: EnginePacket): Message {
+  messageForChanged(original: Message, { data, options }: EnginePacket): Message {
     const bytes = bytesOf(data);
     // A copy of an adaptive frame still needs its definitions.
     const message =

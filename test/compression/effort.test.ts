@@ -4,7 +4,7 @@ import { expect, test } from "vitest";
 import { countSteps, loadMetered } from "../safety/hostile-meter.mjs";
 import { dice } from "./traffic.mjs";
 
-const { address, CodedCompressor, Frame, Histories, PlainCompressor } = loadMetered(
+const { assignToAudience, CodedCompressor, Frame, Histories, PlainCompressor } = loadMetered(
   "src/compression/index.ts",
 );
 const { int } = dice(1);
@@ -49,7 +49,7 @@ test.each(Object.keys(CONTENTS))(
     const [steady, patchy] = [new CodedCompressor(histories), new CodedCompressor(histories)];
     for (let round = 0; round < 300; round++) {
       const frame = frameOf(200, content, round);
-      address(frame, { key: "room", size: 9 }, histories);
+      assignToAudience(frame, { key: "room", size: 9 }, histories);
       steady.compress(frame);
       if (round < 100 || round % 60 === 0) expect(stepsFor(patchy, frame) / 200).toBeLessThan(2000);
     }

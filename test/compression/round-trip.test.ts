@@ -77,7 +77,7 @@ test.each([3, 4])(
     const script = scriptOf(1, { ...USUAL, lengths: [100, 3000, 20_000], events: 60, upsets: 0 });
     const frames = script.map(({ bytes, kind }) => new door.Frame(bytes.fill(0x92, 0, 1), kind));
     for (const frame of frames) {
-      door.address(frame, { key: "room", size: 9 }, histories);
+      door.assignToAudience(frame, { key: "room", size: 9 }, histories);
       early.compress(frame);
       frame.detach(Buffer.from(frame.bytes));
     }

@@ -2,7 +2,7 @@
 import { random } from "../../bench/workloads/events.mjs";
 import { door } from "./door.mjs";
 
-const { address, CodedCompressor, Frame, Histories, PlainCompressor, QUIET_SWEEPS } = door;
+const { assignToAudience, CodedCompressor, Frame, Histories, PlainCompressor, QUIET_SWEEPS } = door;
 const WORDS = "the quick brown fox jumps over a lazy dog id name 2026 ok".split(" ");
 export const SHORT = [8, 16, 24, 40, 40, 100, 100, 300];
 export const ANY = [5, ...SHORT, 1023, 1024, 1024, 3000, 8192, 8193, 20_000];
@@ -119,7 +119,7 @@ export function play(script, versions, budget, afterTurn) {
   function send({ bytes, kind, room, sender, to }) {
     const frame = new Frame(Buffer.from(bytes), kind);
     const audience = { key: `room ${room}`, size: to.length + 1, sender };
-    if (room !== undefined && !address(frame, audience, histories)) return;
+    if (room !== undefined && !assignToAudience(frame, audience, histories)) return;
     for (const reader of to.map((index) => readers[index])) {
       if (reader.waiting === undefined) write(reader, { frame, bytes });
       else {

@@ -39,7 +39,7 @@ export interface Audience {
  * Makes a frame a broadcast. It must be called in the order in which the readers get their frames.
  * Gives false for one that is best sent as it is.
  */
-export function address(frame: Frame, audience: Audience, histories: Histories): boolean {
+export function assignToAudience(frame: Frame, audience: Audience, histories: Histories): boolean {
   const { length } = frame.bytes;
   const { key, size } = audience;
   if (size <= 1) return true;

@@ -3,7 +3,7 @@ import { type Compressor, Frame } from "../../compression/index.js";
 import { Message } from "../queue/message.js";
 import type { AdaptiveFormat } from "./adaptive.js";
 import type { AdaptiveMessage } from "./adaptive-message.js";
-import { markTold, type Row, type Seat, untoldOf } from "./known-slots.js";
+import { markTold, missingDefinitions, type Row, type Seat } from "./known-slots.js";
 
 /** A frame over this length follows its definitions in a message of its own, and is not copied for each recipient. */
 const JOIN_UP_TO = 16 * 1024;
@@ -24,7 +24,7 @@ export class AdaptiveClient implements Seat {
   /** Adds the message's frames for this connection to `frames`, and counts them. */
   finish(message: AdaptiveMessage, frames: Message[], mayCompress: boolean): void {
     const frame = (mayCompress && this.deltaOf(message)) || message;
-    const untold = untoldOf(this, message.entries);
+    const untold = missingDefinitions(this, message.entries);
     if (untold === undefined) {
       frames.push(frame);
       message.count(frame.size, message.size);

@@ -1,5 +1,5 @@
 import type { Entry } from "../../codec/internal.js";
-import { type Audience, address, Frame, type Histories } from "../../compression/index.js";
+import { type Audience, assignToAudience, Frame, type Histories } from "../../compression/index.js";
 import { Message } from "../queue/message.js";
 
 /** What was made of a message for earlier recipients, which the next most often needs too. */
@@ -35,7 +35,7 @@ export class AdaptiveMessage extends Message {
 
   broadcastTo(audience: Audience, histories: Histories): void {
     this.frame = new Frame(this.bytes as Uint8Array, this.event);
-    this.skipsHistory = !address(this.frame, audience, histories);
+    this.skipsHistory = !assignToAudience(this.frame, audience, histories);
   }
 
   variants(): Variants {

@@ -98,7 +98,7 @@ export class Formats {
 
   private taggedFrameOf(packet: Packet): TaggedFrame {
     const { type } = packet;
-    // A refusal can go to a connection that has not been found yet.
+    // A refusal can go to a connection that has no link yet.
     const format = type === Type.Event || type === Type.Ack ? this.likely : this.own;
     const outgoing = new Outgoing(packet, this.stats?.rowOf(packet), format);
     // A view of its own, or each queued frame would keep its packet's values.

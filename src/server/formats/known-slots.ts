@@ -58,7 +58,10 @@ export class KnownSlots {
 }
 
 /** Undefined if this connection knows them all. */
-export function untoldOf({ row, bit }: Seat, entries: readonly Entry[]): Entry[] | undefined {
+export function missingDefinitions(
+  { row, bit }: Seat,
+  entries: readonly Entry[],
+): Entry[] | undefined {
   if (row === undefined) return undefined;
   const { told } = row;
   let untold: Entry[] | undefined;

@@ -54,7 +54,7 @@ export interface Finisher {
   /** The messages for data that the app gave to Engine.IO by another way than `write`. */
   messagesOf(data: unknown, options: WriteOptions | undefined): readonly Message[];
   /** The message for a packet that was made of `original`, and that the app has changed. */
-  changed(original: Message, packet: Packet): Message;
+  messageForChanged(original: Message, packet: Packet): Message;
   /** Adds the frames of a message to `frames`. They count as sent, so the caller must write them next. */
   finish(message: Message, frames: Message[], mayCompress: boolean): void;
   /** Finishes these messages if each is its own frame, as in most formats. Gives whether it has. */
@@ -74,7 +74,7 @@ export class Outbox implements Batcher, Capped, Sender, TransportOwner {
   /** How many messages at the end of the queue Engine.IO has not seen. */
   private bypassed = 0;
   /** How many sends Engine.IO waits to hear the end of. It is over 1 only if a listener emits in `flush`. */
-  private owed = 0;
+  private pendingSends = 0;
   /** Whether the queue waits for the socket or for the client. */
   private isBlocked = false;
 
@@ -83,7 +83,7 @@ export class Outbox implements Batcher, Capped, Sender, TransportOwner {
 
   private isDue = false;
   /** Whether the transport was writable at a write of this turn. */
-  private wasFree = false;
+  private wasWritable = false;
 
   constructor(
     private readonly connection: Connection,
@@ -99,9 +99,9 @@ export class Outbox implements Batcher, Capped, Sender, TransportOwner {
   }
 
   write(message: Message, options: WriteOptions | undefined, callback: unknown): void {
-    const isFree = this.joinTurn() && this.connection.transport.writable;
-    if (isFree) this.wasFree = true;
-    if (isFree && callback === undefined && this.mayBypass(message)) {
+    const isWritable = this.joinTurn() && this.connection.transport.writable;
+    if (isWritable) this.wasWritable = true;
+    if (isWritable && callback === undefined && this.mayBypass(message)) {
       this.bypassed++;
       this.addToBatch(message);
     } else {
@@ -121,8 +121,7 @@ export class Outbox implements Batcher, Capped, Sender, TransportOwner {
     const stale = this.topics.replace(newer.topic as Topic);
     if (stale === undefined || this.writeBuffer.dropPacket(stale)) return;
     const { queue } = this;
-    const at =
-      this.isBlocked || isReplay ? queue.findLastIndex(({ topic }) => topic === stale) : -1;
+    const at = this.isBlocked || isReplay ? queue.findIndex(({ topic }) => topic === stale) : -1;
     if (at < 0) return;
     const count = 1 + (queue[at] as Message).attachments;
     const isBypassed = at >= queue.length - this.bypassed;
@@ -135,12 +134,16 @@ export class Outbox implements Batcher, Capped, Sender, TransportOwner {
 
   /** Whether messages wait for the client itself, and not for the end of this turn. */
   isClientBehind(): boolean {
-    return this.isBehind() || (this.isBlocked && !this.wasFree) || this.unsent(WINDOW) >= WINDOW;
+    return (
+      this.isBehind() || (this.isBlocked && !this.wasWritable) || this.unsent(WINDOW) >= WINDOW
+    );
   }
 
   /** Whether the transport is not writable merely because of what this turn has written. */
   isMerelyBusy(): boolean {
-    return this.wasFree && !this.isBehind() && this.unsent(VOLATILE_BACKLOG) <= VOLATILE_BACKLOG;
+    return (
+      this.wasWritable && !this.isBehind() && this.unsent(VOLATILE_BACKLOG) <= VOLATILE_BACKLOG
+    );
   }
 
   send(packets: Packet[], send: Transport["send"]): void {
@@ -157,7 +160,7 @@ export class Outbox implements Batcher, Capped, Sender, TransportOwner {
     }
     const messages = this.messagesIn(packets);
     transport.writable = false;
-    this.owed++;
+    this.pendingSends++;
     this.bypassed = 0;
     const mayWait =
       writer.batches && !this.isBlocked && this.fitsBatch(messages) && this.joinTurn();
@@ -168,7 +171,7 @@ export class Outbox implements Batcher, Capped, Sender, TransportOwner {
   }
 
   endTurn(): void {
-    this.isDue = this.wasFree = false;
+    this.isDue = this.wasWritable = false;
     this.endBatch();
     this.cap?.check();
   }
@@ -183,7 +186,7 @@ export class Outbox implements Batcher, Capped, Sender, TransportOwner {
     const { writer } = this;
     if (writer === undefined) return;
     // What waits only for this turn's own writes was promised to go before a close or an exit.
-    if (this.wasFree) this.writeBuffer.flushNow();
+    if (this.wasWritable) this.writeBuffer.flushNow();
     this.bypassed = 0;
     if (!writer.isOpen()) this.clear();
     // Past the client's window the frames are whole, so that TCP paces it.
@@ -209,7 +212,7 @@ export class Outbox implements Batcher, Capped, Sender, TransportOwner {
 
   cutOff(unsent: number): void {
     this.clear();
-    this.wasFree = false;
+    this.wasWritable = false;
     cutOff(this.connection);
     this.turns?.onOverflow(unsent);
   }
@@ -225,7 +228,7 @@ export class Outbox implements Batcher, Capped, Sender, TransportOwner {
   private mayBypass({ size }: Message): boolean {
     const { connection } = this;
     if (this.queuedBytes + size > BATCH_BYTES || this.queue.length >= BATCH_MESSAGES) return false;
-    // After a turn's first packet, only `packetCreate` comes inside `emit`. `showBatch` emits the rest.
+    // After a turn's first packet, only `packetCreate` comes inside `emit`. `announceBatch` emits the rest.
     if (this.bypassed > 0) return !hasPacketListener(connection);
     if (!this.writeBuffer.isIdle()) return false;
     return this.writerFor(connection.transport.send)?.batches === true && !isWatched(connection);
@@ -259,7 +262,7 @@ export class Outbox implements Batcher, Capped, Sender, TransportOwner {
       const message = messageIn(packet);
       if (message !== undefined)
         messages.push(
-          isChanged(packet, message) ? this.finisher.changed(message, packet) : message,
+          isChanged(packet, message) ? this.finisher.messageForChanged(message, packet) : message,
         );
       else if (type === "message") messages.push(...this.finisher.messagesOf(data, options));
       else messages.push(Object.assign(new Message(data, type), { options }));
@@ -284,19 +287,19 @@ export class Outbox implements Batcher, Capped, Sender, TransportOwner {
   }
 
   private endBatch(): void {
-    if (this.bypassed > 0 && isWatched(this.connection)) this.showBatch();
+    if (this.bypassed > 0 && isWatched(this.connection)) this.announceBatch();
     else if (this.queue.length > 0 && !this.isBlocked) this.pump();
   }
 
   /** Writes the batch as a send of Engine.IO's, whose end is then announced. */
   private beginSend(): void {
     this.connection.transport.writable = false;
-    this.owed++;
+    this.pendingSends++;
     this.pump();
   }
 
   /** A listener has come since the batch began. It hears of all but the first message, as without us. */
-  private showBatch(): void {
+  private announceBatch(): void {
     this.connection.transport.writable = false;
     for (const message of this.queue.splice(this.queue.length - this.bypassed + 1)) {
       this.queuedBytes -= message.size;
@@ -315,14 +318,14 @@ export class Outbox implements Batcher, Capped, Sender, TransportOwner {
     }
     // A send of Engine.IO's ends when the socket has taken it. A batch is not waited for, unless the
     // socket still holds an earlier one: TLS always holds the last.
-    const awaitsSocket = this.owed > 0 || writer.isBusy();
+    const awaitsSocket = this.pendingSends > 0 || writer.isBusy();
     while (this.queue.length > 0 && writer.hasRoom() && !this.isBehind())
       writer.write(this.finishNextPart(this.partLength()));
     if (this.queue.length > 0 || this.isBehind() || (awaitsSocket && writer.isBusy())) {
       this.block(writer);
     } else {
       this.isBlocked = false;
-      if (this.owed > 0) nextTick(Outbox.completeSend, this);
+      if (this.pendingSends > 0) nextTick(Outbox.completeSend, this);
     }
   }
 
@@ -333,7 +336,7 @@ export class Outbox implements Batcher, Capped, Sender, TransportOwner {
       showHeldBytes(transport);
     }
     this.isBlocked = true;
-    this.owed ||= 1;
+    this.pendingSends ||= 1;
     transport.writable = false;
     if (writer.isBusy()) writer.whenIdle(() => this.resume());
   }
@@ -343,8 +346,8 @@ export class Outbox implements Batcher, Capped, Sender, TransportOwner {
   }
 
   private static completeSend(outbox: Outbox): void {
-    if (outbox.owed === 0 || outbox.isBlocked) return;
-    if (--outbox.owed > 0) nextTick(Outbox.completeSend, outbox);
+    if (outbox.pendingSends === 0 || outbox.isBlocked) return;
+    if (--outbox.pendingSends > 0) nextTick(Outbox.completeSend, outbox);
     announceSent(outbox.connection.transport);
   }
 

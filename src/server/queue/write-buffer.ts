@@ -32,6 +32,8 @@ export class WriteBuffer {
   private added = 0;
   /** The message that Engine.IO is making a packet of. */
   private entering: Message | undefined = undefined;
+  /** Under `latest`, the first packet of each waiting topic. */
+  private byTopic: WeakMap<Topic, Packet> | undefined = undefined;
   private isFlushing = false;
   private readonly engineWrite: Connection["write"];
 
@@ -74,7 +76,8 @@ export class WriteBuffer {
   /** Removes the frames of the packet with this topic, and gives whether it was here. */
   dropPacket(topic: Topic): boolean {
     const packets = this.connection.writeBuffer;
-    const at = packets.findLastIndex((packet) => messageIn(packet)?.topic === topic);
+    // With thousands of keys, a search by a callback would take most of the server's time.
+    const at = packets.indexOf(this.byTopic?.get(topic) as Packet);
     if (at >= 0) packets.splice(at, 1 + (messageIn(packets[at] as Packet) as Message).attachments);
     return at >= 0;
   }
@@ -138,6 +141,10 @@ export class WriteBuffer {
     if (isIntact) packet.data = message.data;
     message.options ??= packet.options;
     packet[MESSAGE] = message;
+    if (message.topic !== undefined) {
+      this.byTopic ??= new WeakMap();
+      this.byTopic.set(message.topic, packet);
+    }
     this.added = (writeBuffer.length > 1 ? this.added : 0) + message.size;
   }
 }

@@ -1,6 +1,7 @@
 /** Every private field of an adapter that shows how a missed event was first sent. */
 import type { Packet } from "../../parser/packet.js";
 import type { NamespaceInternals } from "./server.js";
+import type { WriteOptions } from "./transport.js";
 
 /** The newest so many offsets are remembered, and at most twice as many. */
 const OFFSETS_IN_GENERATION = 2 ** 15;
@@ -19,6 +20,31 @@ interface AdapterInternals {
 /** Whether a client's CONNECT names a session to restore. */
 export function namesSession(auth: unknown): boolean {
   return typeof (auth as { pid?: unknown } | undefined)?.pid === "string";
+}
+
+/** Knows which events end in a recovery offset. Some adapters add none, and a cluster's adds none to `io.local`. */
+export class Offsets {
+  private isDefaultAdapter = true;
+  private readonly given = new WeakSet<object>();
+  private readonly watched = new WeakSet<AdapterInternals>();
+
+  watch(namespace: NamespaceInternals): void {
+    const adapter = namespace.adapter as AdapterInternals;
+    const { addOffsetIfNecessary } = adapter;
+    this.isDefaultAdapter = Array.isArray(adapter.packets);
+    if (addOffsetIfNecessary === undefined || this.watched.has(adapter)) return;
+    this.watched.add(adapter);
+    adapter.addOffsetIfNecessary = (packet, options, offset) => {
+      if (Array.isArray(packet.data)) this.given.add(packet.data);
+      addOffsetIfNecessary.call(adapter, packet, options, offset);
+    };
+  }
+
+  has({ id, data }: Packet, options: WriteOptions | undefined): boolean {
+    if (id != null || options?.volatile) return false;
+    // Only a replayed event does not come through the adapter.
+    return this.isDefaultAdapter || options?.preEncoded !== true || this.given.has(data as object);
+  }
 }
 
 /** Recovery replays an event without its flags. This knows which were not sent with `compress(false)`. */

@@ -1,16 +1,14 @@
 import { existsSync } from "node:fs";
 import { quote } from "../codec/internal.js";
-import { DirectionReader } from "../inspect/connection.js";
 import { counted, escapeControls } from "../inspect/quoting.js";
 import { reportOn } from "../inspect/report.js";
 import { render } from "../inspect/text.js";
-import { MARK } from "../ws/framing.js";
-import { type Capture, Notes, typedParser } from "./capture/capture.js";
+import { type Capture, Notes } from "./capture/capture.js";
 import { eventLinesOf } from "./capture/events.js";
 import { reportOnCapture } from "./capture/report.js";
 import { renderCapture } from "./capture/text.js";
 import { Exit, type Flags, printProblem, UsageError } from "./command.js";
-import { isOneValue } from "./input/framing.js";
+import { isWholeDelta } from "./input/framing.js";
 import { captureOf, readInput } from "./input/read.js";
 import { fileSource, looseSource, standardInput } from "./input/source.js";
 import { type Frame, INPUT_FORMS, type InputForm, type Source } from "./input/types.js";
@@ -47,13 +45,6 @@ export async function runInspect(words: string[], flags: Flags): Promise<Exit> {
     return printFrame(input, flags);
   const capture = "bytes" in input ? captureOf([input.bytes], input.readAs) : input;
   return flags.events ? printEvents(capture) : printCapture(capture, flags);
-}
-
-/** Whether these are a compressed channel's bytes that need no earlier ones, as its first message's do. */
-function isWholeDelta(bytes: Uint8Array): boolean {
-  if (bytes[0] !== MARK) return false;
-  const { frame } = new DirectionReader(typedParser(false), "channel").read(bytes);
-  return frame !== undefined && frame !== bytes && isOneValue(frame);
 }
 
 function printEvents(capture: Capture): Exit {

@@ -15,6 +15,7 @@ export type Payload = Uint8Array | string;
 export const RECORD_SEPARATOR = "\x1e";
 export const MESSAGE_PREFIX = "4";
 
+export const LACKS_ATTACHMENTS = "The capture ends before its binary.";
 export const BEGINS_LATE =
   "the capture begins late, so the frames that build on earlier ones cannot be read; it must start with the connection";
 
@@ -34,7 +35,7 @@ export interface Reading {
 /** Reads one direction of one connection in order, since a frame may depend on those before it. */
 export class DirectionReader {
   readonly table = emptyTable();
-  /** Whether the handshake is in the capture. */
+  /** Whether the handshake is in the capture, or a channel's first delta. */
   hasStart = false;
   private readonly receiver: Receiver;
   private readonly readJson: ReadJson;
@@ -42,6 +43,7 @@ export class DirectionReader {
   private payloads: Payload[] = [];
   private hasHadPacket = false;
   private hasHadDelta = false;
+  private hasFailed = false;
   /** A history is of no more use after an error. */
   private deltaError: DecodeError | undefined = undefined;
 
@@ -94,8 +96,10 @@ export class DirectionReader {
       this.deltaError = thrown as DecodeError;
       return { error: this.deltaError, lacksPast: !this.hasStart };
     }
-    if (this.protocol === "channel") return { frame };
-    return this.complete(payload, { frame }, () => readFrame(frame, this.receiver));
+    if (this.protocol !== "channel")
+      return this.complete(payload, { frame }, () => readFrame(frame, this.receiver));
+    this.hasStart ||= delta !== undefined;
+    return { frame };
   }
 
   private deltaIn(payload: Uint8Array): Uint8Array | undefined {
@@ -119,7 +123,9 @@ export class DirectionReader {
       return { ...reading, packet, payloads };
     } catch (thrown) {
       const error = thrown instanceof DecodeError ? thrown : toDecodeError(thrown);
-      return { ...reading, error, lacksPast: error.code === "UNKNOWN_SLOT" && !this.hasStart };
+      const lacksPast = error.code === "UNKNOWN_SLOT" && (!this.hasStart || this.hasFailed);
+      this.hasFailed = true;
+      return { ...reading, error, lacksPast };
     }
   }
 }
@@ -140,7 +146,7 @@ export function readConnection(
 ): ConnectionReader {
   if (!(parser as Partial<Parser>)?.Decoder || !("engine" in new parser.Encoder()))
     throw new TypeError("The argument must be a sockpack parser");
-  let hasThrown = false;
+  let isKnownLate = false;
 
   function follow(reader: DirectionReader): ConnectionReader["sent"] {
     /** A polling body's other packets come with the next call, if one of them throws. */
@@ -148,10 +154,11 @@ export function readConnection(
     return (data) => {
       let first: DecodeError | undefined;
       for (const payload of payloadsIn(data)) {
-        const { packet, error, lacksPast } = reader.read(payload);
+        const { packet, error, lacksPast }: Reading =
+          payload instanceof DecodeError ? { error: payload } : reader.read(payload);
         if (packet) packets.push(packet);
-        if (!error || (lacksPast && hasThrown)) continue;
-        hasThrown = true;
+        if (!error || (lacksPast && (isKnownLate || reader.hasStart))) continue;
+        if (lacksPast) isKnownLate = true;
         first ??= lacksPast ? new DecodeError(`Cannot decode: ${BEGINS_LATE}`, error) : error;
       }
       if (first) throw first;
@@ -165,7 +172,7 @@ export function readConnection(
   };
 }
 
-function payloadsIn(data: string | Bytes): Payload[] {
+function payloadsIn(data: string | Bytes): (Payload | DecodeError)[] {
   if (typeof data === "string") return data.split(RECORD_SEPARATOR).map(fromRecord);
   const bytes = bytesOf(data);
   if (!bytes) throw new TypeError("A message must be a string, a Uint8Array or an ArrayBuffer");
@@ -173,15 +180,18 @@ function payloadsIn(data: string | Bytes): Payload[] {
 }
 
 /** Where there is only text, binary goes as `b` and base64. */
-function fromRecord(record: string): Payload {
+function fromRecord(record: string): Payload | DecodeError {
   if (record[0] !== "b") return record;
   try {
     return Uint8Array.from(atob(record.slice(1)), (character) => character.charCodeAt(0));
   } catch {
-    throw new DecodeError('Cannot decode a polling packet: it starts with "b", but is not base64', {
-      code: "INVALID_INPUT",
-      path: "",
-      offset: 0,
-    });
+    return new DecodeError(
+      'Cannot decode a polling packet: it starts with "b", but is not base64',
+      {
+        code: "INVALID_INPUT",
+        path: "",
+        offset: 0,
+      },
+    );
   }
 }

@@ -1,6 +1,6 @@
 /** `inspect --events`: a line of JSON for each packet of a capture. */
 import { bytesOf, Ext } from "../../codec/internal.js";
-import { BEGINS_LATE } from "../../inspect/connection.js";
+import { BEGINS_LATE, type DirectionReader, LACKS_ATTACHMENTS } from "../../inspect/connection.js";
 import { counted, escapeControls } from "../../inspect/quoting.js";
 import { PacketType } from "../../parser/packet.js";
 import { standInFor } from "./as-json.js";
@@ -9,10 +9,13 @@ import { type Capture, type Notes, readingsOf, sizeOfAll, typedParser } from "./
 export function* eventLinesOf({ connections }: Capture, notes: Notes): Iterable<string> {
   const parser = typedParser(true);
   const problems: string[] = [];
+  const readers = new Set<DirectionReader>();
   let beginsLate = false;
+  let isEmpty = true;
   for (const [index, connection] of connections.entries()) {
     for (const [{ time, direction, payload }, reading, reader] of readingsOf(connection, parser)) {
       const { packet, payloads = [payload], frame, error, lacksPast } = reading;
+      readers.add(reader);
       let fields: object | undefined;
       try {
         if (error) throw error;
@@ -27,8 +30,9 @@ export function* eventLinesOf({ connections }: Capture, notes: Notes): Iterable<
         else problems.push((thrown as Error).message);
       }
       if (fields === undefined) continue;
+      isEmpty = false;
       const line = {
-        time: time ?? null,
+        time: time === undefined ? null : Math.round(time),
         direction: direction ?? null,
         ...fields,
         bytes: sizeOfAll(payloads),
@@ -38,11 +42,14 @@ export function* eventLinesOf({ connections }: Capture, notes: Notes): Iterable<
       );
     }
   }
+  for (const reader of readers) if (reader.awaitsAttachments()) problems.push(LACKS_ATTACHMENTS);
   if (problems.length > 0)
     notes.addLoss(
       `${counted(problems.length, "frame")} could not be read. The first: ${problems[0]}`,
     );
   if (beginsLate) notes.addLoss(BEGINS_LATE);
+  if (isEmpty && !notes.hasLosses)
+    notes.add("this capture has no Socket.IO packet or MessagePack value");
 }
 
 /** A value in JSON's types, with as little lost as can be. An object that has come before is `{ "$ref": n }`. */
@@ -56,7 +63,9 @@ function printable(top: unknown): unknown {
     if (seen.has(value)) return { $ref: seen.get(value) };
     seen.set(value, seen.size);
     if (value instanceof Ext) return convert(standInFor(value));
-    const bytes = bytesOf(value);
+    // Other typed arrays are iterated, since their bytes would hide their numbers.
+    const isBinary = value instanceof Uint8Array || !(Symbol.iterator in value);
+    const bytes = isBinary && bytesOf(value);
     if (bytes) return { $bin: Buffer.from(bytes).toString("base64") };
     if (value instanceof RegExp) return `${value}`;
     if (value instanceof Date || value instanceof URL) return value;

@@ -85,17 +85,18 @@ function reportOnAttachment({ length }: Uint8Array, countsFor: Subject | undefin
 }
 
 function reportOnBinary(
-  { length: size }: Uint8Array,
+  payload: Uint8Array,
   { frame, packet, error, lacksPast }: Reading,
   { table }: DirectionReader,
 ): FrameReport {
+  const size = payload.length;
   if (frame === undefined) {
     if (error === undefined) return { size, title: "Receipt of a compressed channel" };
     const { code, message, path, offset } = error;
     const title = lacksPast ? LACKS_PAST : `Broken (${code}). ${message}`;
     return { size, title, error: { code, message, path, offset } };
   }
-  const rebuiltSize = frame.length > size ? frame.length : undefined;
+  const rebuiltSize = frame === payload ? undefined : frame.length;
   const report = { ...reportOn(frame, table), size, ...(rebuiltSize && { rebuiltSize }) };
   const { values, error: broken } = report;
   const [value] = values;

@@ -22,7 +22,10 @@ function* read(lines: string[]): Iterable<Exchange> {
     const text = lines.slice(index, end).join(" ");
     index = end;
     if (text === "") continue;
-    const value = parse(text, `line ${number}`);
+    const value = parse(
+      text,
+      end > number ? `the array on lines ${number} to ${end}` : `line ${number}`,
+    );
     const isList = Array.isArray(value) && Array.isArray(value[0]);
     for (const [at, items] of (isList ? value : [value]).entries()) {
       const place = isList ? `item ${at + 1} of the array on line ${number}` : `line ${number}`;
@@ -63,6 +66,8 @@ function parse(text: string, place: string): unknown {
     else if (/^42\S*\[/.test(text))
       problem = "is a whole frame; remove what comes before its first [";
     else if (text === "[") problem = "starts an array that never ends; was the file cut short?";
+    else if (text === "{") problem = `starts an object, but this is not a HAR; ${ADVICE}`;
+    else if (text.startsWith("[")) problem = `is not valid JSON: ${(thrown as Error).message}`;
     throw new UsageError(`${place} ${problem}`);
   }
 }

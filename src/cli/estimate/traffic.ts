@@ -3,6 +3,7 @@ import { isCompressed } from "../../compression/index.js";
 import {
   BEGINS_LATE,
   type DirectionReader,
+  LACKS_ATTACHMENTS,
   MESSAGE_PREFIX,
   type Payload,
 } from "../../inspect/connection.js";
@@ -17,6 +18,7 @@ import {
   readingsOf,
   typedParser,
 } from "../capture/capture.js";
+import { UsageError } from "../command.js";
 import { otherProtocolNote } from "../input/har.js";
 
 /** An event or an ack. */
@@ -41,6 +43,10 @@ export interface Traffic {
 
 export function trafficOfCapture(capture: Capture, notes: Notes): Traffic {
   const ours = capture.connections.filter(({ isEngineIo }) => isEngineIo);
+  if (ours.length === 0 && !notes.hasLosses)
+    throw new UsageError(
+      "this HAR has no Socket.IO connection; sockpack inspect reads its other WebSockets",
+    );
   for (const { isEngineIo, url = "" } of capture.connections)
     if (!isEngineIo) notes.add(otherProtocolNote(url));
   const polled = ours.filter(({ frames }) =>
@@ -51,6 +57,12 @@ export function trafficOfCapture(capture: Capture, notes: Notes): Traffic {
       `only polling is recorded for ${counted(polled.length, "connection")}. If your app moves to a WebSocket, export the HAR from Chrome or Edge`,
     );
   }
+  const late = ours.filter(lacksStart).length;
+  if (late > 0) {
+    notes.add(
+      `the start of ${counted(late, "connection")} is not recorded, so what was sent then is not counted. Open the network tab before the page loads, and export with no filter`,
+    );
+  }
 
   // Types change what JSON would send, and slow a capture that cannot have them.
   const parser = typedParser(ours.some(isMessagePack));
@@ -58,6 +70,14 @@ export function trafficOfCapture(capture: Capture, notes: Notes): Traffic {
   let done = 0;
   const connections = ours.map((each) => read(each, parser, notes, () => ++done / total));
   return { readAs: capture.readAs, parser, connections };
+}
+
+/** A session's first request has no id, and its answer is the OPEN that gives one. */
+function lacksStart({ sid, frames }: Connection): boolean {
+  return (
+    sid !== undefined &&
+    !frames.some(({ payload }) => typeof payload === "string" && payload.startsWith("0{"))
+  );
 }
 
 function isMessagePack({ frames }: Connection): boolean {
@@ -92,8 +112,7 @@ function* read(
     const asDeltas = !isJson && deltaDirections.has(frame.direction) ? payloads : undefined;
     yield { ...frame, packet, asJson: isJson ? payloads : undefined, asDeltas, progress };
   }
-  for (const reader of readers)
-    if (reader.awaitsAttachments()) problems.push("The capture ends before its binary.");
+  for (const reader of readers) if (reader.awaitsAttachments()) problems.push(LACKS_ATTACHMENTS);
   if (problems.length === 0) return;
   notes.addLoss(
     `${counted(problems.length, "message")} from ${quoted(connection.url ?? "")} could not be read. The first: ${problems[0]}`,

@@ -1,6 +1,9 @@
 /** Evidence for where a frame starts and ends, when the text does not say. */
 import { defaultEngine, Format, isMap } from "../../codec/internal.js";
+import { DirectionReader } from "../../inspect/connection.js";
 import { Type } from "../../parser/packet.js";
+import { MARK } from "../../ws/framing.js";
+import { typedParser } from "../capture/capture.js";
 
 export function isOneValue(bytes: Uint8Array): boolean {
   try {
@@ -11,6 +14,13 @@ export function isOneValue(bytes: Uint8Array): boolean {
   } catch {
     return false;
   }
+}
+
+/** Whether these are a compressed channel's bytes that need no earlier ones, as its first message's do. */
+export function isWholeDelta(bytes: Uint8Array): boolean {
+  if (bytes[0] !== MARK) return false;
+  const { frame } = new DirectionReader(typedParser(false), "channel").read(bytes);
+  return frame !== undefined && frame !== bytes && isOneValue(frame);
 }
 
 /** A map whose first key is a packet's, or a short array that starts with a packet's type. */

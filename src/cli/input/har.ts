@@ -47,6 +47,8 @@ export function fromHar(text: string, readAttached: ReadAttached): Capture | und
   const sessions = new Map<string | number, Session>();
   const [notes, otherNotes]: [string[], string[]] = [[], []];
   let hasLosses = false;
+  /** The sessions whose WebSocket has a note of its own. */
+  const skipped = new Set<string | null | undefined>();
   const log = logOf(text);
   const isFromSafari = /webkit|safari/i.test(`${log.creator?.name}`);
   const entries = log.entries.map((entry, index) => ({ entry, number: index + 1 }));
@@ -66,11 +68,14 @@ export function fromHar(text: string, readAttached: ReadAttached): Capture | und
       const isOurs = url.searchParams.has("EIO");
       (isOurs ? notes : otherNotes).push(`entry ${number} is left out: ${thrown.message}`);
       hasLosses ||= isOurs && thrown.isLoss;
+      if (isWebSocketEntry(entry, url)) skipped.add(url.searchParams.get("sid"));
     }
   }
   const all = [...sessions.values()];
-  const lost = all.filter((session) => lacksWebSocket(session, isFromSafari)).length;
-  if (lost > 0 && !hasLosses) {
+  const lost = all.filter(
+    (each) => !skipped.has(each.sid) && lacksWebSocket(each, isFromSafari),
+  ).length;
+  if (lost > 0) {
     const connections = counted(lost, "connection");
     notes.push(`this HAR lacks the WebSocket that ${connections} moved to; ${USE_CHROME}`);
     hasLosses = true;
@@ -98,12 +103,9 @@ export function otherProtocolNote(url: string): string {
 
 /** The part of a connection that one entry holds, if any. */
 function sessionIn(entry: Entry, url: URL, readAttached: ReadAttached): Session | undefined {
-  const { origin, pathname, protocol, searchParams } = url;
+  const { origin, pathname, searchParams } = url;
   const version = searchParams.get("EIO");
-  const isWebSocket =
-    protocol.startsWith("ws") ||
-    searchParams.get("transport") === "websocket" ||
-    entry._webSocketMessages !== undefined;
+  const isWebSocket = isWebSocketEntry(entry, url);
   if (!isWebSocket && version === null) return undefined;
   if (version !== null && version !== "4") throw new SkippedEntry("only Engine.IO 4 is read");
   if (searchParams.has("j")) throw new SkippedEntry("JSONP polling is not read");
@@ -113,6 +115,14 @@ function sessionIn(entry: Entry, url: URL, readAttached: ReadAttached): Session 
   const sid = (version === null ? null : searchParams.get("sid")) ?? sidGivenIn(frames);
   // A tool may have removed the query from the HAR. It is left out here too, since it may hold a token.
   return { url: origin + pathname, sid, isEngineIo: version !== null || sid !== undefined, frames };
+}
+
+function isWebSocketEntry(entry: Entry, { protocol, searchParams }: URL): boolean {
+  return (
+    protocol.startsWith("ws") ||
+    searchParams.get("transport") === "websocket" ||
+    entry._webSocketMessages !== undefined
+  );
 }
 
 /** Engine.IO ends the last poll before an upgrade with a NOOP. It does so too when a client has sent a CLOSE. */

@@ -5,7 +5,7 @@ import { readTextPacket } from "../capture/text-packet.js";
 import { UsageError } from "../command.js";
 import { fromBase64, pollingPayloads } from "./base64.js";
 import { linesOf, unquoted } from "./encoding.js";
-import { isOneValue, startsLikePacket } from "./framing.js";
+import { isOneValue, isWholeDelta, startsLikePacket } from "./framing.js";
 import { fromHex } from "./hex.js";
 import { fromByteArray, fromPython } from "./printed.js";
 import type { Frame, InputForm } from "./types.js";
@@ -41,7 +41,9 @@ export function framesByLine(text: string, form?: InputForm): Payload[] | undefi
       return undefined;
     }
   }
-  const isList = joined ? payloads.every(isLikelyFrame) : isLikelyFrame(payloads[0] ?? "");
+  const [first = ""] = payloads;
+  if (typeof first !== "string" && isWholeDelta(first)) return payloads;
+  const isList = joined ? payloads.every(isLikelyFrame) : isLikelyFrame(first);
   return isList ? payloads : undefined;
 }
 

@@ -28,6 +28,13 @@ export function webSocketOf(frames, { url = "ws://localhost/socket.io/?EIO=4", g
   };
 }
 
+export function pollOf(text, direction = "received") {
+  const url = "http://localhost/socket.io/?EIO=4&transport=polling&sid=s";
+  return direction === "sent"
+    ? { request: { method: "POST", url, postData: { text } } }
+    : { request: { method: "GET", url }, response: { status: 200, content: { text } } };
+}
+
 export function scratchFolder() {
   const folder = mkdtempSync(join(tmpdir(), "sockpack-"));
   onTestFinished(() => rmSync(folder, { recursive: true }));

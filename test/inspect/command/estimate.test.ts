@@ -9,7 +9,8 @@ import { SIMULATIONS, traceOf } from "../../../bench/workloads/lifelike/index.mj
 import { ifLong } from "../../support/size.js";
 import { connect, serve } from "../../support/sockets.js";
 import { run } from "../../support/tools.js";
-import { BIN, command, harOf, linesOf, webSocketOf } from "./captures.js";
+import { record, TRANSPORTS } from "../recording.js";
+import { BIN, command, harOf, linesOf, pollOf, webSocketOf } from "./captures.js";
 
 const estimate = (input) => command(["estimate"], input);
 const figuresOf = async (input) =>
@@ -64,6 +65,77 @@ test.each(Object.entries(TRAFFIC))("the totals are a live server's: %s", async (
     expect(total.sockpack).toBe(ours.bytes);
     expect(Math.abs(total.deflate / deflate.bytes - 1)).toBeLessThan(0.02);
   }
+});
+
+test.each(TRANSPORTS)("both directions are a live connection's over %s", async (transport) => {
+  const events = [...TRAFFIC.game.slice(0, 60), ["file", Buffer.alloc(300, "é")]];
+  const json = await record("JSON", transport, events);
+  const ours = await record("adaptive", transport, events);
+  const upstream = await record("deltas both ways", transport, events);
+  // Polling cuts each set-up's packets into bodies a little differently.
+  const near = (bytes) =>
+    transport === "polling"
+      ? expect.toSatisfy((size) => Math.abs(size / bytes - 1) < 0.02, String(bytes))
+      : bytes;
+  for (const { har } of [json, ours, upstream]) {
+    const { total, sent } = await figuresOf(har);
+    expect(total).toMatchObject({
+      json: near(json.bytes.received),
+      sockpack: near(ours.bytes.received),
+    });
+    expect(sent.total).toMatchObject({
+      json: near(json.bytes.sent),
+      sockpack: near(ours.bytes.sent),
+      upstream: near(upstream.bytes.sent),
+    });
+  }
+  expect(await proseOf(json.har)).toMatch(/What the clients sent.*\+ upstream.*With upstream/);
+});
+
+test("only an answer to a poll is gzipped, from 1,024 bytes on", async () => {
+  const body = (length) => `42["${"a".repeat(length - 6)}"]`;
+  const polls = [pollOf(body(1023)), pollOf(body(1024)), pollOf(body(2000), "sent")];
+  const { total, sent } = await figuresOf(harOf(...polls));
+  expect([total.json, sent.total.json]).toEqual([1023 + gzipSync(body(1024)).length, 2000]);
+});
+
+describe("a part of a capture", () => {
+  const open = (upgrades = ["websocket"]) => pollOf(`0${JSON.stringify({ sid: "s", upgrades })}`);
+  const [first, noop] = [pollOf('42["a"]'), pollOf("6")];
+  const bySafari = (...entries) =>
+    JSON.stringify({ log: { creator: { name: "WebKit Web Inspector" }, entries } });
+  const url = "ws://localhost/socket.io/?EIO=4&sid=s";
+  const upgraded = webSocketOf(["3probe", '42["a"]'], { url });
+  const unsaved = { ...first, response: { status: 200 } };
+  const LACKS = "lacks the WebSocket that 1 connection moved to; export the HAR from Chrome";
+
+  test.each([
+    ["Safari's", bySafari(open(), first), 1, [LACKS]],
+    ["one that ends with an upgrade", harOf(open(), first, noop), 1, [LACKS]],
+    [
+      "one that also lacks a body",
+      harOf(open(), first, unsaved, noop),
+      1,
+      ["was not saved", LACKS],
+    ],
+    [
+      "one with an empty WebSocket",
+      harOf(open(), first, noop, { request: { url } }),
+      1,
+      ["were not saved"],
+    ],
+    ["one without its polling", harOf(upgraded), 0, ["start of 1 connection is not recorded"]],
+    ["one that was closed", harOf(open(), first, pollOf("1", "sent"), noop), 0, ["only polling"]],
+    ["one that cannot upgrade", bySafari(open([]), first), 0, ["only polling"]],
+    ["a whole one", harOf(open(), first, noop, upgraded), 0, []],
+  ])("is told apart: %s", async (_, har, exit, notes) => {
+    const { stdout, status } = await estimate(har);
+    const prose = stdout.replaceAll("\n", " ");
+    expect(prose.split("Note: ").slice(1)).toEqual(
+      notes.map((note) => expect.stringContaining(note)),
+    );
+    expect([status, prose.includes("holds only for the rest")]).toEqual([exit, exit === 1]);
+  });
 });
 
 test.each([
@@ -217,7 +289,8 @@ describe("in the terminal", () => {
 
 describe("input", () => {
   const hotReload = webSocketOf(['{"type":"connected"}'], { url: "ws://a.test/" });
-  const lines = linesOf([["日本", 1], ["file", Buffer.of(1, 2)], [5]]);
+  const lines = linesOf([["日本", '"]'], ["file", Buffer.of(1, 2)], [5]]);
+  const items = lines.split("\n").map((line) => JSON.parse(line));
 
   test.each([
     [
@@ -227,6 +300,9 @@ describe("input", () => {
     ["UTF-16", Buffer.from(`\ufeff${lines}`, "utf16le")],
     ["big-endian UTF-16 with no mark", Buffer.from(lines, "utf16le").swap16()],
     ["gzip", gzipSync(lines)],
+    ["one array", JSON.stringify(items)],
+    ["one pretty-printed array", JSON.stringify(items, null, 2)],
+    ["pretty-printed events", items.map((each) => JSON.stringify(each, null, "\t")).join("\n")],
     [
       "a Buffer as JSON writes it",
       lines.replace('{"$bin":"AQI="}', JSON.stringify(Buffer.of(1, 2))),
@@ -261,6 +337,10 @@ describe("input", () => {
     [[], '["a"]\n\n{"event":"b"}', /line 3 is not an event/],
     [[], '["a"]\n["b",', /line 2 is not valid JSON/],
     [[], '[["a"],{"b":1}]', /item 2 of the array on line 1 is not an event/],
+    [[], '[\n["a"],\n["b",]\n]', /array on lines 1 to 4 is not valid JSON/],
+    [[], '[\n["a"],\n["b"]', /line 1 starts an array that never ends/],
+    [[], '{\n"event": "a"\n}', /line 1 starts an object, but this is not a HAR/],
+    [[], harOf(webSocketOf([encode(1)], { url: "ws://a.test/" })), /no Socket.IO connection/],
     [[], '["connect"]', /line 1 is Socket.IO's own event "connect"/],
     [[], '["a",{"$bin":"?"}]', /line 1 .* not base64/],
     [[], Buffer.from('["a"]\n["é"]', "latin1"), /line 2 is not valid UTF-8/],

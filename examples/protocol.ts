@@ -86,4 +86,6 @@ export interface Floor {
 
 export interface FloorToClient {
   floor(floor: Floor): void;
+  /** For the chart: the bytes of a state as JSON with deflate. */
+  deflated(bytes: number): void;
 }

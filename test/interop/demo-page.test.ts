@@ -6,7 +6,7 @@ import { startApp } from "../../examples/server/app.js";
 import { servePage } from "../../examples/server/serve-page.js";
 import { useChromium } from "../support/chromium.js";
 import { ifLong } from "../support/size.js";
-import { collect, dial, listen, next } from "../support/sockets.js";
+import { collect, dial, listen, next, serve } from "../support/sockets.js";
 import { chromiumTool, describeWith, start } from "../support/tools.js";
 
 const PIXEL = Buffer.from('<svg xmlns="http://www.w3.org/2000/svg"/>');
@@ -56,6 +56,27 @@ test("the demo's server ticks only while somebody watches", async () => {
   }
 });
 
+test("the demo's sizes for deflate are those of a server with perMessageDeflate", async () => {
+  const { url, emitted } = await serveDemo();
+  const watcher = dial(url + FLOOR, { auth: { metersDeflate: true } });
+  const sizes = collect(watcher, "deflated");
+  await next(watcher, "connect");
+  vi.advanceTimersByTime(3001);
+  await until(() => expect(sizes).toHaveLength(45));
+
+  const rival = await serve({ perMessageDeflate: { threshold: 0 } });
+  const floor = rival.io.of(FLOOR);
+  const client = dial(rival.url + FLOOR, { transports: ["websocket"] });
+  const states = collect(client, "floor");
+  await next(client, "connect");
+  const tcp = client.io.engine.transport.ws._socket;
+  const before = tcp.bytesRead;
+  for (const state of emitted()) floor.emit("floor", state);
+  await until(() => expect(states).toHaveLength(45));
+  const framed = sizes.reduce((total, size) => total + size + (size < 126 ? 2 : 4), 0);
+  expect(Math.abs(framed / (tcp.bytesRead - before) - 1)).toBeLessThan(0.005);
+});
+
 describeWith(chromiumTool, "the demo's page", () => {
   const browser = useChromium();
 
@@ -84,7 +105,7 @@ describeWith(chromiumTool, "the demo's page", () => {
 
   /** The sizes of the messages on the floor's two WebSockets, as the browser reports them. */
   function tap(page) {
-    const sizes = { sockpack: [], json: [] };
+    const sizes = { sockpack: [], json: [], deflate: [] };
     page.on("websocket", (socket) => {
       let list = [];
       socket.on("framesent", ({ payload }) => {
@@ -94,6 +115,7 @@ describeWith(chromiumTool, "the demo's page", () => {
       socket.on("framereceived", ({ payload }) => {
         // Engine.IO puts a "4" before a text message, and nothing before a binary one.
         if (typeof payload !== "string") list.push(payload.length);
+        else if (payload.includes('["deflated"')) sizes.deflate.push(+payload.match(/(\d+)]/)[1]);
         else if (payload.startsWith("4")) list.push(Buffer.byteLength(payload) - 1);
       });
     });
@@ -127,7 +149,7 @@ describeWith(chromiumTool, "the demo's page", () => {
         new Set(["ArrayBuffer", "Date", "Money", "Uuid"]),
       );
 
-      await two.locator("#ratio").getByText("×").waitFor();
+      await two.locator("#json-ratio").getByText("×").waitFor();
       const first = await drawn(two);
       expect(first).toHaveLength(40);
       await expect.poll(() => drawn(two)).not.toEqual(first);
@@ -145,26 +167,35 @@ describeWith(chromiumTool, "the demo's page", () => {
     await until(() => expect(watchers()).toBe(2));
 
     const sum = (list) => list.reduce((total, size) => total + size, 0);
-    let before = { sockpack: 0, json: 0 };
+    let before = { sockpack: 0, json: 0, deflate: 0 };
     for (let second = 1; second <= 3; second++) {
       vi.advanceTimersByTime(1001);
       await until(async () => {
         expect(await drawn(page)).toEqual(drawingOf(emitted().at(-1)));
         // The first message is the namespace's handshake.
         expect(sizes.json).toHaveLength(1 + emitted().length);
+        expect(sizes.deflate).toHaveLength(emitted().length);
       });
       await page.clock.runFor(1000);
 
-      const totals = { sockpack: sum(sizes.sockpack), json: sum(sizes.json) };
+      const totals = {
+        sockpack: sum(sizes.sockpack),
+        json: sum(sizes.json),
+        deflate: sum(sizes.deflate),
+      };
       const rates = {
         sockpack: (totals.sockpack - before.sockpack) / 1000,
         json: (totals.json - before.json) / 1000,
+        deflate: (totals.deflate - before.deflate) / 1000,
       };
       before = totals;
       expect(await page.textContent("#totals")).toBe(
-        `So far ${totals.sockpack.toLocaleString("en")} bytes, and ${totals.json.toLocaleString("en")} as JSON.`,
+        `So far ${totals.sockpack.toLocaleString("en")} bytes, ${totals.json.toLocaleString("en")} as JSON, and ${totals.deflate.toLocaleString("en")} with deflate.`,
       );
-      expect(await page.textContent("#ratio")).toBe(`${(rates.json / rates.sockpack).toFixed(1)}×`);
+      for (const line of ["json", "deflate"]) {
+        const ratio = (rates[line] / rates.sockpack).toFixed(1);
+        expect(await page.textContent(`#${line}-ratio`)).toBe(`${ratio}× sockpack`);
+      }
       const top = Number.parseInt(await page.textContent("#y-top"), 10);
       for (const [line, rate] of Object.entries(rates)) {
         expect(await page.textContent(`#${line}-rate`)).toBe(`${rate.toFixed(1)} kB/s`);
@@ -172,7 +203,7 @@ describeWith(chromiumTool, "the demo's page", () => {
           [...points].map(({ y }) => y),
         );
         expect(heights).toHaveLength(second);
-        expect(top * (1 - heights.at(-1) / 100)).toBeCloseTo(rate);
+        expect(top / 100 ** (heights.at(-1) / 100)).toBeCloseTo(rate);
       }
       expect(rates.sockpack).toBeLessThan(rates.json / 5);
     }
@@ -199,7 +230,7 @@ describeWith(chromiumTool, "the demo's page", () => {
     await until(async () => {
       vi.advanceTimersByTime(200);
       await page.clock.runFor(1000);
-      expect(await page.textContent("#ratio")).toMatch(/\d×/);
+      expect(await page.textContent("#deflate-ratio")).toMatch(/\d×/);
     });
     await until(async () => expect(await drawn(page)).toEqual(drawingOf(emitted().at(-1))));
   });

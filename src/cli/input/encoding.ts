@@ -31,7 +31,13 @@ export function jsonTextOf(input: Uint8Array): string {
   const start = new TextDecoder(encoding).decode(input.subarray(0, 64));
   if (/^\ufffd|\0/.test(start))
     throw new UsageError("this is binary, and not a HAR or lines of events");
-  return withoutEndOfFile(decodeWhole(input, encoding, ""));
+  const text = withoutEndOfFile(decodeWhole(input, encoding, ""));
+  return CODE_FENCE.test(text.trim())
+    ? text
+        .trimEnd()
+        .replace(/```\w*/, "")
+        .slice(0, -3)
+    : text;
 }
 
 function decodeWhole(input: Uint8Array, encoding: string, moreAdvice: string): string {

@@ -300,6 +300,7 @@ describe("input", () => {
     ["UTF-16", Buffer.from(`\ufeff${lines}`, "utf16le")],
     ["big-endian UTF-16 with no mark", Buffer.from(lines, "utf16le").swap16()],
     ["gzip", gzipSync(lines)],
+    ["a code fence", `\`\`\`json\n${lines}\n\`\`\`\n`],
     ["one array", JSON.stringify(items)],
     ["one pretty-printed array", JSON.stringify(items, null, 2)],
     ["pretty-printed events", items.map((each) => JSON.stringify(each, null, "\t")).join("\n")],

@@ -1,4 +1,7 @@
-/** Has what a `ws` socket is sent in one turn of the event loop leave in one write. */
+/**
+ * Has what a `ws` socket is sent in one turn of the event loop leave in one write. Node's globals are
+ * read from `globalThis`, or webpack 4 would add polyfills for them.
+ */
 import type { NodeSocket } from "./socket.js";
 
 /** A short message's WebSocket frame is these two bytes, the second plus its length, and the message. */
@@ -23,7 +26,7 @@ interface Internals extends NodeSocket {
 
 /** Taken now, since an app's tests may replace the timers later. */
 export const afterTurn: (callback: () => void) => void = /* @__PURE__ */ (() =>
-  globalThis.setImmediate ?? setTimeout)();
+  globalThis.setImmediate ?? globalThis.setTimeout)();
 
 let due: Batch[] = [];
 let watchesExit = false;
@@ -45,7 +48,7 @@ export function batchFor(socket: Internals): Batch | undefined {
   const tcp = socket._socket;
   if (typeof tcp?.cork !== "function" || socket._sender?._socket !== tcp) return undefined;
   if (!watchesExit)
-    process.on("exit", () => {
+    globalThis.process.on("exit", () => {
       isExiting = true;
       endTurn();
     });
@@ -85,7 +88,7 @@ export class Batch {
     // `ws` would make a header for each recipient, and write it apart.
     if (message !== lastMessage) {
       lastMessage = message;
-      lastFrame = Buffer.allocUnsafe(2 + message.length);
+      lastFrame = globalThis.Buffer.allocUnsafe(2 + message.length);
       lastFrame[0] = BINARY_FRAME;
       lastFrame[1] = message.length;
       lastFrame.set(message, 2);

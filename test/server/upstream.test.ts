@@ -586,7 +586,7 @@ describe("the option", () => {
 
   test.each([undefined, "standard", "compact"])("refuses the wire %s", (wire) => {
     expect(() => configure({ wire, upstream: deltas() })).toThrow(
-      new TypeError('Option upstream needs wire: "adaptive"'),
+      new TypeError('Options upstream and jsonServers need wire: "adaptive"'),
     );
   });
 

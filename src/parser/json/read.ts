@@ -12,6 +12,7 @@ import {
   type Engine,
   fail,
   type PlainObject,
+  platformView,
   RELAY_LEVELS,
   whileReading,
 } from "../../codec/internal.js";
@@ -62,7 +63,9 @@ export class JsonReader {
     checkLength(bytes.length, this.engine.settings.maxBinLength, "Bin");
     // Node cuts small frames from a pool that all connections share.
     const isShared = bytes.length < bytes.buffer.byteLength;
-    waiting.attachments.push(isShared ? Buffer.from(new Uint8Array(bytes).buffer) : frame);
+    waiting.attachments.push(
+      isShared ? platformView(new Uint8Array(bytes).buffer, 0, bytes.length) : frame,
+    );
     if (waiting.attachments.length === waiting.count) {
       return this.finish(waiting.packet, waiting.attachments);
     }

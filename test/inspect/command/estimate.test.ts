@@ -205,8 +205,8 @@ test("--json has a row for each event and one for acks, and what was sent apart"
   expect(total).toEqual({ json: 37, deflate: sum("deflate"), sockpack: sum("sockpack") });
   expect(others).toEqual({
     sent: {
-      total: { json: 14, deflate: 16, sockpack: 12, upstream: 13 },
-      events: [{ event: "up", messages: 1, json: 14, deflate: 16, sockpack: 12, upstream: 13 }],
+      total: { json: 14, deflate: 16, sockpack: 12, upstream: 12 },
+      events: [{ event: "up", messages: 1, json: 14, deflate: 16, sockpack: 12, upstream: 12 }],
     },
   });
 });

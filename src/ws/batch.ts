@@ -2,11 +2,13 @@
  * Has what a `ws` socket is sent in one turn of the event loop leave in one write. Node's globals are
  * read from `globalThis`, or webpack 4 would add polyfills for them.
  */
-import type { NodeSocket } from "./socket.js";
+import { type NodeSocket, ReadyState } from "./socket.js";
 
 /** A short message's WebSocket frame is these two bytes, the second plus its length, and the message. */
 const BINARY_FRAME = 0x82;
 const LONGEST_SHORT = 125;
+/** Short messages are handed to the socket once they have this many bytes, so that `bufferedAmount` shows them. */
+const MOST_GATHERED = 4096;
 
 interface TcpSocket {
   cork(): void;
@@ -24,6 +26,9 @@ interface Internals extends NodeSocket {
   terminate(): void;
 }
 
+/** Each of these must come after what waits in the batch. */
+const ORDERED_METHODS = ["send", "close", "terminate"] as const;
+
 /** Taken now, since an app's tests may replace the timers later. */
 export const afterTurn: (callback: () => void) => void = /* @__PURE__ */ (() =>
   globalThis.setImmediate ?? globalThis.setTimeout)();
@@ -32,14 +37,9 @@ let due: Batch[] = [];
 let watchesExit = false;
 /** Whether the process is ending. The app's own listeners for `exit` may still send. */
 let isExiting = false;
-/** The recipients of a broadcast come in a row, and most often get the same bytes. */
-let lastMessage: Uint8Array | undefined;
-let lastFrame: Uint8Array;
-
 function endTurn(): void {
   const batches = due;
   due = [];
-  lastMessage = undefined;
   for (const batch of batches) batch.flush();
 }
 
@@ -56,9 +56,15 @@ export function batchFor(socket: Internals): Batch | undefined {
   return new Batch(socket, tcp);
 }
 
-/** A batch corks the TCP socket, so the app's own `send` and `close` keep their order, and `bufferedAmount` its meaning. */
+/**
+ * A batch corks the TCP socket. A server's short messages are also gathered and framed here, since `ws`
+ * would make a header for each, and give the system two pieces to write.
+ */
 export class Batch {
   private isCorked = false;
+  private gathered: Uint8Array[] = [];
+  /** The size of their frames. */
+  private gatheredBytes = 0;
   /** Whether frames need no mask and no deflate. */
   private readonly isPlain: boolean;
 
@@ -67,11 +73,14 @@ export class Batch {
     private readonly tcp: TcpSocket,
   ) {
     this.isPlain = socket._isServer === true && socket.extensions === "";
-    const { terminate } = socket;
-    socket.terminate = () => {
-      this.flush();
-      terminate.call(socket);
-    };
+    for (const name of ORDERED_METHODS) {
+      const method = socket[name] as (...args: unknown[]) => void;
+      socket[name] = (...args: unknown[]) => {
+        if (name === "terminate") this.flush();
+        else this.writeGathered();
+        method.apply(socket, args);
+      };
+    }
   }
 
   send(message: Uint8Array): void {
@@ -85,20 +94,30 @@ export class Batch {
       this.socket.send(message);
       return;
     }
-    // `ws` would make a header for each recipient, and write it apart.
-    if (message !== lastMessage) {
-      lastMessage = message;
-      lastFrame = globalThis.Buffer.allocUnsafe(2 + message.length);
-      lastFrame[0] = BINARY_FRAME;
-      lastFrame[1] = message.length;
-      lastFrame.set(message, 2);
-    }
-    this.tcp.write(lastFrame);
+    this.gathered.push(message);
+    this.gatheredBytes += 2 + message.length;
+    if (isExiting || this.gatheredBytes >= MOST_GATHERED) this.writeGathered();
   }
 
   flush(): void {
     if (!this.isCorked) return;
+    this.writeGathered();
     this.isCorked = false;
     this.tcp.uncork();
+  }
+
+  private writeGathered(): void {
+    const { gathered } = this;
+    if (gathered.length === 0) return;
+    const frames = globalThis.Buffer.allocUnsafe(this.gatheredBytes);
+    let at = 0;
+    for (const message of gathered) {
+      frames[at++] = BINARY_FRAME;
+      frames[at++] = message.length;
+      for (let index = 0; index < message.length; index++) frames[at++] = message[index] as number;
+    }
+    this.gathered = [];
+    this.gatheredBytes = 0;
+    if (this.socket.readyState === ReadyState.Open) this.tcp.write(frames);
   }
 }

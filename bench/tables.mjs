@@ -19,13 +19,20 @@ export const overFastest = (row, ours, peers = PEERS) =>
 export const versionOf = (execPath = process.execPath) =>
   execFileSync(execPath, ["-p", "process.versions.node"], { encoding: "utf8" }).trim();
 
-/** A row for each case, with a column for each `[title, ratioOf]`, and their geometric means. */
-export function ratioTable(title, rows, columns) {
+/** The geometric mean of some ratios, and the worst of them in brackets. */
+export const summary = (ratios) =>
+  `${ratio(geometricMean(ratios))} (${ratio(Math.min(...ratios))})`;
+
+/** A row for each case, with a column for each `[title, ratioOf]`, their geometric means, and `more` rows. */
+export function ratioTable(title, rows, columns, more = []) {
   // `upload` times the allocator, and is judged on a live server.
   const counted = rows.filter(({ name }) => name !== "upload");
   const means = columns.map(([, ratioOf]) => `**${fixed(geometricMean(counted.map(ratioOf)))}**`);
   const body = rows.map((row) => [row.name, ...columns.map(([, ratioOf]) => ratio(ratioOf(row)))]);
-  return table([title, ...columns.map(([name]) => name)], [...body, ["geometric mean", ...means]]);
+  return table(
+    [title, ...columns.map(([name]) => name)],
+    [...body, ["geometric mean", ...means], ...more],
+  );
 }
 
 /** A row for each name, from `columns` of costs by title, and then their geometric means and the worst. */

@@ -25,6 +25,7 @@ import {
   PEERS,
   ratio,
   ratioTable,
+  summary,
   table,
   versionOf,
   whole,
@@ -101,7 +102,7 @@ export const sections = {
           ["one message through an idle server, ms", ...delays.map((delay) => delay.toFixed(3))],
           ["an idle connection, bytes", ...bytes.map((size) => Math.round(size))],
           ...broadcasts.map(({ name, leads }) => [
-            `CPU for each of 1,000 recipients: ${name}`,
+            `CPU: ${name}`,
             ...contenders.map((contender) => fixed(leads.JSON[contender])),
           ]),
         ],
@@ -208,12 +209,10 @@ export const sections = {
     const real = await compare("real");
     const rows = await compare("unfavourable", 11);
     return [
-      ratioTable("typical events", events, columns),
-      ratioTable("real-world JSON", real, columns),
-      table(
-        ["unfavourable", ...columns.map(([title]) => title)],
-        rows.map((row) => [row.name, ...columns.map(([, ratioOf]) => ratio(ratioOf(row)))]),
-      ),
+      ratioTable("typical events", events, columns, [
+        ["real-world JSON", ...columns.map(([, ratioOf]) => summary(real.map(ratioOf)))],
+        ...rows.map((row) => [row.name, ...columns.map(([, ratioOf]) => ratio(ratioOf(row)))]),
+      ]),
     ];
   },
 
@@ -239,6 +238,8 @@ export const sections = {
       const runs = await measureEach(measurePlainCapacity, contenders, 20, major);
       return [title, ...capacityCells(runs, runs[2])];
     };
+    const echoes = await compareEchoes("ws");
+    const leadOver = (peer) => summary(echoes.map(({ leads }) => leads.sockpack[peer]));
     return [
       costTable(
         "bytes with `deltas()` ÷ deflate's",
@@ -252,19 +253,15 @@ export const sections = {
           await rowOf("rooms of 20, Node 20", names, 20),
         ],
       ),
-      ratioTable("echoes a second", await compareEchoes("ws"), [
-        against("sockpack", "JSON"),
-        against("sockpack", "msgpackr"),
-      ]),
+      `A plain channel echoes ${leadOver("JSON")} times as many messages as JSON, and ${leadOver("msgpackr")} times as many as msgpackr.`,
     ];
   },
 
   async browser() {
     const { version, rows } = await onOneCore(compareInBrowser);
-    const columns = [
-      against("sockpack", "JSON"),
-      ["fastest MessagePack peer", (row) => overFastest(row, "sockpack", PACKERS.slice(0, 3))],
-    ];
+    const [overJson, overPeers] = [["JSON"], PACKERS.slice(0, 3)].map((peers) =>
+      summary(rows.map((row) => overFastest(row, "sockpack", peers))),
+    );
     const imports = {
       "socket.io-msgpack-parser": 'export * from "socket.io-msgpack-parser"',
       "@msgpack/msgpack's `Encoder` and `Decoder`":
@@ -279,7 +276,7 @@ export const sections = {
           ...Object.entries(imports).map(([name, contents]) => [name, bundleSize(contents)]),
         ],
       ),
-      ratioTable(`Chromium ${version.split(".")[0]}`, rows, columns),
+      `In Chromium ${version.split(".")[0]}, the standard wire is ${overJson} times as fast as JSON on the typical events, and ${overPeers} times as fast as any MessagePack peer.`,
     ];
   },
 };

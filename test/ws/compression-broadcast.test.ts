@@ -26,14 +26,15 @@ async function join(count, ws = undefined, wrap = (socket, _index) => compressed
   const members = [];
   for (const index of range(count)) {
     const { socket, peer } = await connect(served, ws);
-    const writes = vi.spyOn(socket._socket, "write").mock.calls;
     const [ours, theirs] = [wrap(socket, index), compressed(peer)];
-    members.push({ socket, ours, received: all(theirs), frames: framesTo(peer), writes, owed: [] });
+    const { compression } = socket[Symbol.for("sockpack.outbox")];
+    const made = vi.spyOn(compression, "compress").mock.results;
+    members.push({ socket, ours, received: all(theirs), frames: framesTo(peer), made, owed: [] });
   }
   return members;
 }
 
-/** Gives how many different buffers the sockets were handed, which is at least the number of codings. */
+/** Gives how many different buffers the sockets' compressors gave, which is at least the number of codings. */
 function sendTo(members, value, send = broadcast) {
   expect(
     send(
@@ -42,7 +43,7 @@ function sendTo(members, value, send = broadcast) {
     ),
   ).toBe(members.length);
   for (const { owed } of members) owed.push(value);
-  return new Set(members.map(({ writes }) => writes.at(-1)[0])).size;
+  return new Set(members.map(({ made }) => made.at(-1)?.value)).size;
 }
 
 async function expectDelivered(members) {

@@ -179,8 +179,8 @@ export function decodeSteps(
   const hash = hashOf(frame);
   const check = input[position - 1] as number;
   failUnlessChecked(
-    checkByteOf(hash, check) === check &&
-      (least === 0 || decoder.uniform(LONG_CHECKS) === longCheckOf(hash)) &&
+    (least === 0 || decoder.uniform(LONG_CHECKS) === longCheckOf(hash)) &&
+      checkByteOf(hash, check) === check &&
       size >= least &&
       // Filling may follow, up to the least length of a client's delta.
       input.length <= Math.max(decoder.position, Math.ceil(size / Upstream.MostGrowth)),

@@ -2,7 +2,7 @@
  * Has what a `ws` socket is sent in one turn of the event loop leave in one write. Node's globals are
  * read from `globalThis`, or webpack 4 would add polyfills for them.
  */
-import { type NodeSocket, ReadyState } from "./socket.js";
+import type { NodeSocket } from "./socket.js";
 
 /** A short message's WebSocket frame is these two bytes, the second plus its length, and the message. */
 const BINARY_FRAME = 0x82;
@@ -14,6 +14,7 @@ interface TcpSocket {
   cork(): void;
   uncork(): void;
   write(bytes: Uint8Array): unknown;
+  readonly writable: boolean;
 }
 
 /** The private fields of `ws` that a batch rests on. */
@@ -22,12 +23,12 @@ interface Internals extends NodeSocket {
   readonly _isServer?: boolean;
   /** In eiows, this is only an address. */
   readonly _socket?: TcpSocket | null;
-  readonly _sender?: { readonly _socket?: unknown; readonly _state?: number } | null;
-  terminate(): void;
+  readonly _sender?: {
+    readonly _socket?: unknown;
+    readonly _state?: number;
+    readonly sendFrame?: unknown;
+  } | null;
 }
-
-/** Each of these must come after what waits in the batch. */
-const ORDERED_METHODS = ["send", "close", "terminate"] as const;
 
 /** Taken now, since an app's tests may replace the timers later. */
 export const afterTurn: (callback: () => void) => void = /* @__PURE__ */ (() =>
@@ -43,17 +44,33 @@ function endTurn(): void {
   for (const batch of batches) batch.flush();
 }
 
+/** Has batches written when the process ends. A listener that is added while it is ending would not run. */
+export function watchExit(): void {
+  if (watchesExit) return;
+  watchesExit = true;
+  globalThis.process.on("exit", () => {
+    isExiting = true;
+    endTurn();
+  });
+}
+
 /** Undefined for a socket that is unlike those of `ws`. The socket must be open. */
 export function batchFor(socket: Internals): Batch | undefined {
-  const tcp = socket._socket;
-  if (typeof tcp?.cork !== "function" || socket._sender?._socket !== tcp) return undefined;
-  if (!watchesExit)
-    globalThis.process.on("exit", () => {
-      isExiting = true;
-      endTurn();
-    });
-  watchesExit = true;
-  return new Batch(socket, tcp);
+  const { _socket: tcp, _sender: sender } = socket;
+  const isKnown =
+    typeof tcp?.cork === "function" &&
+    sender?._socket === tcp &&
+    typeof sender.sendFrame === "function";
+  return isKnown ? new Batch(socket, tcp) : undefined;
+}
+
+function runBefore(target: object, name: string, first: () => void): void {
+  const methods = target as Record<string, (...args: unknown[]) => unknown>;
+  const method = methods[name];
+  methods[name] = (...args) => {
+    first();
+    return method?.apply(target, args);
+  };
 }
 
 /**
@@ -73,14 +90,10 @@ export class Batch {
     private readonly tcp: TcpSocket,
   ) {
     this.isPlain = socket._isServer === true && socket.extensions === "";
-    for (const name of ORDERED_METHODS) {
-      const method = socket[name] as (...args: unknown[]) => void;
-      socket[name] = (...args: unknown[]) => {
-        if (name === "terminate") this.flush();
-        else this.writeGathered();
-        method.apply(socket, args);
-      };
-    }
+    // Every frame that `ws` writes passes the first, and every end of the socket one of the others.
+    runBefore(socket._sender as object, "sendFrame", () => this.writeGathered());
+    runBefore(tcp, "end", () => this.flush());
+    runBefore(tcp, "destroy", () => this.flush());
   }
 
   send(message: Uint8Array): void {
@@ -89,8 +102,7 @@ export class Batch {
       this.tcp.cork();
       if (due.push(this) === 1) afterTurn(endTurn);
     }
-    // While `ws` reads a Blob of the app's, later messages wait in its queue.
-    if (!this.isPlain || message.length > LONGEST_SHORT || this.socket._sender?._state) {
+    if (message.length > LONGEST_SHORT || !this.mayGather()) {
       this.socket.send(message);
       return;
     }
@@ -106,6 +118,14 @@ export class Batch {
     this.tcp.uncork();
   }
 
+  /** False while `ws` has a queue, as behind a Blob of the app's, and if the app has wrapped `send`. */
+  private mayGather(): boolean {
+    const { socket } = this;
+    return (
+      this.isPlain && !socket._sender?._state && socket.send === Object.getPrototypeOf(socket).send
+    );
+  }
+
   private writeGathered(): void {
     const { gathered } = this;
     if (gathered.length === 0) return;
@@ -118,6 +138,6 @@ export class Batch {
     }
     this.gathered = [];
     this.gatheredBytes = 0;
-    if (this.socket.readyState === ReadyState.Open) this.tcp.write(frames);
+    if (this.tcp.writable) this.tcp.write(frames);
   }
 }

@@ -1,5 +1,5 @@
 import type { Frame } from "../compression/index.js";
-import { type Batch, batchFor } from "./batch.js";
+import { type Batch, batchFor, watchExit } from "./batch.js";
 import type { Compression } from "./compression.js";
 import { channelError } from "./errors.js";
 import { Queue } from "./queue.js";
@@ -38,6 +38,7 @@ export class Outbox {
     readonly compression: Compression | undefined,
   ) {
     this.batch = compression && isNodeSocket(socket) ? null : undefined;
+    if (this.batch === null) watchExit();
   }
 
   /** Whether more than this is waiting. With compression, what the peer is behind by counts at full size. */

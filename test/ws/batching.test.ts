@@ -53,11 +53,33 @@ describeEachWs((ws, wsPath) => {
 
   test.each(["close", "terminate"])("the app's own send and %s keep their order", async (end) => {
     const { socket, ours, theirs } = await pair();
+    const [send, finish] = [socket.send.bind(socket), socket[end].bind(socket)];
     ours.send(note(0));
-    socket.send(encode("own"));
+    send(encode("own"));
     ours.send(note(1));
-    socket[end]();
+    finish();
     expect(await all(theirs)).toEqual([note(0), "own", note(1)]);
+  });
+
+  test("a ping and the TCP socket's end come after the messages before them", async () => {
+    const { socket, peer, ours, theirs } = await pair();
+    const order = [];
+    for (const name of ["message", "ping"]) peer.on(name, () => order.push(name));
+    ours.send(note(0));
+    socket.ping();
+    ours.send(note(1));
+    socket._socket.end();
+    expect(await all(theirs)).toEqual([note(0), note(1)]);
+    expect(order).toEqual(["message", "ping", "message"]);
+  });
+
+  test("the app's wrapper of send sees every message", async () => {
+    const { socket, ours, theirs } = await pair();
+    const send = vi.spyOn(socket, "send");
+    for (const index of range(3)) ours.send(note(index));
+    ours.close();
+    expect(await all(theirs)).toEqual(range(3).map(note));
+    expect(send).toHaveBeenCalledTimes(3);
   });
 
   test("messages on both sides of the longest short frame arrive", async () => {
@@ -86,8 +108,8 @@ describeEachWs((ws, wsPath) => {
       server.on("connection", (socket) => {
         const peer = channel(socket, { compression: deltas() });
         peer.on("message", (value) => {
-          peer.send(value);
-          if (value.index) process.on("exit", () => peer.send("farewell"));
+          if (value.index) process.on("exit", () => [value, "farewell"].map((each) => peer.send(each)));
+          else peer.send(value);
           process.exit();
         });
       });`;

@@ -13,7 +13,7 @@ import {
 
 /** A room is known again if it has this share of a broadcast's recipients, and they are this share of it. */
 const SAME_ROOM = 0.7;
-/** So many recipients are asked whether they are in a room. */
+/** The number of recipients that are asked whether they are in a room. */
 const SAMPLES = 16;
 /** A recipient remembers this many rooms. */
 const MOST_ROOMS = 16;

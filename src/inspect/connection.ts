@@ -133,7 +133,7 @@ export class DirectionReader {
 export interface ConnectionReader {
   /** Takes a WebSocket message or a polling request's text, and gives the packets that it completes. */
   sent(data: string | Bytes): Packet[];
-  /** The same for a WebSocket message or a polling response's text that the client received. */
+  /** Takes a WebSocket message or a polling response's text, and gives the packets that it completes. */
   received(data: string | Bytes): Packet[];
 }
 

@@ -3,7 +3,7 @@ import { references, richTypes } from "../../extensions/index.js";
 import { DirectionReader, type Payload, type Reading } from "../../inspect/connection.js";
 import { configure, type Parser } from "../../parser/configure.js";
 
-/** As the client sees it. */
+/** A frame's direction, as the client sees it. */
 export type Direction = "sent" | "received";
 
 /** Pasted frames have a payload only. */

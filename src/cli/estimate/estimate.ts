@@ -33,7 +33,7 @@ export interface Totals {
   events: EventSizes[];
 }
 
-/** Its own totals are of what clients received. */
+/** `total` and `events` are of what clients received. */
 export interface Estimate extends Totals {
   sent: Totals;
   /** How many have an event or an ack. */

@@ -24,9 +24,9 @@ import { otherProtocolNote } from "../input/har.js";
 /** An event or an ack. */
 export interface Exchange extends Omit<CapturedFrame, "payload"> {
   readonly packet: Packet;
-  /** Its messages, if it came in the default parser's format. */
+  /** The packet's messages, if it came in the default parser's format. */
   readonly asJson?: readonly Payload[];
-  /** Its messages, if it came in a stream of deltas. */
+  /** The packet's messages, if it came in a stream of deltas. */
   readonly asDeltas?: readonly Payload[];
   /** The share of the file that has been read, up to here. */
   readonly progress: number;

@@ -6,9 +6,10 @@ import { adaptive, record, SET_UPS, TRANSPORTS } from "./recording.js";
 
 const states = many(30, (tick) => ["state", { tick, text: "é, and text that stays the same" }]);
 const events = [...states, ["file", Buffer.of(1, 2), { nested: Buffer.of(3) }], [7]];
+/** Without `Buffer`, a parser gives binary as an `ArrayBuffer`. */
 const plain = (value) =>
   JSON.stringify(value, (_, item) =>
-    item instanceof Uint8Array ? Buffer.from(item).toJSON() : item,
+    item instanceof Uint8Array || item instanceof ArrayBuffer ? Buffer.from(item).toJSON() : item,
   );
 
 /** What each call gives: the data of its packets, or its error. */

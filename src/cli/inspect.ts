@@ -32,7 +32,8 @@ Options:
   --trees                show the tree of each frame of a HAR too
   -h, --help             print this
 
-Exit status: 0 if every frame is whole, 1 if one is broken, 2 for bad usage or input.`;
+Exit status: 0 if every frame is whole, 1 if one is broken, 2 for bad usage or input.
+With --events, it is also 1 if a packet is missing.`;
 
 export async function runInspect(words: string[], flags: Flags): Promise<Exit> {
   const form = flags.from as InputForm | undefined;

@@ -3,7 +3,7 @@ import { type Bytes, bytesOf, DecodeError, toDecodeError, Views } from "../codec
 import { isCompressed } from "../compression/index.js";
 import { configure, type Parser } from "../parser/configure.js";
 import { jsonReader } from "../parser/json/client.js";
-import { type Packet, Type } from "../parser/packet.js";
+import { MESSAGE_PREFIX, type Packet, Type } from "../parser/packet.js";
 import { readFrame } from "../parser/read-packet.js";
 import { emptyTable, type ReadJson, type Receiver, rebuild } from "../parser/receiver.js";
 import { deltaIn, isReceipt, MARK } from "../ws/framing.js";
@@ -11,9 +11,8 @@ import { deltaIn, isReceipt, MARK } from "../ws/framing.js";
 /** A binary message's bytes, or a text message's text. */
 export type Payload = Uint8Array | string;
 
-/** Engine.IO puts this between the packets of a polling body, and this before a packet of Socket.IO's in text. */
+/** Engine.IO puts this between the packets of a polling body. */
 export const RECORD_SEPARATOR = "\x1e";
-export const MESSAGE_PREFIX = "4";
 
 export const LACKS_ATTACHMENTS = "The capture ends before its binary.";
 export const BEGINS_LATE =

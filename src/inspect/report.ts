@@ -132,7 +132,7 @@ function frameAt(decoder: Decoder): Uint8Array {
 }
 
 /** `base` is the frame's position in the input. */
-export function readAsClient(
+function readAsClient(
   engine: Engine,
   frame: Uint8Array,
   base: number,

@@ -48,6 +48,8 @@ export const OFFER_KEY = "adaptive";
 export const FORMAT_VERSION = 4;
 
 export const MAIN_NAMESPACE = "/";
+/** Engine.IO puts this before a packet of Socket.IO's in text. */
+export const MESSAGE_PREFIX = "4";
 
 /** The strings in a CONNECT's or CONNECT_ERROR's data that Socket.IO reads for itself. */
 export const HANDSHAKE_FIELDS: readonly unknown[] = ["sid", "pid", "offset", "message"];

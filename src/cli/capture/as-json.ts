@@ -2,10 +2,10 @@
 import { bytesOf, decode, Ext } from "../../codec/internal.js";
 import { Code } from "../../extensions/built-in.js";
 import { Uuid } from "../../extensions/uuid.js";
-import { MESSAGE_PREFIX, type Payload } from "../../inspect/connection.js";
+import type { Payload } from "../../inspect/connection.js";
 import { isRecord } from "../../parser/json/plain.js";
 import { jsonFrames, NO_JSON_LIMITS } from "../../parser/json/write.js";
-import type { Packet } from "../../parser/packet.js";
+import { MESSAGE_PREFIX, type Packet } from "../../parser/packet.js";
 
 const UUID_SIZE = 16;
 

@@ -4,12 +4,11 @@ import {
   BEGINS_LATE,
   type DirectionReader,
   LACKS_ATTACHMENTS,
-  MESSAGE_PREFIX,
   type Payload,
 } from "../../inspect/connection.js";
 import { counted, quoted } from "../../inspect/quoting.js";
 import type { Parser } from "../../parser/configure.js";
-import { type Packet, Type } from "../../parser/packet.js";
+import { MESSAGE_PREFIX, type Packet, Type } from "../../parser/packet.js";
 import {
   type Capture,
   type CapturedFrame,

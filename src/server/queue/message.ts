@@ -4,7 +4,6 @@ import type { EventStats } from "../stats.js";
 
 /** Engine.IO's packet types, in the order of their codes. A text frame starts with its code. */
 const PACKET_TYPES = ["open", "close", "ping", "pong", "message", "upgrade", "noop"];
-export const MESSAGE_PREFIX = "4";
 
 /** Under `latest`, a message makes those before it stale that have its namespace and key. */
 export interface Topic {

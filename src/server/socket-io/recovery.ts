@@ -30,14 +30,10 @@ export class Offsets {
 
   watch(namespace: NamespaceInternals): void {
     const adapter = namespace.adapter as AdapterInternals;
-    const { addOffsetIfNecessary } = adapter;
     this.isDefaultAdapter = Array.isArray(adapter.packets);
-    if (addOffsetIfNecessary === undefined || this.watched.has(adapter)) return;
-    this.watched.add(adapter);
-    adapter.addOffsetIfNecessary = (packet, options, offset) => {
-      if (Array.isArray(packet.data)) this.given.add(packet.data);
-      addOffsetIfNecessary.call(adapter, packet, options, offset);
-    };
+    listenForOffsets(adapter, this.watched, ({ data }) => {
+      if (Array.isArray(data)) this.given.add(data);
+    });
   }
 
   has({ id, data }: Packet, options: WriteOptions | undefined): boolean {
@@ -55,15 +51,10 @@ export class CompressibleEvents {
   private olderOffsets = new Set<string>();
 
   /** Starts to note the broadcasts of a cluster's adapter. Earlier ones stay unknown. */
-  watch({ name, adapter: given }: NamespaceInternals): void {
-    const adapter = given as AdapterInternals;
-    const { addOffsetIfNecessary } = adapter;
-    if (addOffsetIfNecessary === undefined || this.watched.has(adapter)) return;
-    this.watched.add(adapter);
-    adapter.addOffsetIfNecessary = (packet, options, offset) => {
+  watch({ name, adapter }: NamespaceInternals): void {
+    listenForOffsets(adapter as AdapterInternals, this.watched, (_packet, options, offset) => {
       if (offset && isCompressible(options)) this.remember(`${offset} ${name}`);
-      addOffsetIfNecessary.call(adapter, packet, options, offset);
-    };
+    });
   }
 
   /** False for an event that may have been secret. */
@@ -84,6 +75,21 @@ export class CompressibleEvents {
     this.olderOffsets = this.offsets;
     this.offsets = new Set();
   }
+}
+
+/** Calls `listener` before a cluster's adapter adds each offset. An adapter in `watched` has it already. */
+function listenForOffsets(
+  adapter: AdapterInternals,
+  watched: WeakSet<AdapterInternals>,
+  listener: (packet: Packet, options: BroadcastOptions, offset: string) => void,
+): void {
+  const { addOffsetIfNecessary } = adapter;
+  if (addOffsetIfNecessary === undefined || watched.has(adapter)) return;
+  watched.add(adapter);
+  adapter.addOffsetIfNecessary = (packet, options, offset) => {
+    listener(packet, options, offset);
+    addOffsetIfNecessary.call(adapter, packet, options, offset);
+  };
 }
 
 function isCompressible(options: BroadcastOptions | undefined): boolean {

@@ -9,6 +9,11 @@ const BINARY_FRAME = 0x82;
 const LONGEST_SHORT = 125;
 /** Short messages are handed to the socket once they have this many bytes, so that `bufferedAmount` shows them. */
 const MOST_GATHERED = 4096;
+/**
+ * A batch is written after this many calls of `send`, each of which adds up to three pieces. The system takes
+ * 1,024 pieces at once, and `terminate` or `process.exit` would lose what waits behind those.
+ */
+const MOST_SENDS = 320;
 
 interface TcpSocket {
   cork(): void;
@@ -26,6 +31,7 @@ interface Internals extends NodeSocket {
   readonly _sender?: {
     readonly _socket?: unknown;
     readonly _state?: number;
+    readonly _firstFragment?: boolean;
     readonly sendFrame?: unknown;
   } | null;
 }
@@ -82,16 +88,25 @@ export class Batch {
   private gathered: Uint8Array[] = [];
   /** The size of their frames. */
   private gatheredBytes = 0;
-  /** Whether frames need no mask and no deflate. */
-  private readonly isPlain: boolean;
+  /** The calls of the socket's `send` in this batch, and whether one is running. */
+  private sends = 0;
+  private isSending = false;
+  /** The `send` of `ws` itself, if its frames need no mask and no deflate. */
+  private readonly plainSend: unknown;
 
   constructor(
     private readonly socket: Internals,
     private readonly tcp: TcpSocket,
   ) {
-    this.isPlain = socket._isServer === true && socket.extensions === "";
+    const isPlain = socket._isServer === true && socket.extensions === "";
+    // Only its source tells the `send` of `ws` from a subclass's, or from a tracer's on the prototype.
+    this.plainSend = isPlain && `${socket.send}`.includes("._sender.send(") && socket.send;
     // Every frame that `ws` writes passes the first, and every end of the socket one of the others.
-    runBefore(socket._sender as object, "sendFrame", () => this.writeGathered());
+    runBefore(socket._sender as object, "sendFrame", () => {
+      // The app's own frame ends the batch, since the app may reuse its buffer once `send` returns.
+      if (this.isSending) this.writeGathered();
+      else this.flush();
+    });
     runBefore(tcp, "end", () => this.flush());
     runBefore(tcp, "destroy", () => this.flush());
   }
@@ -103,7 +118,7 @@ export class Batch {
       if (due.push(this) === 1) afterTurn(endTurn);
     }
     if (message.length > LONGEST_SHORT || !this.mayGather()) {
-      this.socket.send(message);
+      this.sendThroughSocket(message);
       return;
     }
     this.gathered.push(message);
@@ -115,15 +130,24 @@ export class Batch {
     if (!this.isCorked) return;
     this.writeGathered();
     this.isCorked = false;
+    this.sends = 0;
     this.tcp.uncork();
   }
 
-  /** False while `ws` has a queue, as behind a Blob of the app's, and if the app has wrapped `send`. */
+  private sendThroughSocket(message: Uint8Array): void {
+    this.isSending = true;
+    try {
+      this.socket.send(message);
+    } finally {
+      this.isSending = false;
+    }
+    if (++this.sends >= MOST_SENDS) this.flush();
+  }
+
+  /** False if the app has wrapped `send`, and while `ws` is busy with the app's Blob or fragments. */
   private mayGather(): boolean {
-    const { socket } = this;
-    return (
-      this.isPlain && !socket._sender?._state && socket.send === Object.getPrototypeOf(socket).send
-    );
+    const { send, _sender: sender } = this.socket;
+    return send === this.plainSend && !sender?._state && sender?._firstFragment === true;
   }
 
   private writeGathered(): void {

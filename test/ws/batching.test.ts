@@ -82,6 +82,40 @@ describeEachWs((ws, wsPath) => {
     expect(send).toHaveBeenCalledTimes(3);
   });
 
+  test("a wrapper of the prototype's send, as a tracer adds, sees every message", async () => {
+    const { ours, theirs } = await pair();
+    const send = vi.spyOn(ws.WebSocket.prototype, "send");
+    onTestFinished(() => send.mockRestore());
+    for (const index of range(3)) ours.send(note(index));
+    ours.close();
+    expect(await all(theirs)).toEqual(range(3).map(note));
+    expect(send).toHaveBeenCalledTimes(3);
+  });
+
+  test("the app's own send leaves at once, so its buffer can be reused", async () => {
+    const { socket, ours, theirs } = await pair();
+    const buffer = Buffer.alloc(1);
+    ours.send(note(0));
+    for (const value of [1, 2, 3]) socket.send(buffer.fill(value));
+    ours.close();
+    expect(await all(theirs)).toEqual([note(0), 1, 2, 3]);
+  });
+
+  test("a message that follows the app's own fragment ends it, as without a batch", async () => {
+    const { socket, ours, theirs } = await pair();
+    socket.send(encode([1, 2]).subarray(0, 2), { fin: false });
+    ours.send(2, { compress: false });
+    ours.close();
+    expect(await all(theirs)).toEqual([[1, 2]]);
+  });
+
+  test("terminate loses none of a client's thousands of small messages", async () => {
+    const { peer, ours, theirs } = await pair();
+    for (const index of range(3000)) theirs.send(index);
+    peer.terminate();
+    expect(await all(ours)).toHaveLength(3000);
+  });
+
   test("messages on both sides of the longest short frame arrive", async () => {
     const { ours, theirs } = await pair();
     const texts = range(10).map((index) => "a".repeat(119 + index));

@@ -17,7 +17,7 @@ interface PacketOptions {
    */
   wire?: "standard" | "notepack" | "compact" | "adaptive";
   /** `deltas()` compresses what clients send too, if both ends have it. It needs the adaptive wire. */
-  upstream?: Deltas;
+  upstream?: Deltas | undefined;
   /**
    * A client then works with a server on the default parser too, and speaks JSON to that. Its `auth` always
    * goes as JSON. It needs the adaptive wire. Default `false`.

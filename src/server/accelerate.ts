@@ -46,14 +46,15 @@ export interface Accelerated extends JsonClients {
   status(): Status;
 }
 
-export interface Status {
+/** An alias, which an app's declarations can spell out. They would have to import an interface. */
+type Status = {
   /** Each connection counts once, by what it is sent. */
   clients: { json: number; msgpack: number; deltas: number };
   /** The connections whose messages wait for their client. */
   behind: number;
   /** The part of `maxHistoryBytes` that is in use. */
   historyBytes: number;
-}
+};
 
 const NAME = "accelerate";
 /** The longest that `setTimeout` takes. */

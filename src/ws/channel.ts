@@ -1,4 +1,4 @@
-import { codecOption, type EncodeError } from "../codec/internal.js";
+import { codecOption, type EncodeError, oneOf, resolveOptions } from "../codec/internal.js";
 import { type Deltas, deltasRule, partsOf } from "../deltas/option.js";
 import { isSchema, type Schema } from "../schema/schema.js";
 import { Compression } from "./compression.js";
@@ -89,6 +89,9 @@ class SocketChannel<Incoming, Outgoing> implements Channel<Incoming, Outgoing> {
   }
 
   send(value: Outgoing, options?: SendOptions): Promise<void> {
+    // A misspelt option must not let a secret into the history.
+    if (options !== undefined && this.outbox.compression)
+      resolveOptions(options, { compress: oneOf(true, false) });
     if (this.closing) return refusedAsClosed();
     const { encode, maxBufferedBytes } = this.settings;
     if (this.outbox.isOver(maxBufferedBytes) && this.socket.readyState <= ReadyState.Open) {

@@ -2,4 +2,4 @@ export { type Deltas, deltas } from "../deltas/index.js";
 export { broadcast } from "./broadcast.js";
 export { channel } from "./channel.js";
 export { ChannelError } from "./errors.js";
-export type { Channel, ChannelOptions } from "./types.js";
+export type { Channel, ChannelOptions, SendOptions } from "./types.js";

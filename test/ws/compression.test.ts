@@ -264,3 +264,11 @@ test("a wrong option is refused, and leaves the socket usable", async () => {
   expect(() => compressed(socket)).toThrow(/only one channel with compression/);
   await expect.poll(() => seen).toEqual([note(0)]);
 });
+
+test.each([{ compression: false }, { compress: 0 }, false])(
+  "send refuses the options %j, with which it would compress a secret",
+  async (options) => {
+    const { socket } = await connect(await serve());
+    expect(() => compressed(socket).send("secret", options as never)).toThrow(TypeError);
+  },
+);

@@ -235,14 +235,15 @@ describeEachWs((ws) => {
         for (const loop of model.loops) model.leave(loop);
         await turn();
         const given = model.given.size;
-        const isHeard = model.listeners.length > 0;
+        // A listener may have handed over to a new loop in that turn.
+        const isShared = model.listeners.length > 0 || model.loops.length > 0;
         const rest = await all(ours);
         await turn();
         expect(await ours.closed).toEqual({ code: 1000, reason: "" });
         model.checkReads();
         expect(model.faults).toEqual([]);
         expect(new Set([...model.given, ...rest])).toEqual(new Set(range(model.sent)));
-        if (!isHeard) expect(rest).toEqual(range(model.sent).slice(given));
+        if (!isShared) expect(rest).toEqual(range(model.sent).slice(given));
         for (const { last } of model.listeners) expect(last ?? model.sent - 1).toBe(model.sent - 1);
       } finally {
         peer.terminate();

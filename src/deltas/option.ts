@@ -3,7 +3,7 @@ import type { decompressor, upstreamCompressor } from "../compression/index.js";
 import type { upstreamSender } from "../parser/upstream.js";
 import type { serving } from "./serving.js";
 
-/** What `deltas()` gives. */
+/** What `deltas()` gives. Its members are private. */
 export interface Deltas {
   readonly sockpack: { readonly upstreamCompressor: unknown };
 }

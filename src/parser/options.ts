@@ -16,7 +16,7 @@ interface PacketOptions {
    * if the server calls `accelerate`.
    */
   wire?: "standard" | "notepack" | "compact" | "adaptive";
-  /** `deltas()` compresses what clients send too, if both ends have it. It needs the adaptive wire. */
+  /** `deltas()` compresses what clients send too, if both ends have it. A client needs the adaptive wire for it. */
   upstream?: Deltas | undefined;
   /**
    * A client then works with a server on the default parser too, and speaks JSON to that. Its `auth` always

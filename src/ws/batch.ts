@@ -10,10 +10,10 @@ const LONGEST_SHORT = 125;
 /** Short messages are handed to the socket once they have this many bytes, so that `bufferedAmount` shows them. */
 const MOST_GATHERED = 4096;
 /**
- * A batch is written after this many calls of `send`, each of which adds up to three pieces. The system takes
+ * A batch is written after this many frames of `ws`, each of which adds up to three pieces. The system takes
  * 1,024 pieces at once, and `terminate` or `process.exit` would lose what waits behind those.
  */
-const MOST_SENDS = 320;
+const MOST_FRAMES = 320;
 
 interface TcpSocket {
   cork(): void;
@@ -28,12 +28,17 @@ interface Internals extends NodeSocket {
   readonly _isServer?: boolean;
   /** In eiows, this is only an address. */
   readonly _socket?: TcpSocket | null;
-  readonly _sender?: {
-    readonly _socket?: unknown;
-    readonly _state?: number;
-    readonly _firstFragment?: boolean;
-    readonly sendFrame?: unknown;
-  } | null;
+  readonly _sender?: Sender | null;
+}
+
+interface Sender {
+  readonly _socket?: unknown;
+  /** Not zero while frames wait in a queue, as behind a Blob. */
+  readonly _state?: number;
+  /** False between the fragments of a message. */
+  readonly _firstFragment?: boolean;
+  readonly sendFrame?: unknown;
+  send(data: unknown, options: { binary: boolean; fin: boolean }, callback: unknown): void;
 }
 
 /** Taken now, since an app's tests may replace the timers later. */
@@ -67,7 +72,7 @@ export function batchFor(socket: Internals): Batch | undefined {
     typeof tcp?.cork === "function" &&
     sender?._socket === tcp &&
     typeof sender.sendFrame === "function";
-  return isKnown ? new Batch(socket, tcp) : undefined;
+  return isKnown ? new Batch(socket, sender, tcp) : undefined;
 }
 
 function runBefore(target: object, name: string, first: () => void): void {
@@ -88,24 +93,24 @@ export class Batch {
   private gathered: Uint8Array[] = [];
   /** The size of their frames. */
   private gatheredBytes = 0;
-  /** The calls of the socket's `send` in this batch, and whether one is running. */
-  private sends = 0;
-  private isSending = false;
-  /** The `send` of `ws` itself, if its frames need no mask and no deflate. */
-  private readonly plainSend: unknown;
+  /** How many frames `ws` has made in this batch. */
+  private frames = 0;
+  /** The channel's message, while it passes through the socket's `send`, which the app may have wrapped. */
+  private sending: Uint8Array | undefined = undefined;
 
   constructor(
     private readonly socket: Internals,
+    sender: Sender,
     private readonly tcp: TcpSocket,
   ) {
-    const isPlain = socket._isServer === true && socket.extensions === "";
-    // Only its source tells the `send` of `ws` from a subclass's, or from a tracer's on the prototype.
-    this.plainSend = isPlain && `${socket.send}`.includes("._sender.send(") && socket.send;
+    // Other frames need a mask or deflate.
+    if (socket._isServer === true && socket.extensions === "") this.gatherFrom(sender);
     // Every frame that `ws` writes passes the first, and every end of the socket one of the others.
-    runBefore(socket._sender as object, "sendFrame", () => {
+    runBefore(sender, "sendFrame", () => {
+      this.frames++;
       // The app's own frame ends the batch, since the app may reuse its buffer once `send` returns.
-      if (this.isSending) this.writeGathered();
-      else this.flush();
+      if (this.sending === undefined) this.flush();
+      else this.writeGathered();
     });
     runBefore(tcp, "end", () => this.flush());
     runBefore(tcp, "destroy", () => this.flush());
@@ -114,40 +119,41 @@ export class Batch {
   send(message: Uint8Array): void {
     if (!this.isCorked && !isExiting) {
       this.isCorked = true;
+      this.frames = 0;
       this.tcp.cork();
       if (due.push(this) === 1) afterTurn(endTurn);
     }
-    if (message.length > LONGEST_SHORT || !this.mayGather()) {
-      this.sendThroughSocket(message);
-      return;
+    this.sending = message;
+    try {
+      this.socket.send(message);
+    } finally {
+      this.sending = undefined;
     }
-    this.gathered.push(message);
-    this.gatheredBytes += 2 + message.length;
-    if (isExiting || this.gatheredBytes >= MOST_GATHERED) this.writeGathered();
+    if (this.frames >= MOST_FRAMES) this.flush();
   }
 
   flush(): void {
     if (!this.isCorked) return;
     this.writeGathered();
     this.isCorked = false;
-    this.sends = 0;
     this.tcp.uncork();
   }
 
-  private sendThroughSocket(message: Uint8Array): void {
-    this.isSending = true;
-    try {
-      this.socket.send(message);
-    } finally {
-      this.isSending = false;
-    }
-    if (++this.sends >= MOST_SENDS) this.flush();
+  private gatherFrom(sender: Sender): void {
+    const { send } = sender;
+    sender.send = (data, options, callback) => {
+      const message = this.sending;
+      const isShort = data === message && message !== undefined && message.length <= LONGEST_SHORT;
+      const isIdle = !sender._state && sender._firstFragment === true;
+      if (isShort && isIdle && options.binary && options.fin && !callback) this.gather(message);
+      else send.call(sender, data, options, callback);
+    };
   }
 
-  /** False if the app has wrapped `send`, and while `ws` is busy with the app's Blob or fragments. */
-  private mayGather(): boolean {
-    const { send, _sender: sender } = this.socket;
-    return send === this.plainSend && !sender?._state && sender?._firstFragment === true;
+  private gather(message: Uint8Array): void {
+    this.gathered.push(message);
+    this.gatheredBytes += 2 + message.length;
+    if (isExiting || this.gatheredBytes >= MOST_GATHERED) this.writeGathered();
   }
 
   private writeGathered(): void {

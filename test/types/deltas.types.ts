@@ -1,5 +1,10 @@
 import { configure, type Deltas, deltas } from "sockpack";
-import { type Deltas as ChannelDeltas, channel, deltas as channelDeltas } from "sockpack/ws";
+import {
+  type Deltas as ChannelDeltas,
+  channel,
+  deltas as channelDeltas,
+  type SendOptions,
+} from "sockpack/ws";
 import { expectTypeOf } from "vitest";
 
 expectTypeOf(deltas()).toEqualTypeOf<Deltas>();
@@ -7,6 +12,7 @@ expectTypeOf(channelDeltas()).toEqualTypeOf<ChannelDeltas>();
 
 configure({ wire: "adaptive", upstream: deltas() });
 configure({ wire: "adaptive", upstream: channelDeltas() });
+expectTypeOf<{ compress: false }>().toExtend<SendOptions>();
 channel(new WebSocket(""), { compression: deltas() });
 // @ts-expect-error: it must be called
 configure({ wire: "adaptive", upstream: deltas });

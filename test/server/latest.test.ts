@@ -282,6 +282,22 @@ describe.each([
     expect(keyOf.mock.calls).toEqual([["e", "first"], ...sent]);
   });
 
+  test("a listener that comes after a thinned replay hears of all but its first packet", async () => {
+    const { io, end } = await start(latest, RECOVERY);
+    const { client, socket } = end;
+    await next(client, "e", io.emit("e"));
+    await next(socket, "disconnect", client.io.engine.close());
+    for (let n = 0; n < 3; n++) io.emit("state", n);
+    for (let n = 0; n < 3; n++) io.emit("chat", n);
+    const flushed = [];
+    io.on("connection", ({ conn }) => conn.on("flush", (packets) => flushed.push(...packets)));
+    const heard = hear(client);
+    await next(client.connect(), "connect");
+    expect(heard).toEqual([["state", 2], ...many(3, (n) => ["chat", n])]);
+    // Three chats and the CONNECT packet.
+    expect(flushed).toHaveLength(4);
+  });
+
   test("under recovery, the function sees the app's arguments and no offset", async () => {
     const keyOf = vi.fn();
     const { io, end } = await start(keyOf, RECOVERY);

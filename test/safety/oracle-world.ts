@@ -1,6 +1,7 @@
 // One server and its clients, which run a script of the oracle model and note all that they observe.
 import { createServer } from "node:http";
 import { setTimeout as sleep } from "node:timers/promises";
+import fc from "fast-check";
 import { Server } from "socket.io";
 import { io as connect } from "socket.io-client";
 import { configure } from "sockpack";
@@ -14,7 +15,7 @@ import { listen, next } from "../support/sockets.js";
 const PARTS = 8;
 /** A loop that has emitted this often would never have ended. */
 const ENDLESS = 20_000;
-/** More than the system's buffers take from a client that does not read. */
+/** More than the system's buffers take from a client that does not read, unless they have grown. */
 const FILLER = "x".repeat(12e6);
 const chance = random(1);
 const TEXT = Array.from({ length: 90_000 }, () => chance().toString(36).slice(2, 12)).join("");
@@ -118,6 +119,8 @@ export class World {
     this.notes = [];
     await this[step.name](step);
     await this.settle();
+    // Linux may grow a busy socket's buffers to 36 MB. The client is then not stalled, and the run is void.
+    fc.pre(!this.ends.some((end) => end.resume && end.hasTakenFiller?.()));
     const clients = this.ends.map((end) => {
       const { transport, writeBuffer } = end.socket.conn;
       if (!end.resume) return { heard: end.heard.splice(0), recovered: end.socket.recovered };
@@ -234,6 +237,10 @@ export class World {
     if (tcp) {
       tcp.pause();
       end.resume = () => tcp.resume();
+      const server = end.socket.conn.transport.socket._socket;
+      const before = server.bytesWritten;
+      end.hasTakenFiller = () =>
+        server.bytesWritten - server.writableLength - before >= FILLER.length;
     } else {
       transport.doPoll = () => (end.hasSkippedPoll = true);
       end.resume = () => delete transport.doPoll && transport.doPoll();

@@ -13,6 +13,8 @@ import { workloads } from "./workloads/events.mjs";
 const CLIENTS = 200;
 const LONGEST_DELAY_MS = 50;
 const STEP_MS = 700;
+/** The load stops rising after so many late steps in a row. One alone may be the JIT compiler, which shares the server's core. */
+const LATE_STEPS = 3;
 const PROBE_EVERY_MS = 4;
 /** Bare clients send this many different streams of cursors. */
 const STREAMS = 20;
@@ -173,14 +175,15 @@ function capacityOf(protocol, roomSize, nodeMajor = 26) {
     // The probes are relayed to a room too.
     const probeRate = (1000 / PROBE_EVERY_MS) * (roomSize - 1);
     await delayAt(firstRate);
-    for (let rate = firstRate; (points.at(-1)?.[1] ?? 0) <= LONGEST_DELAY_MS; ) {
+    const lastHeld = () => points.findLastIndex(([, delay]) => delay <= LONGEST_DELAY_MS);
+    for (let rate = firstRate; points.length - 1 - lastHeld() < LATE_STEPS; ) {
       const first = await delayAt(rate);
       const delay = first <= LONGEST_DELAY_MS ? first : Math.min(first, await delayAt(rate));
       points.push([rate + probeRate, delay]);
       rate *= points.at(-1)[1] < 4 ? 1.5 : 1.2;
     }
     for (const client of others) client.close();
-    return { points, held: points.at(-2)?.[0] ?? 0 };
+    return { points: points.slice(0, lastHeld() + 2), held: points[lastHeld()]?.[0] ?? 0 };
   });
 }
 

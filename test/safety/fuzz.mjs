@@ -65,6 +65,17 @@ function attempt(read) {
   }
 }
 
+/** The start of a float64 that is a signalling NaN, which V8 makes a quiet one in some of its tiers. */
+const SIGNALLING_NAN = /(?<=\xcb[\x7f\xff])(?!\xf0\0{6})[\xf0-\xf7]/g;
+
+function isSameBytes(a, b) {
+  const quieted = (bytes) =>
+    Buffer.from(bytes)
+      .toString("latin1")
+      .replace(SIGNALLING_NAN, (byte) => String.fromCharCode(byte.charCodeAt(0) | 8));
+  return Buffer.compare(a, b) === 0 || quieted(a) === quieted(b);
+}
+
 function endOf(options) {
   const settings = { extensions: extensionsOf(sockpack), onError() {}, ...options };
   const parser = sockpack.configure(settings);
@@ -131,7 +142,7 @@ async function fuzz({ inputs: count, seed, minutes }) {
     if (int(4) === 0 && (value.type === 2 || value.type === 3)) {
       const link = pick(links);
       const adaptive = link.decode(link.encode(value));
-      assert(write(adaptive).equals(write(echo)), "the adaptive wire gives another value");
+      assert(isSameBytes(write(adaptive), write(echo)), "the adaptive wire gives another value");
     }
     return "value";
   }
@@ -179,7 +190,7 @@ async function fuzz({ inputs: count, seed, minutes }) {
       "the reference reads another value",
     );
     assert(
-      writeOurs(ours.value).equals(writeTheirs(ours.value)),
+      isSameBytes(writeOurs(ours.value), writeTheirs(ours.value)),
       "the reference writes other bytes",
     );
   }
@@ -212,7 +223,8 @@ async function fuzz({ inputs: count, seed, minutes }) {
     ];
     assert.strictEqual(!streamed.error, !whole.error, "the stream and decodeAll disagree");
     for (const [index, value] of (whole.value ?? []).entries()) {
-      assert.deepStrictEqual(codec.encode(streamed.value[index]), codec.encode(value));
+      const [ours, theirs] = [streamed.value[index], value].map((each) => codec.encode(each));
+      assert(isSameBytes(ours, theirs), "the stream gives another value");
     }
     await drain(decodeArrayStream(chunks, { codec }));
   }

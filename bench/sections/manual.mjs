@@ -137,7 +137,7 @@ export const sections = {
         ["deflate's mean", ...Object.values(cpuOf("deflate")).map(meanOf)],
       ]),
       [
-        `- A busy connection adds ${kilobytes(rss.JSON)} kB to the server's RSS with JSON, ${kilobytes(rss.deflate)} kB with deflate, and ${kilobytes(rss.accelerate)} kB with sockpack. Of sockpack's, at most ${kilobytes(Math.max(...Object.values(heap)))} kB is heap and buffers that JSON does not need.`,
+        `- A busy connection adds ${kilobytes(rss.JSON)} kB to the server's RSS with JSON, ${kilobytes(rss.deflate)} kB with deflate, and ${kilobytes(rss.accelerate)} kB with sockpack. Measured separately, its heap and buffers exceed JSON's by at most ${kilobytes(Math.max(...Object.values(heap)))} kB.`,
         `- Deflate on top of sockpack gives ${meanOf(over(bytes, "accelerate", both))} times the bytes, for ${meanOf(over(server, "accelerate", both))} times the server's CPU.`,
       ].join("\n"),
     ];

@@ -37,7 +37,7 @@ async function main(): Promise<Exit> {
   return command.run(words, flags);
 }
 
-// As in `sockpack inspect frame.bin | head`.
+// The reader of the output may stop early, as in `sockpack inspect frame.bin | head`.
 process.stdout.on("error", () => process.exit());
 
 main().then(

@@ -14,7 +14,7 @@ export interface Flags {
   events?: boolean;
 }
 
-/** One line on standard error. */
+/** Prints one line on standard error. */
 export function printProblem(message: string): void {
   console.error(`sockpack: ${escapeControls(message).replaceAll("\n", " ")}`);
 }

@@ -12,7 +12,7 @@ export interface DeltasParts {
   readonly upstreamCompressor: typeof upstreamCompressor;
   readonly upstreamSender: typeof upstreamSender;
   readonly decompressor: typeof decompressor;
-  /** Undefined in a bundle for browsers. */
+  /** The compressor of a server's channels, which a bundle for browsers lacks. */
   readonly serving: typeof serving;
 }
 

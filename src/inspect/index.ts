@@ -6,7 +6,7 @@ export { type ConnectionReader, readConnection } from "./connection.js";
 
 /** A frame as a tree of offsets, formats and values, safe to print. A broken one shows where it breaks. */
 export function inspect(bytes: Bytes, options?: { json?: false }): string;
-/** The same as data, which `JSON.stringify` takes. */
+/** A frame's offsets, formats and values as data, which `JSON.stringify` takes. */
 export function inspect(bytes: Bytes, options: { json: true }): Report;
 export function inspect(bytes: Bytes, options?: { json?: boolean }): string | Report {
   const report = reportOn(bytes);

@@ -89,7 +89,7 @@ function plainValue(decoder: Decoder, engine: Engine, frame: Uint8Array): Outcom
   return { value: tree && { tree, ...describe(packet, wire, tree) }, error };
 }
 
-/** Undefined, with nothing read, unless the next value is an adaptive frame or could be one with more slots. */
+/** Reads the next value if it is an adaptive frame, or could be one with more slots. Otherwise it reads nothing. */
 function adaptiveValue(
   decoder: Decoder,
   engine: Engine,

@@ -30,7 +30,7 @@ export interface Node {
   /** Items of an array, entries of a map, or bytes of a str, bin or ext. */
   length?: number;
   extType?: number;
-  /** Of a scalar. A bin or ext has its bytes in hex, and a number that JSON lacks is a string. */
+  /** A scalar's value. A bin or ext has its bytes in hex, and a number that JSON lacks is a string. */
   value?: string | number | boolean | null;
   /** What an ext or a record stands for. */
   meaning?: string;

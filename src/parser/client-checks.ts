@@ -101,7 +101,7 @@ function tryEcho(engine: Engine, values: unknown[], measure: (encoder: Encoder) 
   }
 }
 
-/** Less an event's name, which is under no limit. */
+/** The values in a packet's data, without an event's name, which is under no limit. */
 function valuesOf({ type, data }: Packet): unknown[] {
   return Object.values(data ?? {}).slice(type === Type.Event ? 1 : 0);
 }

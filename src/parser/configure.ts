@@ -89,15 +89,15 @@ export function configure<Context = unknown>(options?: ParserOptions<Context>): 
     readonly engine = engine;
     readonly maxArguments = maxArguments;
     /**
-     * Node cuts frames from a pool. A client, whose decoder is paired, must only not keep much of that alive. On
-     * a server, other clients' messages are in it.
+     * When a binary may be a view of its frame, which Node cuts from a pool. A client's may, unless it would keep
+     * much else alive. A server's needs a buffer of its own, since the pool holds other clients' messages.
      */
     readonly viewsOfFrames = pairing.unpaired ? Views.OfSnugBuffer : Views.OfOwnBuffer;
     views = Views.None;
     isClient = false;
     recovers = false;
     declare hasAsked?: boolean;
-    /** The count includes the connection that had the last frame, and so starts at 1. */
+    /** How many connections have closed since the last frame. That frame's own counts too, so this starts at 1. */
     private closesSinceLastFrame = 1;
     table: Receiver["table"] = undefined;
     declare upstream?: Receiver["upstream"];

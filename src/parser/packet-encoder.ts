@@ -18,7 +18,7 @@ export interface ServerEncoder extends PacketEncoder {
   readonly engine: Engine;
   readonly isOffset: IsOffset | undefined;
   frameIn(envelope: Envelope, packet: Packet): Uint8Array;
-  /** What `encode` returns a frame of. It may be replaced. */
+  /** Makes the frame that `encode` returns. `sockpack/server` replaces it, to tag each frame with its packet. */
   frameOf: (packet: Packet) => Uint8Array;
 }
 

@@ -58,7 +58,7 @@ export interface Receiver {
   hasAsked?: boolean;
   /** On a client, whether the server has offered connection state recovery. */
   recovers: boolean;
-  /** On a server, the time by which the client's slow values so far are paid for. */
+  /** A server's rate limit on slow values: each moves this time on, and too far ahead closes the connection. */
   paidUntil?: number;
   /** The slots and the history of a client that has offered the adaptive wire on this connection. */
   table: ClientTable | undefined;

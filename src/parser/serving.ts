@@ -12,7 +12,7 @@ import { type Envelope, type Frame, type IsOffset, writePacket } from "./write-p
 /** Adds recovery, headroom in depth, and the hooks for `sockpack/server`. */
 function extendEncoder(Base: EncoderClass): EncoderClass {
   return class Encoder extends Base implements ServerEncoder {
-    /** Set once this server has told a client that it has connection state recovery. */
+    /** The events that recovery may replay, once this server has told a client that it has recovery. */
     private stored: StoredEvents | undefined = undefined;
     isOffset: IsOffset | undefined = undefined;
     frameOf = (packet: Packet): Uint8Array => this.frameIn(this.envelopeOf(packet), packet);

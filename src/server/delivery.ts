@@ -50,9 +50,9 @@ export function deliveryOf(io: AnyServer): Delivery {
 
 export class Delivery implements Shared {
   settings: Settings = {};
-  /** Set once the server's parser is known to be sockpack. */
+  /** The formats that clients can get, once the server's parser is known to be sockpack. */
   formats: Formats | undefined = undefined;
-  /** Set while deltas are on. */
+  /** The memory and time for deltas, if they are on. */
   histories: Histories | undefined = undefined;
   latest: Latest | undefined = undefined;
   readonly audiences = new Audiences();

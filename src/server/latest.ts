@@ -15,12 +15,12 @@ export function isLatestOption(value: unknown): boolean {
 export class Latest {
   constructor(
     private readonly option: LatestOption,
-    /** Undefined without recovery. */
+    /** Tells whether an event ends with a recovery offset. A server without recovery has none. */
     readonly offsets: Offsets | undefined,
     private readonly onThrown: (thrown: unknown) => void,
   ) {}
 
-  /** Null for a packet that has none. */
+  /** Gives a packet's topic, or null if `latest` gives it no key. */
   topicOf(packet: Packet, options: WriteOptions | undefined): Topic | null {
     const { type, nsp, id } = packet;
     const key = type === Type.Event ? this.keyOf(packet, options) : undefined;

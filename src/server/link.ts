@@ -52,12 +52,12 @@ export function linkOf(connection: object): Link | undefined {
 }
 
 export class Link implements Finisher {
-  /** Undefined for a connection that has said nothing since it got its link. */
+  /** What the client reads, or undefined if it has said nothing since it got its link. */
   greeting: Greeting | undefined = undefined;
   compresses = false;
-  /** Undefined on an engine that is too unlike Engine.IO. Messages are then finished as they are written. */
+  /** The connection's queue. An engine that is too unlike Engine.IO has none, so its messages are finished at once. */
   readonly outbox: Outbox | undefined;
-  /** Undefined for what the server's parser writes by itself. */
+  /** The connection's format, or undefined for what the server's parser writes by itself. */
   private format: Format | undefined = undefined;
   private adaptive: AdaptiveClient | undefined = undefined;
   private replays: Replays | undefined = undefined;
@@ -136,7 +136,7 @@ export class Link implements Finisher {
     return messages;
   }
 
-  /** What only `emit` knows: whether a message is a secret, and who else gets it. */
+  /** Notes what only `emit` knows: whether a message is a secret, and who else gets it. */
   private prepareDelta(
     message: AdaptiveMessage,
     packet: Packet,

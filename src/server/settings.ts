@@ -6,7 +6,7 @@ import type { JsonLimits } from "../parser/json/write.js";
 import type { SockpackParser } from "./formats/formats.js";
 import type { LatestOption } from "./latest.js";
 
-/** For JSON clients whose decoders take more than socket.io-parser does by default. */
+/** Limits for JSON clients whose decoders take more than socket.io-parser does by default. */
 export interface JsonClientOptions {
   /** Binary values in one packet, both ways. Default 10. */
   maxAttachments?: number;
@@ -92,7 +92,7 @@ export function merge(settings: Settings, added: Settings, caller: string): Sett
   );
 }
 
-/** Undefined if JSON clients are not served. */
+/** The limits of JSON clients, or undefined if they are not served. */
 export function jsonLimitsOf({ accelerate, acceptJsonClients }: Settings): JsonLimits | undefined {
   if (!accelerate?.jsonClients && !acceptJsonClients) return undefined;
   return { ...DEFAULT_JSON_LIMITS, ...accelerate?.jsonClients, ...acceptJsonClients };

@@ -6,7 +6,7 @@ const LONGEST_NAME = 256;
 
 /** What has been written to clients for one event. A broadcast counts once for each recipient. */
 export interface EventStats {
-  /** Null in the one row for the rest: acks, handshakes, and events past the first 256 names. */
+  /** The event's name, or null in the one row for the rest: acks, handshakes, and events past the first 256 names. */
   event: string | number | null;
   messages: number;
   /** The size of the messages themselves, without the transport's headers or its compression. */

@@ -26,22 +26,22 @@ interface TcpSocket {
 interface Internals extends NodeSocket {
   readonly extensions?: string;
   readonly _isServer?: boolean;
-  /** In eiows, this is only an address. */
+  /** The TCP socket. In eiows, this is only an address. */
   readonly _socket?: TcpSocket | null;
   readonly _sender?: Sender | null;
 }
 
 interface Sender {
   readonly _socket?: unknown;
-  /** Not zero while frames wait in a queue, as behind a Blob. */
+  /** The sender's state, which is not zero while frames wait in a queue, as behind a Blob. */
   readonly _state?: number;
-  /** False between the fragments of a message. */
+  /** Whether the next frame starts a message. It is false between fragments. */
   readonly _firstFragment?: boolean;
   readonly sendFrame?: unknown;
   send(data: unknown, options: { binary: boolean; fin: boolean }, callback: unknown): void;
 }
 
-/** Taken now, since an app's tests may replace the timers later. */
+/** Calls back after this turn. The timer is taken now, since an app's tests may replace it later. */
 export const afterTurn: (callback: () => void) => void = /* @__PURE__ */ (() =>
   globalThis.setImmediate ?? globalThis.setTimeout)();
 
@@ -65,7 +65,7 @@ export function watchExit(): void {
   });
 }
 
-/** Undefined for a socket that is unlike those of `ws`. The socket must be open. */
+/** Gives a batch for an open socket, or undefined if the socket is unlike those of `ws`. */
 export function batchFor(socket: Internals): Batch | undefined {
   const { _socket: tcp, _sender: sender } = socket;
   const isKnown =
@@ -91,7 +91,7 @@ function runBefore(target: object, name: string, first: () => void): void {
 export class Batch {
   private isCorked = false;
   private gathered: Uint8Array[] = [];
-  /** The size of their frames. */
+  /** The size of the gathered messages' frames. */
   private gatheredBytes = 0;
   /** How many frames `ws` has made in this batch. */
   private frames = 0;
@@ -103,9 +103,9 @@ export class Batch {
     sender: Sender,
     private readonly tcp: TcpSocket,
   ) {
-    // Other frames need a mask or deflate.
+    // A client's frames need a mask, and those under an extension need deflate, so `ws` makes them.
     if (socket._isServer === true && socket.extensions === "") this.gatherFrom(sender);
-    // Every frame that `ws` writes passes the first, and every end of the socket one of the others.
+    // Every frame that `ws` writes passes `sendFrame`, and the socket closes only through `end` or `destroy`.
     runBefore(sender, "sendFrame", () => {
       this.frames++;
       // The app's own frame ends the batch, since the app may reuse its buffer once `send` returns.

@@ -37,7 +37,7 @@ export class Compression {
   private rebuilt = 0;
   /** A socket that is paused hears no receipts, and so only TCP paces what it sends. */
   private isDeaf = false;
-  /** An end also does not wait while it withholds receipts, since its peer may be waiting for those. */
+  /** While this end withholds receipts, it waits for none, since its peer may be waiting for those. */
   private isBehind = false;
   private room: Promise<void> | undefined = undefined;
   private onRoom: (() => void) | undefined = undefined;

@@ -11,7 +11,7 @@ export interface CapturedFrame {
   direction?: Direction;
   transport?: "polling" | "websocket";
   payload: Payload;
-  /** In milliseconds. */
+  /** When the frame was sent or received, in milliseconds since 1970. */
   time?: number;
   /** On polling: a number that the frames of one body share. */
   request?: number | undefined;
@@ -26,14 +26,14 @@ export interface Connection {
   frames: CapturedFrame[];
 }
 
-/** Several frames. */
+/** An input that holds several frames, sorted into connections. */
 export interface Capture {
   /** How the input was read, in words. */
   readAs: string;
   connections: Connection[];
   /** What was left out, and why. Those about Socket.IO come first. */
   notes: string[];
-  /** Whether messages of Socket.IO's are among that. */
+  /** Whether any of Socket.IO's messages were left out. */
   hasLosses: boolean;
 }
 

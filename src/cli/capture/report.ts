@@ -11,7 +11,7 @@ import { readTextPacket } from "./text-packet.js";
 
 export interface CaptureReport {
   connections: { url?: string; sid?: string; frames: FrameReport[] }[];
-  /** The largest first. */
+  /** The bytes for each event, the largest first. */
   events: EventTotal[];
   notes: string[];
 }
@@ -21,11 +21,11 @@ export interface FrameReport
     Partial<Report> {
   size: number;
   title: string;
-  /** Of a delta: the size of the frame that it rebuilds, which `values` are of. */
+  /** The size of the frame that a delta rebuilds. `values` then describes that frame. */
   rebuiltSize?: number;
-  /** Of a text frame. */
+  /** The content of a text frame. */
   text?: string;
-  /** Of an event or an ack, or an attachment to one. */
+  /** The event or ack whose bytes this frame counts among. */
   countsFor?: Subject;
   isAttachment?: true;
   /** What socket.io-parser would send, if that can be known. */
@@ -108,7 +108,7 @@ function reportOnBinary(
   return { ...report, title, countsFor, jsonSize: countsFor && packet && jsonSizeOf(packet) };
 }
 
-/** Undefined if the packet has one of the app's own types, or if JSON could not carry it. */
+/** A packet's size as JSON, or undefined if it has one of the app's own types, or JSON could not carry it. */
 function jsonSizeOf(packet: Packet): number | undefined {
   try {
     let hasExtension = false;

@@ -6,7 +6,7 @@ import { MAIN_NAMESPACE, PacketType, Type } from "../../parser/packet.js";
 export interface TextPacket {
   title: string;
   isSocketIo: boolean;
-  /** From an OPEN. */
+  /** The session's id, if the packet is an OPEN. */
   sid?: string;
   type?: PacketType;
   event?: string | number;
@@ -45,7 +45,7 @@ function readMessage(text: string): TextPacket | undefined {
   return { title, isSocketIo: true, type, event };
 }
 
-/** Undefined if it is not JSON. */
+/** Gives the text's value, or undefined if it is not JSON. */
 export function parsed(json: string): unknown {
   try {
     return JSON.parse(json);

@@ -25,7 +25,7 @@ export class ModelConnection {
 
   constructor(
     private readonly encoder: ServerEncoder,
-    /** All the connections of a server share it. */
+    /** The server's format, which all its connections share. */
     private readonly format: AdaptiveFormat,
   ) {
     this.client = new AdaptiveClient(format, new CodedCompressor(this.histories));

@@ -17,28 +17,28 @@ export interface Sizes {
   json: number;
   deflate: number;
   sockpack: number;
-  /** Only for what clients send: sockpack with the option `upstream`. */
+  /** The size with the option `upstream`, which only what clients send has. */
   upstream?: number;
 }
 
 export interface EventSizes extends Sizes {
-  /** Null for acks, which have no name. */
+  /** The event's name, or null for acks. */
   event: string | number | null;
   messages: number;
 }
 
 export interface Totals {
   total: Sizes;
-  /** The most bytes of JSON first. */
+  /** The sizes for each event, the most bytes of JSON first. */
   events: EventSizes[];
 }
 
 /** `total` and `events` are of what clients received. */
 export interface Estimate extends Totals {
   sent: Totals;
-  /** How many have an event or an ack. */
+  /** How many connections have an event or an ack. */
   connections: number;
-  /** From the first message to the last, for all connections together. 0 if the file has no times. */
+  /** The time from the first message to the last, for all connections together, or 0 if the file has no times. */
   seconds: number;
   /** Whether every size that clients received is one that the capture itself has. */
   isMeasured: boolean;
@@ -148,7 +148,7 @@ class Tally {
       ours = { sockpack: asDeltas ?? model.receive(packet, time) };
       this.isMeasured &&= asDeltas !== undefined;
     }
-    // Last, since it changes the packet.
+    // JSON is encoded last, since that changes the packet.
     const json = exchange.asJson ?? asJson(packet, (isGuess) => (this.guessed += +isGuess));
     return { json, deflate: json, ...ours };
   }

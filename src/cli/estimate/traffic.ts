@@ -36,7 +36,7 @@ export interface Traffic {
   readonly readAs: string;
   /** A parser that writes the values as they came. */
   readonly parser: Parser;
-  /** Each is read as it is used, once. */
+  /** Each connection's packets, which are read as they are iterated, and only once. */
   readonly connections: Iterable<Exchange>[];
 }
 

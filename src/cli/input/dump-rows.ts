@@ -5,7 +5,7 @@ import { linesOf } from "./encoding.js";
 
 export interface Row {
   line: number;
-  /** As printed, since only the rows together show its base. */
+  /** The offset as it was printed, since only the rows together show its base. */
   offset: string;
   bytes: Buffer;
   /** The bytes in a little-endian word, or 1. */

@@ -3,7 +3,7 @@ import { RECORD_SEPARATOR } from "../../inspect/connection.js";
 import { UsageError } from "../command.js";
 
 const DOS_END_OF_FILE = "\x1a";
-/** As copied from an issue or a chat. */
+/** Markdown's code fence, around text that was copied from an issue or a chat. */
 const CODE_FENCE = /^```\w*[\r\n](.*)```$/s;
 const PLAIN = `[\\s -~\\u200b${RECORD_SEPARATOR}]`;
 const ALL_PLAIN = new RegExp(`^${PLAIN}*${DOS_END_OF_FILE}?$`);
@@ -11,7 +11,7 @@ const PLAIN_START = new RegExp(`^${PLAIN}*`);
 /** No frame starts with this many printable characters, which would be a run of small integers. */
 const SHORTEST_TEXT_START = 4;
 
-/** Undefined if the input is no text. */
+/** Decodes the input, or gives undefined if it is not text. */
 export function textOf(input: Uint8Array): string | undefined {
   // Windows saves UTF-16, mostly with a byte-order mark. Without one, every other byte is zero.
   for (const encoding of ["utf-8", "utf-16le", "utf-16be"]) {
@@ -23,7 +23,7 @@ export function textOf(input: Uint8Array): string | undefined {
   return undefined;
 }
 
-/** For input that must be JSON, whose first character is ASCII. Its lines keep their numbers. */
+/** Decodes input that must be JSON, whose first character is ASCII. Its lines keep their numbers. */
 export function jsonTextOf(input: Uint8Array): string {
   const [first, second] = input;
   const isBigEndian = first === 0 || first === 0xfe;

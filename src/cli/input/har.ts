@@ -83,7 +83,7 @@ export function fromHar(text: string, readAttached: ReadAttached): Capture | und
   const known = new Set(
     all.filter(({ isEngineIo, frames }) => isEngineIo || isMessagePack(frames)),
   );
-  // Where there is nothing else, the others are what the user wants to see, broken or not.
+  // If no connection is of a known protocol, the user wants to see the others, broken or not.
   const shown = known.size > 0 ? [...known] : all;
   for (const { url = "" } of all.filter((session) => known.size > 0 && !known.has(session)))
     otherNotes.push(otherProtocolNote(url));

@@ -18,7 +18,7 @@ export function oneFrame(given: string, form?: InputForm): Frame | undefined {
   return fromPython(text) ?? fromByteArray(text) ?? fromHex(text) ?? fromBase64(text);
 }
 
-/** Undefined if the text is to be read as one frame. */
+/** Gives a frame for each line, or undefined if the text is to be read as one frame. */
 export function framesByLine(text: string, form?: InputForm): Payload[] | undefined {
   const lines = linesOf(text)
     .map((content, index) => ({ content, number: index + 1 }))

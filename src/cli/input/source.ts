@@ -25,7 +25,7 @@ export async function standardInput(): Promise<Source> {
   return looseSource(await buffer(process.stdin));
 }
 
-/** For input that lies in no folder. */
+/** A source for input that lies in no folder, and so has no attached files. */
 export function looseSource(bytes: Uint8Array): Source {
   const readAttached: ReadAttached = (name) => {
     throw new SkippedEntry(`its messages are in ${quoted(name)}; give the HAR by its path`);

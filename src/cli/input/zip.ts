@@ -1,4 +1,4 @@
-/** As much of https://pkware.cachefly.net/webdocs/casestudies/APPNOTE.TXT as a zipped HAR needs. */
+/** Reads as much of the zip format as a zipped HAR needs: https://pkware.cachefly.net/webdocs/casestudies/APPNOTE.TXT */
 import zlib from "node:zlib";
 import { quoted } from "../../inspect/quoting.js";
 import { UsageError } from "../command.js";
@@ -69,7 +69,7 @@ function unpack(zip: Buffer, entry: Buffer, name: string, longest: number): Buff
       entry.readUInt16LE(Entry.Method) === STORED
         ? packed
         : zlib.inflateRawSync(packed, { maxOutputLength: longest });
-    // Node has it from version 20.15.
+    // Node has `crc32` from version 20.15.
     if (!zlib.crc32 || zlib.crc32(bytes) === entry.readUInt32LE(Entry.Checksum)) return bytes;
   } catch {
     // The remedy is the same for every cause.

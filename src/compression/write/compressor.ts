@@ -22,7 +22,7 @@ const WHOLE_VIEW = -1;
 const LEAST_SAVING = 1 / 32;
 /** A long frame whose delta is under this share of it has come mostly from its origin. */
 const PROVEN_SHARE = 1 / 2;
-/** If it is too long for a window, it takes its base's place only under this share. */
+/** A frame that is too long for a window replaces its base only if its delta is under this share of it. */
 const SUCCESSOR_SHARE = 1 / 8;
 /** Broadcasts that are too long for a window have the last lane that one byte can name. */
 export const WINDOWLESS_LANE = 31;
@@ -33,7 +33,7 @@ export interface Choice {
   readonly coding: Coding;
   /** Whether other readers may get the coding too. */
   readonly isShared: boolean;
-  /** Undefined for a broadcast that is too long for a window. */
+  /** The reader's membership of the frame's group. A broadcast that is too long for a window has none. */
   readonly member: Member | undefined;
   readonly base: Held | undefined;
   /** The long frame that leaves the history. */
@@ -49,9 +49,9 @@ export abstract class Compressor implements Sweepable {
 
   constructor(protected readonly histories: Histories) {}
 
-  /** Whether it writes version 3, in which a long frame is in no window. */
+  /** Whether this compressor writes version 3, in which a long frame is in no window. */
   protected abstract get isPlain(): boolean;
-  /** The stages after the first. Unless `isShared`, the coding is valid only until the next is made. */
+  /** Finds a frame's copies and codes them. Unless `isShared`, the coding is valid only until the next is made. */
   protected abstract code(
     frame: Frame,
     sources: Sources,
@@ -76,7 +76,7 @@ export abstract class Compressor implements Sweepable {
     return (frame.group && this.compressShared(frame, frame.group)) ?? this.compressOwn(frame);
   }
 
-  /** Frees its memory. It may still be used. */
+  /** Frees the stream's history. A later frame starts a new one. */
   close(): void {
     this.histories.free(this);
   }
@@ -124,7 +124,7 @@ export abstract class Compressor implements Sweepable {
     return result;
   }
 
-  /** Undefined if the frame must go as the reader's own. */
+  /** Compresses a broadcast by a coding that its readers share. Gives undefined if it must go as the reader's own. */
   private compressShared(frame: Frame, group: Group): Uint8Array | undefined {
     const { number, bytes } = frame;
     if (number < 0) return this.compressOnBase(frame, undefined, undefined, undefined);
@@ -163,7 +163,7 @@ export abstract class Compressor implements Sweepable {
     return this.finish(frame, coding, true, member, base);
   }
 
-  /** Undefined if the window has moved on, and no earlier reader had this view. */
+  /** Codes a broadcast against its window. Gives undefined if that has moved on, and no earlier reader had this view. */
   private codeInWindow(frame: Frame, member: Member): Coding | undefined {
     const { number, oldest } = frame;
     const held = this.oldestHeld(member);
@@ -250,7 +250,7 @@ export abstract class Compressor implements Sweepable {
     return this.enrol(group, number);
   }
 
-  /** Undefined if all lanes are in use. The last is left for the reader's own frames. */
+  /** Gives the reader a lane in a group, or undefined if all are in use. The last is left for its own frames. */
   private enrol(group: Group, number: number): Member | undefined {
     const { members, own } = this;
     const isFree = (member: Member | undefined, lane: number): boolean =>

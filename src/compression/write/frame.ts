@@ -5,13 +5,13 @@ import type { KeptFrame } from "./histories.js";
 export class Coding {
   /** The result for each list of operations, or of numbers in version 3. */
   variants: Map<number | string, Uint8Array> | undefined = undefined;
-  /** About how many bytes it spells out, which more sources might save. Noise does not count. */
+  /** About how many bytes the coding spells out, which more sources might save. Noise does not count. */
   novelty = 0;
 
   constructor(
-    /** Undefined if the frame did not shrink. */
+    /** The coded steps, or undefined if the frame did not shrink. */
     readonly bytes: Uint8Array | undefined,
-    /** For a long frame, the source of a good part of it. */
+    /** The source that supplied at least a quarter of a long frame, if one did. */
     readonly origin: number | undefined,
     /** In version 3: the place of each source's number in `bytes`, and then that source. */
     readonly switches: readonly number[] = [],
@@ -32,7 +32,7 @@ class Cache {
 export class Frame implements Broadcast {
   /** The audience's group, if the frame is a broadcast that is coded once. */
   group: Group | undefined = undefined;
-  /** About how many readers it has. */
+  /** About how many readers the frame has. */
   readers = 1;
   number = -1;
   oldest = 0;

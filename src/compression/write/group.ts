@@ -13,7 +13,7 @@ const GROWTH = 4;
 const WINDOW_FOR_MODEL = 2048;
 /** Frames enter the window when they are first written, or when this many bytes wait behind them. */
 const MOST_WAITING_BYTES = 128 * 1024;
-/** The last frame of a kind is looked for among so many. */
+/** How many recent frames are searched for the last one of a kind. */
 const RECENT_FRAMES = 256;
 /** Readers that lack frames share a coding if they have about as many of the newest: 0, 1, 8 or 64. */
 const TIER_BITS = 3;
@@ -36,7 +36,7 @@ export interface Broadcast {
 export class Group implements Sweepable {
   quietSweeps = -1;
   window: Window | undefined = undefined;
-  /** Only a reader's own group learns, since readers with different pasts would not agree. */
+  /** The coder's learnt model. Only a reader's own group has one, since readers with different pasts would not agree. */
   model: Uint16Array | undefined = undefined;
   members = 0;
   /** The number of the next frame. */
@@ -51,7 +51,7 @@ export class Group implements Sweepable {
 
   constructor(
     private readonly histories: Histories,
-    /** Undefined for a reader's own. */
+    /** The audience's key, or undefined for a reader's own group. */
     readonly key: string | undefined,
   ) {}
 
@@ -153,7 +153,7 @@ export class Group implements Sweepable {
 export class Member {
   /** The reader holds the frames from this number on, but for `holes`. */
   since = 0;
-  /** The number after the last that it was sent, or that is known as a hole. */
+  /** The number after the last frame that the reader was sent, or is known to have missed. */
   next = 0;
   holes = NO_HOLES;
   /** How many frames the reader has yet to be told to skip. */

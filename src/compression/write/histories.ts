@@ -5,7 +5,7 @@ export const DEFAULT_HISTORY_BYTES = 128 * 2 ** 20;
 export const SWEEP_EVERY_MS = 60_000;
 /** A history is freed after this many whole intervals without a frame. */
 export const QUIET_SWEEPS = 5;
-/** A long frame that has had no successor for this many is the first to go. */
+/** A long frame that has had no successor for this many sweeps is the first to go. */
 const STALE_SWEEPS = 2;
 /** About what the engine takes for a kept frame beside its bytes. */
 const FRAME_OVERHEAD = 120;
@@ -44,7 +44,7 @@ export const enum Rank {
 
 /** A long frame. There is one for a broadcast, however many histories hold it. */
 export class KeptFrame {
-  /** Without its bytes, it only holds a place that the reader has filled. */
+  /** The frame's bytes. Once they are evicted, the record only holds the frame's place in a reader's list. */
   bytes: Uint8Array | undefined = undefined;
   holders = 0;
   rank = Rank.PassedOver;
@@ -65,7 +65,7 @@ function costOf({ bytes }: KeptFrame): number {
 }
 
 export interface Sweepable {
-  /** The sweeps since its last frame. It is -1 while it is not in the list. */
+  /** The sweeps since this history's last frame, or -1 while it is freed. */
   quietSweeps: number;
   clear(): void;
 }
@@ -183,7 +183,7 @@ export class Histories {
     return count;
   }
 
-  /** Gives false if there is no room for the group. */
+  /** Charges a new group to the budget. Gives false if there is no room for it. */
   register(key: string, group: WindowOwner): boolean {
     if (!this.makeRoom(GROUP_OVERHEAD, Rank.Proven)) return false;
     this.bytes += GROUP_OVERHEAD;
@@ -225,7 +225,7 @@ export class Histories {
     this.grownWindows.delete(owner);
   }
 
-  /** `spare` is memory that nothing uses any more. New memory costs more than a short delta does. */
+  /** Keeps a long frame's bytes, in the unused `spare` if they fit: new memory costs more than a short delta does. */
   hold(frame: KeptFrame, bytes: Uint8Array, rank: Rank, spare: Uint8Array | undefined): void {
     frame.holders++;
     if (frame.bytes !== undefined) {

@@ -91,7 +91,7 @@ export class LongFrames {
     return isStream || ofKind.length >= MOST_OF_KIND ? oldest : undefined;
   }
 
-  /** A frame of no use, if another would push out one that may be a base. Stored frames leave many such. */
+  /** An evicted frame to replace, if the list is full and its oldest frame may still be a base. Stored frames leave many. */
   spareFor(kind: unknown): Held | undefined {
     const oldest = this.list[Limit.LongFrames - 1]?.kept;
     if (oldest?.bytes === undefined || oldest.kind === kind) return undefined;
@@ -129,7 +129,7 @@ export class LongFrames {
     for (const { kept } of this.list) this.histories.release(kept);
   }
 
-  /** False while a kind's frames have not been shrinking, as with video. It counts this frame. */
+  /** Counts a frame, and gives false while those of its kind have not been shrinking, as with video. */
   isWorthTrying(kind: unknown): boolean {
     const misses = this.misses?.get(kind);
     return misses === undefined || misses.pause-- <= 0;

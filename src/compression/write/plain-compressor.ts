@@ -132,7 +132,7 @@ class StepWriter {
     private readonly bytes: Uint8Array,
   ) {}
 
-  /** Undefined if the delta would be no shorter than the frame. */
+  /** Gives the steps as a delta, or undefined if that would be no shorter than the frame. */
   write({ cells: fields, end }: Steps): Uint8Array | undefined {
     const { frame, bytes, switches } = this;
     const first = end > 0 ? (fields[Field.Source] as number) : Source.Self;

@@ -25,7 +25,7 @@ interface Level {
   readonly longest: number;
   /** How many earlier places in the frame are compared. */
   readonly depth: number;
-  /** Only the first of those places may be further back than this. */
+  /** How far back in the frame a chain of places is followed. Its first place may be further. */
   readonly reach: number;
   /** A copy below this length waits to see if the next position has a better one, which saves 3%. */
   readonly lazy: number;
@@ -103,7 +103,7 @@ class Copy {
   /** Where the source is in its memory. A source that may not be used has no length. */
   start = 0;
   sourceLength = 0;
-  /** A position in the source less that in the frame. */
+  /** The position in the source minus the position in the frame. */
   offset = 0;
 
   set(source: number, start: number, sourceLength: number, offset: number): void {
@@ -130,7 +130,7 @@ const NO_BYTES = /* @__PURE__ */ new DataView(/* @__PURE__ */ new ArrayBuffer(0)
 
 let search: Search | undefined;
 
-/** The steps are valid until the next call. Past `effort`, the rest of the frame is left as literals. */
+/** Finds a frame's steps, which are valid until the next call. Past `effort`, the rest of the frame is left as literals. */
 export function findSteps(
   frame: Uint8Array,
   sources: Sources,
@@ -162,7 +162,7 @@ class Search {
   private readonly otherHint = new Copy();
 
   private readonly ownHeads = new Table();
-  /** For each position, the last before it with its hash, plus one. */
+  /** The frame's hash chains: for each position, the last earlier one with the same hash, plus one. */
   private readonly ownLinks = new Scratch();
   /** The positions before this are in the frame's own index, or are left out of it. */
   private indexed = 0;

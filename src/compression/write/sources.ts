@@ -13,9 +13,9 @@ export const MOST_HOLES = 64;
 
 /** The frames of a window that a reader holds. They are chosen by number and length, never by content. */
 export class View {
-  /** The index is followed back to this frame. */
+  /** The oldest frame that the search may reach through the window's index. */
   readonly oldest: number;
-  /** Whether it has every frame from `oldest` on. */
+  /** Whether the view has every frame from `oldest` on. */
   readonly isWhole: boolean;
 
   constructor(

@@ -8,7 +8,7 @@ export const enum Field {
   Source,
   /** The copy's position in its source. For `DECIMAL`, the digits after the point. */
   From,
-  /** For `DECIMAL`, the change in units of the last digit. */
+  /** The copy's length. For `DECIMAL`, the change in units of the last digit. */
   Length,
   SourceLength,
   /** The source's byte after the copy. For `DECIMAL`, the last byte that was copied. */
@@ -19,7 +19,7 @@ export const enum Field {
 /** In the place of a source: the step changes the float64 that the last copy ended in. */
 export const DECIMAL = -2;
 
-/** The search ends here, which leaves the rest of a very long frame as literals. */
+/** The search ends after this many steps, which leaves the rest of a very long frame as literals. */
 export const MOST_STEPS = 2 ** 20;
 const KEPT_CELLS = 2 ** 14;
 
@@ -29,7 +29,7 @@ export class Scratch {
   cells = this.kept;
   private larger: WeakRef<Int32Array<ArrayBuffer>> | undefined = undefined;
 
-  /** The cells may then hold anything. */
+  /** Makes room for this many cells, without clearing them. */
   reserve(length: number): void {
     if (length <= this.cells.length) return;
     const known = this.larger?.deref();

@@ -2,7 +2,7 @@
 import { Limit } from "../format.js";
 
 export const SMALLEST_WINDOW = 512;
-/** This size saves 1% over 16 kB, and 64 kB would save only 0.3% more. */
+/** A window of 32 kB saves 1% over 16 kB, and 64 kB would save only 0.3% more. */
 export const LARGEST_WINDOW = 32_768;
 /** A window has a slot for a frame in each block of 64 bytes, and so no more frames than a reader keeps. */
 const BLOCK_BITS = 6;

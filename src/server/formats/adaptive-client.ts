@@ -15,7 +15,7 @@ export class AdaptiveClient implements Seat {
 
   constructor(
     private readonly format: AdaptiveFormat,
-    /** Undefined for a connection without deltas. */
+    /** The connection's compressor, or undefined if it gets no deltas. */
     private compressor: Compressor | undefined,
   ) {
     format.knownSlots.take(this);
@@ -47,7 +47,7 @@ export class AdaptiveClient implements Seat {
     this.compressor = undefined;
   }
 
-  /** Undefined if the frame goes as it is, and stays out of the history. */
+  /** Gives the message's delta, or undefined if it goes whole and stays out of the history. */
   private deltaOf(message: AdaptiveMessage): Message | undefined {
     const { compressor } = this;
     const { frame, options } = message;

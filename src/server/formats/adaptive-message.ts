@@ -15,19 +15,19 @@ class Variants {
 
 /** A frame of the adaptive wire, whole. Its definitions and its delta depend on the connection. */
 export class AdaptiveMessage extends Message {
-  /** Whether it must neither use a history nor enter one, as a secret must not. */
+  /** Whether the message must neither use a history nor enter one, as a secret must not. */
   skipsHistory = false;
   /** A broadcast, as the compressors of its recipients share it. */
   frame: Frame | undefined = undefined;
   private strongVariants: Variants | undefined = undefined;
-  /** Takes the place of `strongVariants` while it waits, so that it keeps only its own bytes alive. */
+  /** Takes the place of `strongVariants` while the message waits, so that it keeps only its own bytes alive. */
   private weakVariants: WeakRef<Variants> | undefined = undefined;
 
   constructor(
     frame: Uint8Array,
-    /** The slots of the table that it uses. */
+    /** The slots of the table that the frame uses. */
     readonly entries: readonly Entry[],
-    /** Null for an ack, and for a very long name. */
+    /** The event's name, or null for an ack or a very long name. */
     readonly event: unknown,
   ) {
     super(frame);

@@ -75,7 +75,7 @@ export class AdaptiveFormat implements Format {
     } catch (thrown) {
       throw whileWriting(thrown, undefined, "data");
     }
-    // A history remembers the name, which a client may have chosen.
+    // A long event name is left out, since a history keeps names, and a client may have chosen this one.
     const event = isEvent && `${items[0]}`.length <= LONGEST_REMEMBERED ? items[0] : null;
     return [new AdaptiveMessage(encoder.takeMessage(), encoder.usedEntries(), event)];
   };

@@ -73,7 +73,7 @@ export class Formats {
     this.likely = this.own;
   }
 
-  /** The best that a client reads. */
+  /** The best format that a client with this greeting reads. */
   formatFor(greeting: Greeting): Format {
     if (greeting === "JSON") return this.json ?? this.own;
     if (this.adaptive === undefined) return this.own;
@@ -91,7 +91,7 @@ export class Formats {
     onFailure: OnFailure,
   ): readonly Message[] {
     const format = given ?? this.own;
-    // JSON's rules are looser, so it cannot stand in for the others in `emit`.
+    // `likely` is never JSON, which accepts values for which `emit` must throw.
     if (format.name !== "JSON" && this.adaptive !== undefined) this.likely = format;
     return outgoing.messagesIn(format, onFailure);
   }
@@ -101,7 +101,7 @@ export class Formats {
     // A refusal can go to a connection that has no link yet.
     const format = type === Type.Event || type === Type.Ack ? this.likely : this.own;
     const outgoing = new Outgoing(packet, this.stats?.rowOf(packet), format);
-    // A view of its own, or each queued frame would keep its packet's values.
+    // The tag goes on a new view, since one on the queued message's bytes would keep the packet's values alive.
     const { buffer, byteOffset, length } = (outgoing.first[0] as Message).bytes as Uint8Array;
     const frame: TaggedFrame = platformView(buffer, byteOffset, length);
     frame[OUTGOING] = outgoing;

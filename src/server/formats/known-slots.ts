@@ -57,7 +57,7 @@ export class KnownSlots {
   }
 }
 
-/** Undefined if this connection knows them all. */
+/** Gives the entries that this connection has not been told, or undefined if it knows them all. */
 export function missingDefinitions(
   { row, bit }: Seat,
   entries: readonly Entry[],

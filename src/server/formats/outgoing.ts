@@ -27,8 +27,8 @@ export class Outgoing {
   }
 
   /**
-   * Gives none if this format's clients cannot be sent the packet. It never throws, since others may have
-   * the packet by now, and nothing catches while recovery replays.
+   * Gives the packet's messages in a format, or none if its clients cannot be sent the packet. It never
+   * throws, since others may have the packet by now, and nothing catches while recovery replays.
    */
   messagesIn(format: Format, onFailure: OnFailure): readonly Message[] {
     if (format === this.firstFormat) return this.first;

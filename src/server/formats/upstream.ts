@@ -7,7 +7,7 @@ import { Allowance } from "../../parser/upstream.js";
 import { afterTurn } from "../queue/turns.js";
 import type { Connection } from "../socket-io/connection.js";
 
-/** Definitions of no slot. */
+/** A receipt is a frame of definitions that defines no slot. */
 const RECEIPT = [Format.Fixarray | 1, Type.Definitions];
 
 export type UpstreamDecoder = Pick<Receiver, "upstream">;

@@ -6,7 +6,7 @@ import { setTimeout } from "./turns.js";
  */
 const GRACE_TICKS = 10;
 const TICK_MS = 100;
-/** Meanwhile it may grow by this share of the limit. */
+/** During those ticks, the backlog may grow by this share of the limit. */
 const GROWTH = 1 / 4;
 
 export interface Capped {

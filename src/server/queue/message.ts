@@ -18,18 +18,18 @@ export interface Topic {
  * the app's values, so that a queue holds bytes alone.
  */
 export class Message {
-  /** Undefined for text. */
+  /** The bytes of a binary message, or undefined for text. */
   bytes: Uint8Array | undefined;
   readonly size: number;
   /** The options that Socket.IO wrote it with. */
   options: WriteOptions | undefined = undefined;
   /** The row of `stats()` that counts it, if any. */
   row: EventStats | undefined = undefined;
-  /** Whether it continues the packet before it, and so adds no message to its row. */
+  /** Whether this message continues the packet before it, and so adds no message to its row. */
   isAttachment = false;
-  /** How many messages after it continue its packet. */
+  /** How many later messages continue this one's packet. */
   attachments = 0;
-  /** Only the first message of a packet has one. */
+  /** The packet's topic under `latest`, which only its first message has. */
   topic: Topic | undefined = undefined;
   /** Whether `bytes` is the app's own memory, which the default parser does not copy. */
   isBorrowed = false;

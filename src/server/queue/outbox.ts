@@ -62,7 +62,7 @@ export interface Finisher {
 }
 
 export class Outbox implements Batcher, Capped, Sender, TransportOwner {
-  /** Undefined without `accelerate`, when nothing is batched. */
+  /** What ends this connection's batches. Without `accelerate` there is none, and nothing is batched. */
   private turns: Turns | undefined = undefined;
   cap: Cap | undefined = undefined;
   private readonly writeBuffer: WriteBuffer;
@@ -105,7 +105,7 @@ export class Outbox implements Batcher, Capped, Sender, TransportOwner {
       this.bypassed++;
       this.addToBatch(message);
     } else {
-      // Engine.IO would be writing by now, and so this message waits in its buffer.
+      // The batch goes first, to keep the order. The transport is then busy, so this message waits in `writeBuffer`.
       if (this.bypassed > 0) this.beginSend();
       this.writeBuffer.write(message, options, callback);
     }
@@ -165,7 +165,7 @@ export class Outbox implements Batcher, Capped, Sender, TransportOwner {
     const mayWait =
       writer.batches && !this.isBlocked && this.fitsBatch(messages) && this.joinTurn();
     for (const message of messages) mayWait ? this.addToBatch(message) : this.enqueue(message);
-    // A watched connection is batched as if its socket were corked, and had taken this already.
+    // A watched connection's send is reported as done while its messages stay in the batch, so Engine.IO hands over more.
     if (mayWait) nextTick(Outbox.completeSend, this);
     else this.pump();
   }
@@ -185,7 +185,7 @@ export class Outbox implements Batcher, Capped, Sender, TransportOwner {
   writeAll(): void {
     const { writer } = this;
     if (writer === undefined) return;
-    // What waits only for this turn's own writes was promised to go before a close or an exit.
+    // If the transport was writable in this turn, `writeBuffer` waits only behind the batch, and must go with it.
     if (this.wasWritable) this.writeBuffer.flushNow();
     this.bypassed = 0;
     if (!writer.isOpen()) this.clear();
@@ -217,7 +217,7 @@ export class Outbox implements Batcher, Capped, Sender, TransportOwner {
     this.turns?.onOverflow(unsent);
   }
 
-  /** Gives false if this server has no batches. */
+  /** Has `endTurn` called after this turn. Gives false if this server has no batches. */
   private joinTurn(): boolean {
     if (this.isDue) return true;
     this.isDue = this.turns !== undefined;
@@ -270,7 +270,7 @@ export class Outbox implements Batcher, Capped, Sender, TransportOwner {
     return messages;
   }
 
-  /** Gives no writer for polling, which is the only transport that a connection ever leaves. */
+  /** Gives the transport's writer. Polling has none, and is the only transport that a connection ever leaves. */
   private writerFor(send: Transport["send"]): Writer | undefined {
     const { connection, writer } = this;
     const { transport } = connection;
@@ -298,7 +298,7 @@ export class Outbox implements Batcher, Capped, Sender, TransportOwner {
     this.pump();
   }
 
-  /** A listener has come since the batch began. It hears of all but the first message, as without us. */
+  /** Moves all but the batch's first message to `writeBuffer`, where a listener that was added in this turn expects them. */
   private announceBatch(): void {
     this.connection.transport.writable = false;
     for (const message of this.queue.splice(this.queue.length - this.bypassed + 1)) {

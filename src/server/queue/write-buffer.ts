@@ -10,7 +10,7 @@ export interface Sender {
   send(packets: Packet[], send: Transport["send"]): void;
 }
 
-/** Messages by their data, which a wrapper of `sendPacket` has held back for later. */
+/** The messages that an app's wrapper of `sendPacket` has held back for later, by their data. */
 const deferred = new WeakMap<object, Message>();
 
 /** The message that a packet was made of. There is none if the app made the packet. */

@@ -10,7 +10,7 @@ export interface EngineServer {
 }
 
 export interface Connection {
-  /** This and `server` are absent on @socket.io/bun-engine, which has version 4 alone. */
+  /** Engine.IO's version. Like `server`, it is absent on @socket.io/bun-engine, which has version 4 alone. */
   readonly protocol?: number;
   readonly server: EngineServer;
   readonly readyState: string;

@@ -3,7 +3,7 @@ import type { Packet } from "../../parser/packet.js";
 import type { NamespaceInternals } from "./server.js";
 import type { WriteOptions } from "./transport.js";
 
-/** The newest so many offsets are remembered, and at most twice as many. */
+/** Offsets are remembered in two generations of this size, and the older is dropped whole. */
 const OFFSETS_IN_GENERATION = 2 ** 15;
 
 interface BroadcastOptions {
@@ -57,7 +57,7 @@ export class CompressibleEvents {
     });
   }
 
-  /** False for an event that may have been secret. */
+  /** Whether a replayed event may be compressed. One that may have been secret may not. */
   has({ name, adapter }: NamespaceInternals, items: unknown[]): boolean {
     const { packets } = adapter as AdapterInternals;
     if (!Array.isArray(packets)) {

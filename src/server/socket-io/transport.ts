@@ -21,7 +21,7 @@ interface WebSocket {
   readonly readyState: number;
   readonly extensions: string;
   readonly bufferedAmount: number;
-  /** In eiows, this is only an address. */
+  /** The TCP socket. In eiows, this is only an address. */
   readonly _socket?: Partial<Writable>;
   readonly _sender?: { readonly _socket?: unknown };
   readonly send: unknown;

@@ -35,7 +35,7 @@ interface AccelerateOptions {
   maxBufferedBytes?: number;
   /** The memory for the earlier messages that deltas build on, for all connections. Default 128 MiB. */
   maxHistoryBytes?: number;
-  /** Hears of each connection that is closed so, and each packet that is skipped. Default: the parser's. */
+  /** Hears of each connection that `maxBufferedBytes` closes, and each skipped packet. Default: the parser's. */
   onError?: (error: DecodeError) => void;
 }
 
@@ -46,7 +46,7 @@ export interface Accelerated extends JsonClients {
   status(): Status;
 }
 
-/** An alias, which an app's declarations can spell out. They would have to import an interface. */
+/** The result of `status()`. It is a type alias, so that an app's `.d.ts` can inline it with no import. */
 type Status = {
   /** Each connection counts once, by what it is sent. */
   clients: { json: number; msgpack: number; deltas: number };

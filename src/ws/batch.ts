@@ -1,5 +1,5 @@
 /**
- * Has what a `ws` socket is sent in one turn of the event loop leave in one write. Node's globals are
+ * Joins what a `ws` socket is sent in one turn of the event loop into one write. Node's globals are
  * read from `globalThis`, or webpack 4 would add polyfills for them.
  */
 import type { NodeSocket } from "./socket.js";
@@ -10,8 +10,8 @@ const LONGEST_SHORT = 125;
 /** Short messages are handed to the socket once they have this many bytes, so that `bufferedAmount` shows them. */
 const MOST_GATHERED = 4096;
 /**
- * A batch is written after this many frames of `ws`, each of which adds up to three pieces. The system takes
- * 1,024 pieces at once, and `terminate` or `process.exit` would lose what waits behind those.
+ * A batch is written after this many frames of `ws`, each of which adds up to three buffers. `writev` takes
+ * 1,024 buffers at once, and `terminate` or `process.exit` would lose what waits behind those.
  */
 const MOST_FRAMES = 320;
 
@@ -86,7 +86,7 @@ function runBefore(target: object, name: string, first: () => void): void {
 
 /**
  * A batch corks the TCP socket. A server's short messages are also gathered and framed here, since `ws`
- * would make a header for each, and give the system two pieces to write.
+ * would make a header for each, and give the system two buffers to write.
  */
 export class Batch {
   private isCorked = false;
@@ -97,20 +97,21 @@ export class Batch {
   private frames = 0;
   /** The channel's message, while it passes through the socket's `send`, which the app may have wrapped. */
   private sending: Uint8Array | undefined = undefined;
+  /** Whether `ws` is framing that very message, and not other bytes that a wrapper sends. */
+  private isFramingOwn = false;
 
   constructor(
     private readonly socket: Internals,
     sender: Sender,
     private readonly tcp: TcpSocket,
   ) {
-    // A client's frames need a mask, and those under an extension need deflate, so `ws` makes them.
-    if (socket._isServer === true && socket.extensions === "") this.gatherFrom(sender);
+    this.interceptSends(sender);
     // Every frame that `ws` writes passes `sendFrame`, and the socket closes only through `end` or `destroy`.
     runBefore(sender, "sendFrame", () => {
       this.frames++;
       // The app's own frame ends the batch, since the app may reuse its buffer once `send` returns.
-      if (this.sending === undefined) this.flush();
-      else this.writeGathered();
+      if (this.isFramingOwn) this.writeGathered();
+      else this.flush();
     });
     runBefore(tcp, "end", () => this.flush());
     runBefore(tcp, "destroy", () => this.flush());
@@ -139,21 +140,32 @@ export class Batch {
     this.tcp.uncork();
   }
 
-  private gatherFrom(sender: Sender): void {
+  private interceptSends(sender: Sender): void {
     const { send } = sender;
+    // A client's frames need a mask, and those under an extension need deflate, so `ws` makes them.
+    const mayGather = this.socket._isServer === true && this.socket.extensions === "";
     sender.send = (data, options, callback) => {
       const message = this.sending;
-      const isShort = data === message && message !== undefined && message.length <= LONGEST_SHORT;
+      const isOwn = data === message && message !== undefined;
       const isIdle = !sender._state && sender._firstFragment === true;
-      if (isShort && isIdle && options.binary && options.fin && !callback) this.gather(message);
-      else send.call(sender, data, options, callback);
+      const isSimple = isIdle && options.binary && options.fin && !callback;
+      if (mayGather && isOwn && isSimple && message.length <= LONGEST_SHORT) {
+        this.gather(message);
+        return;
+      }
+      this.isFramingOwn = isOwn;
+      try {
+        send.call(sender, data, options, callback);
+      } finally {
+        this.isFramingOwn = false;
+      }
     };
   }
 
   private gather(message: Uint8Array): void {
     this.gathered.push(message);
     this.gatheredBytes += 2 + message.length;
-    if (isExiting || this.gatheredBytes >= MOST_GATHERED) this.writeGathered();
+    if (!this.isCorked || this.gatheredBytes >= MOST_GATHERED) this.writeGathered();
   }
 
   private writeGathered(): void {

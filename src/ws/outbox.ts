@@ -30,7 +30,7 @@ interface EarlySend {
 export class Outbox {
   private readonly early = new Queue<EarlySend>();
   private drained: Promise<void> | undefined;
-  /** The batch of a `ws` socket with compression. It is null until the first write, when the socket is open. */
+  /** The batch of a `ws` socket with compression, which is null until the first write. Other sockets have none. */
   private batch: Batch | null | undefined;
 
   constructor(

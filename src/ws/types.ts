@@ -35,7 +35,7 @@ export interface Events<Incoming> {
 
 /** A loop over a channel ends when the socket closes, and never throws: `closed` tells why. */
 export interface Channel<Incoming = unknown, Outgoing = unknown> extends AsyncIterable<Incoming> {
-  /** Resolves when the socket can take more. Rejects if the value is not sent; awaiting is optional. Throws for a wrong option. */
+  /** Resolves when the socket can take more. Rejects if the value is not sent; awaiting is optional. With `compression`, a wrong option throws. */
   send(value: Outgoing, options?: SendOptions): Promise<void>;
   /** Returns a function that removes the listener. */
   on<Name extends keyof Events<Incoming>>(

@@ -161,6 +161,16 @@ test("status() counts a client that has stopped polling as behind", async () => 
   expect(server.status().behind).toBe(1);
 });
 
+test("status() counts a stalled client as behind, and none that waits for the server's deflate", async () => {
+  const server = await accelerated({ perMessageDeflate: { threshold: 0 } });
+  const ends = await joinMany(server, 2);
+  await turn(server.io.emit("e", 0));
+  expect(server.status().behind).toBe(0);
+  stall(ends[0]);
+  for (let n = 0; n < 30; n++) server.io.emit("e", stateOf(n, 500_000));
+  await expect.poll(() => [ends[1].seen.length, server.status().behind]).toEqual([31, 1]);
+});
+
 describe.each([[parser], [undefined]])("counts %#", (own) => {
   const sizeOf = (frames) => frames.reduce((sum, frame) => sum + Buffer.byteLength(frame), 0);
 

@@ -101,6 +101,34 @@ describeEachWs((ws, wsPath) => {
     expect(await all(theirs)).toEqual([note(0), 1, 2, 3]);
   });
 
+  test("a wrapper of send may reuse the buffers of its own messages and pings", async () => {
+    const { socket, peer, ours, theirs } = await pair();
+    const [send, buffer, pings] = [socket.send.bind(socket), Buffer.alloc(1), []];
+    peer.on("ping", (data) => pings.push(data[0]));
+    socket.send = (message) => {
+      buffer[0]++;
+      if (buffer[0] % 2) send(buffer);
+      else socket.ping(buffer);
+      send(message);
+    };
+    for (const text of "abcd") ours.send(text);
+    buffer[0] = 0;
+    ours.close();
+    expect([await all(theirs), pings]).toEqual([
+      [1, "a", "b", 3, "c", "d"],
+      [2, 4],
+    ]);
+  });
+
+  test("a wrapper of send may copy each message into one buffer", async () => {
+    const { socket, ours, theirs } = await pair();
+    const [send, buffer] = [socket.send.bind(socket), Buffer.alloc(100)];
+    socket.send = (message) => send(buffer.subarray(0, Buffer.from(message).copy(buffer)));
+    for (const index of range(3)) ours.send(note(index));
+    ours.close();
+    expect(await all(theirs)).toEqual(range(3).map(note));
+  });
+
   test("a message that follows the app's own fragment ends it, as without a batch", async () => {
     const { socket, ours, theirs } = await pair();
     socket.send(encode([1, 2]).subarray(0, 2), { fin: false });

@@ -134,9 +134,9 @@ export class Outbox implements Batcher, Capped, Sender, TransportOwner {
 
   /** Whether messages wait for the client itself, and not for the end of this turn. */
   isClientBehind(): boolean {
-    return (
-      this.isBehind() || (this.isBlocked && !this.wasWritable) || this.unsent(WINDOW) >= WINDOW
-    );
+    // A writer that does not batch is also blocked while the server's own zlib runs.
+    const waitsForSocket = this.isBlocked && !this.wasWritable && this.writer?.batches === true;
+    return waitsForSocket || this.isBehind() || this.unsent(WINDOW) >= WINDOW;
   }
 
   /** Whether the transport is not writable merely because of what this turn has written. */

@@ -25,21 +25,25 @@ export function namesSession(auth: unknown): boolean {
 /** Knows which events end in a recovery offset. Some adapters add none, and a cluster's adds none to `io.local`. */
 export class Offsets {
   private isDefaultAdapter = true;
-  private readonly given = new WeakSet<object>();
+  private readonly arraysWithOffset = new WeakSet<object>();
   private readonly watched = new WeakSet<AdapterInternals>();
 
   watch(namespace: NamespaceInternals): void {
     const adapter = namespace.adapter as AdapterInternals;
     this.isDefaultAdapter = Array.isArray(adapter.packets);
     listenForOffsets(adapter, this.watched, ({ data }) => {
-      if (Array.isArray(data)) this.given.add(data);
+      if (Array.isArray(data)) this.arraysWithOffset.add(data);
     });
   }
 
   has({ id, data }: Packet, options: WriteOptions | undefined): boolean {
     if (id != null || options?.volatile) return false;
     // Only a replayed event does not come through the adapter.
-    return this.isDefaultAdapter || options?.preEncoded !== true || this.given.has(data as object);
+    return (
+      this.isDefaultAdapter ||
+      options?.preEncoded !== true ||
+      this.arraysWithOffset.has(data as object)
+    );
   }
 }
 
@@ -77,7 +81,7 @@ export class CompressibleEvents {
   }
 }
 
-/** Calls `listener` before a cluster's adapter adds each offset. An adapter in `watched` has it already. */
+/** Calls `listener` before a cluster's adapter adds each offset. It does nothing for an adapter in `watched`. */
 function listenForOffsets(
   adapter: AdapterInternals,
   watched: WeakSet<AdapterInternals>,

@@ -6,7 +6,7 @@ import { buildSync } from "esbuild";
 
 const USUAL = "`configure` and `uuid`";
 const WITH_DELTAS = "`configure`, `uuid` and `deltas`";
-const BUDGETS = { [USUAL]: 25_200, [WITH_DELTAS]: 31_100 };
+const BUDGETS = { [USUAL]: 25_300, [WITH_DELTAS]: 31_200 };
 
 /** Bytes of a module with all that it imports, minified and gzipped. */
 export function bundleSize(contents) {

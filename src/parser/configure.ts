@@ -5,7 +5,6 @@ import {
   DecodeError,
   Engine,
   ExtType,
-  Fault,
   fail,
   nodeBuffer,
   toDecodeError,
@@ -40,7 +39,7 @@ const PROBLEMS = {
   TEXT_FRAME:
     "the peer sends text with the JSON parser; pass sockpack as its `parser` option, or call accelerate or acceptJsonClients on the server",
   NO_ANSWER:
-    "the server keeps closing the connection unanswered, as one with another parser does; pass sockpack as its `parser` option, or set jsonServers here if it reads JSON",
+    "three connections in a row closed unanswered; if the server has another parser, pass sockpack as its `parser` option, or set jsonServers here if it reads JSON",
 };
 /** A client reports this many connections in a row that have closed unanswered. */
 const MOST_UNANSWERED = 3;
@@ -147,8 +146,10 @@ export function configure<Context = unknown>(options?: ParserOptions<Context>): 
       if (this.upstream) this.upstream = undefined;
       if (!hasAsked) return;
       this.hasAsked = false;
-      if (this.closesSinceLastFrame++ === MOST_UNANSWERED)
-        onError(toDecodeError(new Fault("NO_ANSWER", PROBLEMS.NO_ANSWER)));
+      if (this.closesSinceLastFrame++ !== MOST_UNANSWERED) return;
+      const error = new DecodeError(PROBLEMS.NO_ANSWER, { code: "NO_ANSWER", path: "", offset: 0 });
+      // Socket.IO is in the middle of a close, and would not reconnect if `onError` threw now.
+      void Promise.resolve(error).then(onError);
     }
   }
 

@@ -190,6 +190,24 @@ describe("with a server on the default parser", () => {
     expect(await written({ parser: tolerant() })).toEqual(await written({}));
   });
 
+  test("a Buffer is not spelled out as numbers on its way", async () => {
+    const { client, socket } = await connect(await serve(), { parser: tolerant() });
+    const toJSON = vi.spyOn(Buffer.prototype, "toJSON");
+    onTestFinished(() => toJSON.mockRestore());
+    const file = Buffer.from("file");
+    client.emit("e", { file, list: [file] }, file);
+    expect(toJSON).not.toHaveBeenCalled();
+    expect(await next(socket, "e")).toEqual({ file, list: [file] });
+  });
+
+  test.each([ArrayBuffer, Uint8Array])("binary takes the form of option %o", async (Form) => {
+    const parser = tolerant({ binary: Form.name });
+    const { client, socket } = await connect(await serve(), { parser });
+    socket.emit("e", Buffer.of(1, 2));
+    const got = await next(client, "e");
+    expect([got.constructor, [...new Uint8Array(got)]]).toEqual([Form, [1, 2]]);
+  });
+
   const binary = Buffer.of(1);
   const withAttachment = (num) => [`51-["e",{"_placeholder":true,"num":${num}}]`, binary];
   test.each([
@@ -415,6 +433,19 @@ describe("a client without the option", () => {
     });
     await next(client.io, "reconnect_failed");
     expect(onError.mock.calls).toEqual([]);
+  });
+
+  test("goes on reconnecting if onError throws", async () => {
+    const script = `
+      import { io } from "socket.io-client";
+      import { configure } from "sockpack";
+      process.on("uncaughtException", ({ code }) => console.log(code));
+      const parser = configure({ onError(error) { throw error; } });
+      const client = io("${(await serve()).url}", { parser, ...${JSON.stringify(RETRIES)} });
+      let opens = 0;
+      client.io.on("open", () => ++opens === 5 && client.disconnect());
+      process.on("exit", () => console.log(opens));`;
+    expect((await run(process.execPath, moduleArgs(script))).stdout).toBe("NO_ANSWER\n5\n");
   });
 
   test("warns once in a process that has no onError", async () => {

@@ -1,5 +1,5 @@
 /**
- * All that the codec uses of `Buffer`. A bundler that targets browsers swaps this file for
+ * All that the codec and the parser use of `Buffer`. A bundler that targets browsers swaps this file for
  * no-node-buffer.ts, so a page gets the web's types even where it has a real `Buffer`, as in Electron.
  */
 export interface NodeBuffer {
@@ -9,6 +9,8 @@ export interface NodeBuffer {
   /** The key of the method by which the console shows a value. */
   readonly inspect: symbol;
   isBuffer(value: unknown): boolean;
+  /** Wraps a container's `Buffer`s, so that `JSON.stringify` gives a replacer each as it is, and not as an array of numbers. */
+  hideFromJson(container: object): object;
   utf8Size(text: string): number;
   /** Writes as much as fits, and returns its size. */
   writeUtf8(text: string, bytes: Uint8Array, start: number): number;
@@ -34,6 +36,8 @@ function findBuffer(): NodeBuffer | undefined {
   if (typeof latin1Slice !== "function") return undefined;
   // Node's own constructor for views takes half the time of `Buffer.from`.
   const View = (Buffer as { [Symbol.species]?: ViewConstructor })[Symbol.species];
+  const isBuffer = (value: unknown): boolean => value instanceof Buffer;
+  const wrap = (value: unknown): unknown => (isBuffer(value) ? { toJSON: () => value } : value);
   return {
     allocate: (size) => Buffer.allocUnsafeSlow(size),
     view:
@@ -41,7 +45,12 @@ function findBuffer(): NodeBuffer | undefined {
         ? (buffer, offset, length) => new View(buffer, offset, length)
         : (buffer, offset, length) => Buffer.from(buffer, offset, length),
     inspect: Symbol.for("nodejs.util.inspect.custom"),
-    isBuffer: (value) => value instanceof Buffer,
+    isBuffer,
+    hideFromJson(container) {
+      if (!Object.values(container).some(isBuffer)) return container;
+      if (Array.isArray(container)) return container.map(wrap);
+      return Object.fromEntries(Object.entries(container).map(([key, item]) => [key, wrap(item)]));
+    },
     utf8Size: (text) => Buffer.byteLength(text),
     writeUtf8: (text, bytes, start) => utf8Write.call(bytes, text, start, bytes.length - start),
     readUtf8: (bytes, start, end) => utf8Slice.call(bytes, start, end),

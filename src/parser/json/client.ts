@@ -2,7 +2,7 @@
  * The default parser's format as a client needs it under `jsonServers`, in few bytes of a bundle. A server
  * has its own reader and writer, which hold strangers to its limits and keep others' clients connected.
  */
-import { bytesOf, tagOf } from "../../codec/internal.js";
+import { bytesOf, nodeBuffer, tagOf } from "../../codec/internal.js";
 import {
   FORMAT_VERSION,
   failPacket,
@@ -22,9 +22,11 @@ export const TEXT_OFFER = /* @__PURE__ */ "\t".padEnd(1 + FORMAT_VERSION);
 export function writeJson({ type, nsp = MAIN_NAMESPACE, id, data }: Packet): unknown[] {
   const attachments: unknown[] = [];
   function detach(this: Record<string, unknown>, key: string, value: unknown): unknown {
-    // A `Buffer` has been through its `toJSON` by now.
-    const binary = typeof value === "object" && [this[key], value].find(isBinary);
-    return binary ? { _placeholder: true, num: attachments.push(binary) - 1 } : value;
+    if (typeof value !== "object" || value === null) return value;
+    // A browser's polyfill of `Buffer` has been through its `toJSON` by now.
+    const binary = [this[key], value].find(isBinary);
+    if (binary) return { _placeholder: true, num: attachments.push(binary) - 1 };
+    return nodeBuffer?.hideFromJson(value) ?? value;
   }
   const json =
     type === Type.Connect
@@ -49,6 +51,15 @@ export function jsonReader(receiver: Receiver): ReadJson {
     return attachments[+(value.num as number)] ?? failPacket("an attachment is missing");
   }
 
+  /** An attachment takes the form that the option `binary` names, as binary from a sockpack server does. */
+  function inFormOfOption(frame: unknown): unknown {
+    const { binary } = receiver.engine.settings;
+    const bytes = binary && bytesOf(frame);
+    if (!bytes) return frame;
+    const copy = new Uint8Array(bytes);
+    return binary === "ArrayBuffer" ? copy.buffer : copy;
+  }
+
   return (frame) => {
     const isText = typeof frame === "string";
     const parts = isText
@@ -58,7 +69,7 @@ export function jsonReader(receiver: Receiver): ReadJson {
     const [, digit, count = 0, nsp = MAIN_NAMESPACE, id, json] =
       parts || failPacket("it is not the next frame of a JSON packet");
     if (isText) attachments = [];
-    else attachments.push(frame);
+    else attachments.push(inFormOfOption(frame));
     if (attachments.length < +count) {
       waiting = parts as string[];
       return undefined;

@@ -14,9 +14,17 @@ export type Payload = Uint8Array | string;
 /** Engine.IO puts this between the packets of a polling body. */
 export const RECORD_SEPARATOR = "\x1e";
 
+/** How Engine.IO's own server starts an OPEN. */
+const OPEN_START = '0{"sid":';
+
 export const LACKS_ATTACHMENTS = "The capture ends before its binary.";
 export const BEGINS_LATE =
   "the capture begins late, so the frames that build on earlier ones cannot be read; it must start with the connection";
+
+/** Whether this is Engine.IO's OPEN, with which a server starts each connection. */
+export function isOpenPacket(payload: unknown): boolean {
+  return typeof payload === "string" && payload.startsWith("0{");
+}
 
 /** What one message turns out to be. */
 export interface Reading {
@@ -43,6 +51,8 @@ export class DirectionReader {
   private hasHadPacket = false;
   private hasHadDelta = false;
   private hasFailed = false;
+  /** Whether a frame has shown that the start is missing. A later CONNECT is then another namespace's. */
+  private isLate = false;
   /** A history is of no more use after an error. */
   private deltaError: DecodeError | undefined = undefined;
 
@@ -72,7 +82,9 @@ export class DirectionReader {
 
   read(payload: Payload): Reading {
     if (typeof payload === "string") {
-      if (this.protocol === "channel" || !payload.startsWith(MESSAGE_PREFIX)) return {};
+      if (this.protocol === "channel") return {};
+      this.hasStart ||= isOpenPacket(payload);
+      if (!payload.startsWith(MESSAGE_PREFIX)) return {};
       return this.complete(payload, {}, () => this.readJson(payload.slice(MESSAGE_PREFIX.length)));
     }
     if (this.awaitsAttachments())
@@ -92,13 +104,22 @@ export class DirectionReader {
     try {
       if (delta !== undefined) frame = rebuild(delta, this.table);
     } catch (thrown) {
-      this.deltaError = thrown as DecodeError;
-      return { error: this.deltaError, lacksPast: !this.hasStart };
+      return this.loseHistory(thrown as DecodeError);
     }
-    if (this.protocol !== "channel")
-      return this.complete(payload, { frame }, () => readFrame(frame, this.receiver));
-    this.hasStart ||= delta !== undefined;
-    return { frame };
+    if (this.protocol === "channel") {
+      this.hasStart ||= delta !== undefined;
+      return { frame };
+    }
+    const reading = this.complete(payload, { frame }, () => readFrame(frame, this.receiver));
+    // Without the frames before it, a delta can pass for a stored frame, which has no check.
+    const isMisread = delta !== undefined && !this.hasStart && !reading.lacksPast;
+    return isMisread && reading.error ? this.loseHistory(reading.error) : reading;
+  }
+
+  private loseHistory(error: DecodeError): Reading {
+    this.deltaError = error;
+    this.isLate ||= !this.hasStart;
+    return { error, lacksPast: !this.hasStart };
   }
 
   private deltaIn(payload: Uint8Array): Uint8Array | undefined {
@@ -117,13 +138,14 @@ export class DirectionReader {
     try {
       const packet = read();
       this.hasHadPacket = true;
-      this.hasStart ||= packet?.type === Type.Connect;
+      this.hasStart ||= packet?.type === Type.Connect && !this.isLate;
       if (packet === undefined) this.payloads = payloads;
       return { ...reading, packet, payloads };
     } catch (thrown) {
       const error = thrown instanceof DecodeError ? thrown : toDecodeError(thrown);
       const lacksPast = error.code === "UNKNOWN_SLOT" && (!this.hasStart || this.hasFailed);
       this.hasFailed = true;
+      this.isLate ||= lacksPast && !this.hasStart;
       return { ...reading, error, lacksPast };
     }
   }
@@ -139,20 +161,33 @@ export interface ConnectionReader {
 /**
  * Follows one Socket.IO connection from its start, as its client saw it, in JSON or in any wire. A frame that
  * cannot be read is a `DecodeError`. Those that build on it, or on frames before the capture, are then skipped.
+ * The reader starts afresh when the client reconnects.
  */
 export function readConnection(
   parser: Pick<Parser, "Encoder" | "Decoder"> = configure(),
 ): ConnectionReader {
   if (!(parser as Partial<Parser>)?.Decoder || !("engine" in new parser.Encoder()))
     throw new TypeError("The argument must be a sockpack parser");
+  const newReaders = (): Record<keyof ConnectionReader, DirectionReader> => ({
+    sent: new DirectionReader(parser, "Socket.IO"),
+    received: new DirectionReader(parser, "Socket.IO"),
+  });
+  let readers = newReaders();
   let isKnownLate = false;
+  let hasReceived = false;
 
-  function follow(reader: DirectionReader): ConnectionReader["sent"] {
+  function follow(direction: keyof ConnectionReader): ConnectionReader["sent"] {
     /** A polling body's other packets come with the next call, if one of them throws. */
     const packets: Packet[] = [];
     return (data) => {
       let first: DecodeError | undefined;
       for (const payload of payloadsIn(data)) {
+        if (direction === "received") {
+          if (hasReceived && isOpenPacket(payload)) readers = newReaders();
+          if (!hasReceived) refuseTextAsBytes(payload);
+          hasReceived = true;
+        }
+        const reader = readers[direction];
         const { packet, error, lacksPast }: Reading =
           payload instanceof DecodeError ? { error: payload } : reader.read(payload);
         if (packet) packets.push(packet);
@@ -165,10 +200,14 @@ export function readConnection(
     };
   }
 
-  return {
-    sent: follow(new DirectionReader(parser, "Socket.IO")),
-    received: follow(new DirectionReader(parser, "Socket.IO")),
-  };
+  return { sent: follow("sent"), received: follow("received") };
+}
+
+/** `ws` and Playwright's `body()` give text as bytes, which would look like a capture that begins late. */
+function refuseTextAsBytes(first: Payload | DecodeError): void {
+  const start = typeof first === "object" && bytesOf(first)?.subarray(0, OPEN_START.length);
+  if (start && String.fromCharCode(...start) === OPEN_START)
+    throw new TypeError("A text message or a polling body must be given as a string, not as bytes");
 }
 
 function payloadsIn(data: string | Bytes): (Payload | DecodeError)[] {

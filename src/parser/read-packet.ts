@@ -219,6 +219,7 @@ function noteAnswer(answer: PlainObject, receiver: Receiver): void {
   if (table && answer[UPSTREAM_KEY])
     table.sender ??= partsOf((engine.settings as ParserSettings).upstream)?.upstreamSender();
   // Version 1.0 sent an unset `pid` as `undefinedValue()`, which arrives as an `Ext` without that.
-  if (typeof answer.pid !== "string") delete answer.pid;
+  // `readConnection` reads a client's `auth` here too, which has no `sid` and must stay whole.
+  if (answer.sid && typeof answer.pid !== "string") delete answer.pid;
   receiver.recovers ||= offersRecovery(answer);
 }

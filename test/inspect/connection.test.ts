@@ -1,6 +1,7 @@
 import { configure, DecodeError, deltas } from "sockpack";
 import { readConnection } from "sockpack/inspect";
 import { describe, expect, test } from "vitest";
+import { frameOf } from "../support/packets.js";
 import { many } from "../support/room.js";
 import { adaptive, record, SET_UPS, TRANSPORTS } from "./recording.js";
 
@@ -54,6 +55,30 @@ test.each(["adaptive", "deltas both ways"])("a late capture of %s says so once",
   expect(errors[0].message).toMatch("begins late");
 });
 
+test("a late capture says so once, wherever it begins", async () => {
+  const ticks = many(300, (tick) => ["tick", { tick, text: `${tick ** 3}` }]);
+  const received = only("received", (await record("adaptive", "websocket", ticks)).messages);
+  for (let start = 5; start < 280; start++) {
+    const errors = errorsIn(outcomes(received.slice(start, start + 15)));
+    expect(errors.map(({ message }) => message)).toEqual([expect.stringMatching("begins late")]);
+  }
+});
+
+test.each(TRANSPORTS)("it follows a client that reconnects over %s", async (transport) => {
+  const connections = [];
+  for (const list of [states, events])
+    connections.push((await record("deltas both ways", transport, list)).messages);
+  const apart = connections.flatMap((messages) => outcomes(messages));
+  expect(errorsIn(apart)).toEqual([]);
+  expect(outcomes(connections.flat())).toEqual(apart);
+});
+
+test("a client's auth comes whole", () => {
+  const data = { pid: 4711, token: "t" };
+  const frame = frameOf(configure(), { type: 0, nsp: "/", data });
+  expect(readConnection().sent(frame)).toMatchObject([{ data }]);
+});
+
 test("a lost delta throws once, and is no late start", async () => {
   const received = only("received", (await record("adaptive", "websocket", states)).messages);
   received.splice(10, 1);
@@ -89,4 +114,5 @@ test("it refuses another parser, and what is no message", async () => {
   for (const parser of [await import("socket.io-parser"), null, deltas()])
     expect(() => readConnection(parser)).toThrow("must be a sockpack parser");
   expect(() => readConnection(configure()).sent({ payload: "2" })).toThrow("must be a string");
+  expect(() => readConnection().received(Buffer.from('0{"sid":"s"}'))).toThrow("not as bytes");
 });

@@ -1,6 +1,12 @@
 /** The connections in a file, and how both commands read them. */
 import { references, richTypes } from "../../extensions/index.js";
-import { DirectionReader, type Payload, type Reading } from "../../inspect/connection.js";
+import {
+  DirectionReader,
+  isOpenPacket,
+  type Payload,
+  type Reading,
+} from "../../inspect/connection.js";
+import { counted } from "../../inspect/quoting.js";
 import { configure, type Parser } from "../../parser/configure.js";
 
 /** A frame's direction, as the client sees it. */
@@ -77,6 +83,17 @@ export function* readingsOf(
     readers.set(frame.direction, reader);
     yield [frame, reader.read(frame.payload), reader];
   }
+}
+
+/** Whether a HAR lacks the OPEN with which Engine.IO starts every connection. Pasted frames need none. */
+export function lacksStart({ url, isEngineIo, frames }: Connection): boolean {
+  return url !== undefined && isEngineIo && !frames.some(({ payload }) => isOpenPacket(payload));
+}
+
+export function noteOfLateStarts(connections: readonly Connection[]): string | undefined {
+  const count = connections.filter(lacksStart).length;
+  if (count === 0) return undefined;
+  return `the start of ${counted(count, "connection")} is not recorded, so what was sent then is not counted. Open the network tab before the page loads, and export with no filter`;
 }
 
 export function sizeOfAll(payloads: readonly Payload[]): number {

@@ -4,7 +4,14 @@ import { BEGINS_LATE, type DirectionReader, LACKS_ATTACHMENTS } from "../../insp
 import { counted, escapeControls } from "../../inspect/quoting.js";
 import { PacketType } from "../../parser/packet.js";
 import { standInFor } from "./as-json.js";
-import { type Capture, type Notes, readingsOf, sizeOfAll, typedParser } from "./capture.js";
+import {
+  type Capture,
+  type Notes,
+  noteOfLateStarts,
+  readingsOf,
+  sizeOfAll,
+  typedParser,
+} from "./capture.js";
 
 export function* eventLinesOf({ connections }: Capture, notes: Notes): Iterable<string> {
   const parser = typedParser(true);
@@ -47,7 +54,8 @@ export function* eventLinesOf({ connections }: Capture, notes: Notes): Iterable<
     notes.addLoss(
       `${counted(problems.length, "frame")} could not be read. The first: ${problems[0]}`,
     );
-  if (beginsLate) notes.addLoss(BEGINS_LATE);
+  const lateStart = beginsLate ? BEGINS_LATE : noteOfLateStarts(connections);
+  if (lateStart !== undefined) notes.addLoss(lateStart);
   if (isEmpty && !notes.hasLosses)
     notes.add("this capture has no Socket.IO packet or MessagePack value");
 }
@@ -70,10 +78,17 @@ function printable(top: unknown): unknown {
     if (value instanceof RegExp) return `${value}`;
     if (value instanceof Date || value instanceof URL) return value;
     if (Symbol.iterator in value) return Array.from(value as Iterable<unknown>, convert);
-    const fields = value instanceof Error ? { name: value.name, message: value.message } : {};
-    const entries = Object.entries({ ...fields, ...value });
+    const entries = Object.entries({
+      ...(value instanceof Error && hiddenFieldsOf(value)),
+      ...value,
+    });
     return Object.fromEntries(entries.map(([key, member]) => [key, convert(member)]));
   }
 
   return convert(top);
+}
+
+/** What an error sends beside its enumerable fields, apart from its stack. */
+function hiddenFieldsOf({ name, message, cause, errors }: Error & { errors?: unknown }): object {
+  return { name, message, cause, errors };
 }

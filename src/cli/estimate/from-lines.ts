@@ -39,11 +39,7 @@ function* read(lines: string[]): Iterable<Exchange> {
 
 /** The index after the last line of the value that starts here. A pretty-printed array takes several. */
 function endOfValue(lines: string[], start: number): number {
-  if (
-    !lines[start]?.startsWith("[") ||
-    (lines[start].endsWith("]") && !lines[start].startsWith("[["))
-  )
-    return start + 1;
+  if (!lines[start]?.startsWith("[")) return start + 1;
   let depth = 0;
   for (let index = start; index < lines.length; index++) {
     const line = lines[index] as string;

@@ -13,7 +13,9 @@ import {
   type Capture,
   type CapturedFrame,
   type Connection,
+  lacksStart,
   type Notes,
+  noteOfLateStarts,
   readingsOf,
   typedParser,
 } from "../capture/capture.js";
@@ -56,12 +58,8 @@ export function trafficOfCapture(capture: Capture, notes: Notes): Traffic {
       `only polling is recorded for ${counted(polled.length, "connection")}. If your app moves to a WebSocket, export the HAR from Chrome or Edge`,
     );
   }
-  const late = ours.filter(lacksStart).length;
-  if (late > 0) {
-    notes.add(
-      `the start of ${counted(late, "connection")} is not recorded, so what was sent then is not counted. Open the network tab before the page loads, and export with no filter`,
-    );
-  }
+  const lateStart = noteOfLateStarts(ours);
+  if (lateStart !== undefined) notes.add(lateStart);
 
   // Types change what JSON would send, and slow a capture that cannot have them.
   const parser = typedParser(ours.some(isMessagePack));
@@ -69,14 +67,6 @@ export function trafficOfCapture(capture: Capture, notes: Notes): Traffic {
   let done = 0;
   const connections = ours.map((each) => read(each, parser, notes, () => ++done / total));
   return { readAs: capture.readAs, parser, connections };
-}
-
-/** A session's first request has no id, and its answer is the OPEN that gives one. */
-function lacksStart({ sid, frames }: Connection): boolean {
-  return (
-    sid !== undefined &&
-    !frames.some(({ payload }) => typeof payload === "string" && payload.startsWith("0{"))
-  );
 }
 
 function isMessagePack({ frames }: Connection): boolean {
@@ -95,6 +85,10 @@ function* read(
   advance: () => number,
 ): Iterable<Exchange> {
   const problems: string[] = [];
+  // A connection that lacks its start has a note that says so already.
+  const ofLateStart = lacksStart(connection)
+    ? "it builds on earlier frames, so the capture must start with the connection"
+    : BEGINS_LATE;
   const readers = new Set<DirectionReader>();
   const deltaDirections = new Set(
     connection.frames
@@ -105,7 +99,7 @@ function* read(
     const { packet, payloads = [], error, lacksPast } = reading;
     const progress = advance();
     readers.add(reader);
-    if (error) problems.push(lacksPast && !reader.hasStart ? BEGINS_LATE : error.message);
+    if (error) problems.push(lacksPast && !reader.hasStart ? ofLateStart : error.message);
     if (packet?.type !== Type.Event && packet?.type !== Type.Ack) continue;
     const isJson = typeof payloads[0] === "string";
     const asDeltas = !isJson && deltaDirections.has(frame.direction) ? payloads : undefined;

@@ -15,6 +15,9 @@ function withBinary(key, value) {
   return Buffer.isBuffer(this[key]) ? { $bin: this[key].toString("base64") } : value;
 }
 
+/** Engine.IO's first message, without which a HAR begins late. */
+export const OPEN = '0{"upgrades":[]}';
+
 /** An entry for the frames that a client received, `gap` seconds apart. */
 export function webSocketOf(frames, { url = "ws://localhost/socket.io/?EIO=4", gap = 0 } = {}) {
   return {

@@ -125,6 +125,12 @@ describe("a part of a capture", () => {
       ["were not saved"],
     ],
     ["one without its polling", harOf(upgraded), 0, ["start of 1 connection is not recorded"]],
+    [
+      "one that begins late on a WebSocket",
+      harOf(webSocketOf(['42["a"]'])),
+      0,
+      ["start of 1 connection is not recorded"],
+    ],
     ["one that was closed", harOf(open(), first, pollOf("1", "sent"), noop), 0, ["only polling"]],
     ["one that cannot upgrade", bySafari(open([]), first), 0, ["only polling"]],
     ["a whole one", harOf(open(), first, noop, upgraded), 0, []],
@@ -302,6 +308,10 @@ describe("input", () => {
     ["gzip", gzipSync(lines)],
     ["a code fence", `\`\`\`json\n${lines}\n\`\`\`\n`],
     ["one array", JSON.stringify(items)],
+    [
+      "one array with its commas first",
+      `[ ${items.map((each) => JSON.stringify(each)).join("\n, ")}\n]`,
+    ],
     ["one pretty-printed array", JSON.stringify(items, null, 2)],
     ["pretty-printed events", items.map((each) => JSON.stringify(each, null, "\t")).join("\n")],
     [

@@ -7,7 +7,7 @@ import { WebSocket, WebSocketServer } from "ws";
 import { event, frameOf } from "../../support/packets.js";
 import { many } from "../../support/room.js";
 import { record } from "../recording.js";
-import { command, harOf, webSocketOf } from "./captures.js";
+import { command, harOf, OPEN, webSocketOf } from "./captures.js";
 
 async function eventsOf(input) {
   const { stdout, stderr, status } = await command(["inspect", "--events"], input);
@@ -74,6 +74,8 @@ test("values that JSON lacks are spelled out", async () => {
     [Float32Array.of(0.5), [0.5]],
     [/a/g, "/a/g"],
     [new RangeError("no"), { name: "RangeError", message: "no" }],
+    [new Error("outer", { cause: 7 }), { name: "Error", message: "outer", cause: 7 }],
+    [new AggregateError([1], "all"), { name: "AggregateError", message: "all", errors: [1] }],
     [new Ext(10, encode({ cents: 5 })), { cents: 5 }],
   ];
   const frame = frameOf(typed, event("all", ...pairs.map(([value]) => value)));
@@ -85,7 +87,7 @@ test("a peer's text stays text", async () => {
   const text = "\x1b[2J\x9b\u202e\u2028\nforged";
   const data = [text, JSON.parse('{"__proto__":{"toJSON":1}}'), { [text]: text }];
   const broken = Buffer.concat([Buffer.from("920292a16581", "hex"), encode(text), Buffer.of(0xc1)]);
-  const frames = [`42${JSON.stringify(data)}`, broken];
+  const frames = [OPEN, `42${JSON.stringify(data)}`, broken];
   const { lines, stdout, stderr } = await eventsOf(harOf(webSocketOf(frames)));
   expect(JSON.stringify(dataOf(lines))).toBe(JSON.stringify([data]));
   expect(stdout + stderr).toMatch(/^\{[ -~]+\nsockpack: [ -~]+forged[ -~]*\n$/);
@@ -103,11 +105,29 @@ test("a capture that begins late gets one note, in a listing too", async () => {
   expect(stdout.match(/begins late|Broken/g)).toEqual(["begins late"]);
 });
 
+test("a capture of JSON that begins late gets one note too", async () => {
+  expect(await eventsOf(harOf(webSocketOf(['42["a"]'])))).toMatchObject({
+    lines: [{ data: ["a"] }],
+    status: 1,
+    stderr: oneNote("start of 1 connection is not recorded"),
+  });
+});
+
+test("a namespace that joins after a late start adds no note", async () => {
+  const { messages } = await record("adaptive", "websocket", states);
+  const frames = messages
+    .filter(({ direction }) => direction === "received")
+    .map(({ data }) => data);
+  const joined = frameOf(parser, { type: 0, nsp: "/other", data: { sid: "s" } });
+  const { stderr } = await eventsOf(harOf(webSocketOf(frames.slice(8).toSpliced(3, 0, joined))));
+  expect(stderr).toEqual(oneNote("begins late"));
+});
+
 test.each([
   ["is cut", '42["cut', "1 frame could not be read"],
   ["lacks its binary", '451-["b",{"_placeholder":true,"num":0}]', "ends before its binary"],
 ])("a packet that %s gets a note, and exits 1", async (_, last, note) => {
-  const result = await eventsOf(harOf(webSocketOf(['42["a"]', last])));
+  const result = await eventsOf(harOf(webSocketOf([OPEN, '42["a"]', last])));
   expect(result).toMatchObject({ lines: [{ data: ["a"] }], status: 1, stderr: oneNote(note) });
 });
 

@@ -57,7 +57,7 @@ export class DirectionReader {
   private deltaError: DecodeError | undefined = undefined;
 
   constructor(
-    parser: Pick<Parser, "Encoder" | "Decoder">,
+    private readonly parser: Pick<Parser, "Encoder" | "Decoder">,
     /** Pasted frames are of either protocol, or are any MessagePack. Their first frames decide. */
     public protocol: "Socket.IO" | "channel" | "unknown",
   ) {
@@ -74,6 +74,13 @@ export class DirectionReader {
       views: Views.None,
     };
     this.readJson = jsonReader(this.receiver);
+  }
+
+  /** A reader for the client's next connection. It keeps `recovers`, since missed events come before the CONNECT. */
+  reconnected(): DirectionReader {
+    const next = new DirectionReader(this.parser, this.protocol);
+    next.receiver.recovers = this.receiver.recovers;
+    return next;
   }
 
   awaitsAttachments(): boolean {
@@ -168,11 +175,10 @@ export function readConnection(
 ): ConnectionReader {
   if (!(parser as Partial<Parser>)?.Decoder || !("engine" in new parser.Encoder()))
     throw new TypeError("The argument must be a sockpack parser");
-  const newReaders = (): Record<keyof ConnectionReader, DirectionReader> => ({
+  let readers = {
     sent: new DirectionReader(parser, "Socket.IO"),
     received: new DirectionReader(parser, "Socket.IO"),
-  });
-  let readers = newReaders();
+  };
   let isKnownLate = false;
   let hasReceived = false;
 
@@ -183,7 +189,11 @@ export function readConnection(
       let first: DecodeError | undefined;
       for (const payload of payloadsIn(data)) {
         if (direction === "received") {
-          if (hasReceived && isOpenPacket(payload)) readers = newReaders();
+          if (hasReceived && isOpenPacket(payload))
+            readers = {
+              sent: readers.sent.reconnected(),
+              received: readers.received.reconnected(),
+            };
           if (!hasReceived) refuseTextAsBytes(payload);
           hasReceived = true;
         }

@@ -3,6 +3,7 @@ import { readConnection } from "sockpack/inspect";
 import { describe, expect, test } from "vitest";
 import { frameOf } from "../support/packets.js";
 import { many } from "../support/room.js";
+import { OPEN } from "./command/captures.js";
 import { adaptive, record, SET_UPS, TRANSPORTS } from "./recording.js";
 
 const states = many(30, (tick) => ["state", { tick, text: "é, and text that stays the same" }]);
@@ -71,6 +72,14 @@ test.each(TRANSPORTS)("it follows a client that reconnects over %s", async (tran
   const apart = connections.flatMap((messages) => outcomes(messages));
   expect(errorsIn(apart)).toEqual([]);
   expect(outcomes(connections.flat())).toEqual(apart);
+});
+
+test("a missed event keeps its offset as text after a reconnection", () => {
+  const { received } = readConnection(configure({ rawStrings: true }));
+  const answer = frameOf(configure(), { type: 0, nsp: "/", data: { sid: "s", pid: "p" } });
+  for (const message of [OPEN, answer, OPEN]) received(message);
+  const data = ["missed", 1, "offset"];
+  expect(received(frameOf(configure(), { type: 2, nsp: "/", data }))).toMatchObject([{ data }]);
 });
 
 test("a client's auth comes whole", () => {

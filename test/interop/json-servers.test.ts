@@ -195,9 +195,14 @@ describe("with a server on the default parser", () => {
     const toJSON = vi.spyOn(Buffer.prototype, "toJSON");
     onTestFinished(() => toJSON.mockRestore());
     const file = Buffer.from("file");
-    client.emit("e", { file, list: [file] }, file);
+    class Pair extends Array {
+      constructor([first, second]) {
+        super(first, second);
+      }
+    }
+    client.emit("e", { file, list: new Pair([file, 1]) }, file);
     expect(toJSON).not.toHaveBeenCalled();
-    expect(await next(socket, "e")).toEqual({ file, list: [file] });
+    expect(await next(socket, "e")).toEqual({ file, list: [file, 1] });
   });
 
   test.each([ArrayBuffer, Uint8Array])("binary takes the form of option %o", async (Form) => {

@@ -48,7 +48,7 @@ function findBuffer(): NodeBuffer | undefined {
     isBuffer,
     hideFromJson(container) {
       if (!Object.values(container).some(isBuffer)) return container;
-      if (Array.isArray(container)) return container.map(wrap);
+      if (Array.isArray(container)) return Array.from(container, wrap);
       return Object.fromEntries(Object.entries(container).map(([key, item]) => [key, wrap(item)]));
     },
     utf8Size: (text) => Buffer.byteLength(text),

@@ -94,10 +94,14 @@ async function writePrograms(page, folder, redisPort) {
   );
 }
 
+/** Playwright takes a SIGTERM to close its browser, and leaves the program running. */
+const STOP = "SIGINT";
+
 function expectPrints({ entry, prints }) {
   const child = spawn(process.execPath, [entry], {
     cwd: project,
     timeout: 15_000,
+    killSignal: STOP,
     env: { ...process.env, NO_COLOR: "1", CHROMIUM: chromiumTool.found },
   });
   let output = "";
@@ -105,7 +109,8 @@ function expectPrints({ entry, prints }) {
     for (const stream of [child.stdout, child.stderr]) {
       stream.on("data", (text) => {
         output += text;
-        if (prints.every((line) => output.includes(line))) resolve(child.kill());
+        if (prints.every((line) => output.includes(line)))
+          resolve(child.killed || child.kill(STOP));
       });
     }
     child.on("close", () =>

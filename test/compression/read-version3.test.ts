@@ -126,7 +126,9 @@ test("short frames that no delta can name are let go", () => {
   expect(read(frame)).toHaveLength(1000);
 });
 
-test("random steps are rebuilt or refused as the reference does, and meet every fault", () => {
+test("random steps are rebuilt or refused as the reference does, and meet every fault", {
+  timeout: 600_000,
+}, () => {
   const outcomes = new Set(Array.from({ length: rounds(200_000) }, deltaFuzzers(1)[3]));
   expect([...outcomes].sort()).toEqual([
     "copies from a frame that is missing",

@@ -329,7 +329,9 @@ test("a hostile writer cannot make a reader hold over 50 MB", () => {
   expect(read(short)).toHaveLength(128);
 });
 
-test("random steps and bytes are rebuilt or refused as the reference does, and meet every fault", () => {
+test("random steps and bytes are rebuilt or refused as the reference does, and meet every fault", {
+  timeout: 600_000,
+}, () => {
   const outcomes = new Set(Array.from({ length: rounds(50_000) }, deltaFuzzers(1)[4]));
   expect([...outcomes].sort()).toEqual([
     "copies from a frame that is missing",

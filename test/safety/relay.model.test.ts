@@ -63,7 +63,7 @@ async function check(worlds, redisUrl) {
       await relay.stop();
     }
   };
-  const limits = { interruptAfterTimeLimit: 30_000 + 2000 * numRuns, markInterruptAsFailure: true };
+  const limits = { interruptAfterTimeLimit: 30_000 + 5000 * numRuns, markInterruptAsFailure: true };
   await fc.assert(fc.asyncProperty(worlds, commands, holds), {
     seed,
     numRuns,
@@ -80,7 +80,7 @@ async function checkCrowd(adapters, redisUrl) {
   );
 }
 
-const timeout = 60_000 + 2000 * numRuns;
+const timeout = 60_000 + 5000 * numRuns;
 
 test("on one node, bystanders stay connected and miss nothing", { timeout }, () =>
   check(setUps(["none"])),

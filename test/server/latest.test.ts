@@ -351,7 +351,12 @@ describeWith(redisTool, "across nodes", () => {
       await turn();
       await Promise.all(clients.map((client) => client.close()));
     });
-    return accelerated({ adapter: ADAPTERS[name](...clients), ...options }, { latest });
+    const channels = async () => (await clients[0].pubSubChannels()).length;
+    const before = await channels();
+    const node = await accelerated({ adapter: ADAPTERS[name](...clients), ...options }, { latest });
+    // The streams adapter has an unhandled rejection if it closes before it has subscribed.
+    await expect.poll(channels).toBeGreaterThan(before);
+    return node;
   }
 
   test.each([
